@@ -1,0 +1,93 @@
+package blas
+
+import (
+	"errors"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// Errors that operations wrap.
+var (
+	// ErrShape means that the operands' dimensions do not fit together.
+	ErrShape = errors.New("matrix dimensions do not match")
+	// ErrSingular means that a matrix is singular, or not positive definite
+	// where it must be, to working precision.
+	ErrSingular = errors.New("matrix is singular")
+	// ErrNotFinite means that a matrix to be factorised holds NaN or an infinity.
+	ErrNotFinite = errors.New("matrix is not finite")
+	// ErrNoConvergence means that the eigenvalue iteration failed.
+	ErrNoConvergence = errors.New("eigenvalues did not converge")
+)
+
+// A Backend does linear algebra. Only this package implements it, so that
+// operations can be added.
+type Backend interface {
+	// Info says what runs the operations, and why.
+	Info() Info
+
+	// Gram adds a'a to dst. It reads dst's lower triangle and leaves dst symmetric.
+	Gram(dst, a *mat.Dense) error
+	// GramRows is Gram for a matrix whose rows lie anywhere in memory, as the
+	// windows of a panel do. It also adds the rows to sum, unless sum is nil.
+	GramRows(dst *mat.Dense, sum []float64, rows [][]float64) error
+	// Mul sets dst to a b. Dense matrices, vectors and their transposes are read in place.
+	Mul(dst *mat.Dense, a, b mat.Matrix) error
+
+	// Solve sets dst to a⁻¹b by LU factorisation. It returns ErrSingular
+	// if a's estimated condition number is above 1e14.
+	Solve(dst, a *mat.Dense, b mat.Matrix) error
+	// SolveSPD is Solve for a symmetric positive definite a, by Cholesky
+	// factorisation of its upper triangle. It returns ErrSingular if a pivot
+	// is below 1e-11 of its diagonal element, a test that ignores scale.
+	SolveSPD(dst, a *mat.Dense, b mat.Matrix) error
+	// EigenSym sets values to the eigenvalues of the symmetric a, ascending, and
+	// the columns of vectors to its unit eigenvectors. It reads a's upper triangle.
+	EigenSym(values []float64, vectors, a *mat.Dense) error
+
+	sealed()
+}
+
+// Info describes a backend.
+type Info struct {
+	// Kind is Go or OpenBLAS: the one that computes Gram matrices, which is most of the work.
+	Kind Kind
+	// Kernels is the CPU level for Go, and the library's name of its kernels for OpenBLAS.
+	Kernels string
+	// Mixed says that some operations go to the other backend.
+	Mixed bool
+	// Reason says why this was chosen.
+	Reason string
+	// Warning, if not empty, says that OpenBLAS failed its check and is not used.
+	Warning string
+}
+
+// backend checks operands once for every implementation.
+type backend struct {
+	info Info
+	// pick returns the implementation of an operation of order n.
+	pick func(op operation, n int) *implementation
+}
+
+type operation int
+
+const (
+	opGram operation = iota
+	opMul
+	opSolve
+	opSolveSPD
+	opEigen
+)
+
+// An implementation is one library's routines. They take operands that have been checked.
+type implementation struct {
+	products
+	lapack factoriser
+}
+
+func single(info Info, impl *implementation) *backend {
+	return &backend{info, func(operation, int) *implementation { return impl }}
+}
+
+func (b *backend) Info() Info { return b.info }
+
+func (*backend) sealed() {}

@@ -1,0 +1,80 @@
+package kernel
+
+import "gonum.org/v1/gonum/blas/blas64"
+
+// Gram adds Σ x x' to the lower triangle of dst, and Σ x to sum unless it is
+// nil, over the given rows x. The rows may lie anywhere in memory: each batch
+// is packed into an aligned tile while the next one is being fetched.
+func (s *Set) Gram(dst blas64.General, sum []float64, rows [][]float64) {
+	n := dst.Rows
+	stride := roundUp(n, packVectors*s.lanes)
+	if stride%64 == 0 {
+		stride += 8 // rows a power of two apart would share cache sets
+	}
+	depth := gramDepth(stride)
+	work := scratchPool.Get().(*scratch)
+	defer scratchPool.Put(work)
+	buffer := work.take((depth + 1 + roundUp(n, s.lanes)) * stride)
+	tile, total, gram := buffer[:depth*stride], buffer[depth*stride:][:stride], buffer[(depth+1)*stride:]
+	clear(total)
+	clear(gram)
+
+	for len(rows) > 0 {
+		batch := rows[:min(depth, len(rows))]
+		rows = rows[len(batch):]
+		s.packRows(tile, stride, total, batch, n)
+		s.lowerTriangle(gram, tile, stride, n, len(batch), rows[:min(depth, len(rows))])
+	}
+	for i := range n {
+		out := dst.Data[i*dst.Stride:]
+		for j, x := range gram[i*stride:][:i+1] {
+			out[j] += x
+		}
+	}
+	for j := range sum {
+		sum[j] += total[j]
+	}
+}
+
+// gramDepth is the number of rows in a tile. A narrow tile stays in a 32 KB
+// first-level cache; a wide one must be deep enough to repay its pass over the result.
+func gramDepth(stride int) int {
+	if stride <= 32 {
+		return 64
+	}
+	return 128
+}
+
+// maskSource holds every mask that a Pack needs, as a window on it.
+var maskSource = func() (m [64]int64) {
+	for i := range 32 {
+		m[i] = -1
+	}
+	return m
+}()
+
+func (s *Set) packRows(tile []float64, stride int, sum []float64, rows [][]float64, n int) {
+	width := packVectors * s.lanes
+	for j := 0; j < n; j += width {
+		s.pack(&tile[j], stride, &sum[j], rows, j, &maskSource[32-min(width, n-j)])
+	}
+}
+
+// lowerTriangle adds tile'tile to gram. It spreads the prefetches of next over
+// the strips, so that memory and arithmetic overlap.
+func (s *Set) lowerTriangle(gram, tile []float64, stride, n, depth int, next [][]float64) {
+	fetched := 0
+	for i := 0; i < n; i += s.lanes {
+		end := min(i+s.lanes, n)
+		if due := len(next) * end * end / (n * n); due > fetched {
+			s.prefetch(next[fetched:due])
+			fetched = due
+		}
+		strip := s.stripFor(n - i)
+		for j := 0; j <= i; {
+			vectors := strip.width((i-j)/s.lanes + 1)
+			strip.tiles[vectors-1](depth, &tile[i], stride, &tile[j], stride, &gram[i*stride+j], stride)
+			j += vectors * s.lanes
+		}
+	}
+}

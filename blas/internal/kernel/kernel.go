@@ -1,0 +1,73 @@
+// Package kernel holds the pure-Go backend's matrix products: register tiles
+// for each CPU level, and the loops that feed them from cache-sized buffers.
+// Nothing here checks shapes; package blas does.
+package kernel
+
+import (
+	"sync"
+	"unsafe"
+)
+
+// A Tile adds a product to a small block of c that it holds in registers:
+//
+//	c[i*cStride+j] += Σ a[k*aStep+i] * b[k*bStep+j],  0 ≤ k < depth
+//
+// The block's shape is fixed by the function. The depth must be positive.
+type Tile func(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+
+// A Pack copies four vectors of each row, from offset on, to the rows of dst,
+// and adds them to sum. Where mask is 0 and not -1 it reads nothing and writes
+// zero. There must be a row.
+type Pack func(dst *float64, dstStride int, sum *float64, rows [][]float64, offset int, mask *int64)
+
+const packVectors = 4
+
+// A Set is the kernels of one CPU level.
+type Set struct {
+	lanes    int     // values in a vector
+	strips   []strip // tallest first; the tallest has as many rows as there are lanes
+	pack     Pack
+	prefetch func(rows [][]float64)
+}
+
+// A strip is the tiles of one height; tiles[v-1] is v vectors wide.
+type strip struct {
+	rows  int
+	tiles []Tile
+}
+
+// stripFor returns the shortest strip that covers rows, or else the tallest.
+func (s *Set) stripFor(rows int) *strip {
+	i := 0
+	for i+1 < len(s.strips) && s.strips[i+1].rows >= rows {
+		i++
+	}
+	return &s.strips[i]
+}
+
+// width returns the width of the next tile when so many vectors remain. It
+// avoids ending on one vector, whose few sums cannot hide the FMA latency.
+func (s *strip) width(vectors int) int {
+	widest := len(s.tiles)
+	if vectors == widest+1 && widest > 2 {
+		return widest - 1
+	}
+	return min(vectors, widest)
+}
+
+func roundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multiple }
+
+var scratchPool = sync.Pool{New: func() any { return new(scratch) }}
+
+// scratch is reusable working memory.
+type scratch struct{ data []float64 }
+
+// take returns n values of any content that start on a cache line.
+func (s *scratch) take(n int) []float64 {
+	const line = 8
+	if len(s.data) < n+line {
+		s.data = make([]float64, n+line)
+	}
+	skip := int(-uintptr(unsafe.Pointer(&s.data[0])) / 8 % line)
+	return s.data[skip : skip+n]
+}

@@ -1,0 +1,90 @@
+package kernel
+
+import "gonum.org/v1/gonum/blas/blas64"
+
+// An Operand is a matrix with a stride in each direction, so that a transpose is free.
+type Operand struct {
+	Data                 []float64
+	Rows, Cols           int
+	RowStride, ColStride int
+}
+
+// T returns the transpose.
+func (m Operand) T() Operand { return Operand{m.Data, m.Cols, m.Rows, m.ColStride, m.RowStride} }
+
+// Sizes of the part of b that is packed at once, to stay in the second-level cache.
+const (
+	mulDepth = 256
+	mulWidth = 240
+)
+
+// Mul sets dst to a b.
+func (s *Set) Mul(dst blas64.General, a, b Operand) {
+	for i := range dst.Rows {
+		clear(dst.Data[i*dst.Stride:][:dst.Cols])
+	}
+	tallest := &s.strips[0]
+	maxDepth, maxWidth := min(a.Cols, mulDepth), roundUp(min(b.Cols, mulWidth), s.lanes)
+	work := scratchPool.Get().(*scratch)
+	defer scratchPool.Put(work)
+	buffer := work.take(maxDepth*(maxWidth+s.lanes) + s.lanes*maxWidth)
+	right, left, edge := buffer[:maxDepth*maxWidth], buffer[maxDepth*maxWidth:], buffer[maxDepth*(maxWidth+s.lanes):]
+
+	for k := 0; k < a.Cols; k += mulDepth {
+		depth := min(mulDepth, a.Cols-k)
+		for first := 0; first < b.Cols; first += mulWidth {
+			cols := min(mulWidth, b.Cols-first)
+			vectors := roundUp(cols, s.lanes) / s.lanes
+			for v := 0; v < vectors; v += tallest.width(vectors - v) {
+				packPanel(right[v*s.lanes*depth:], b, k, depth, first+v*s.lanes, tallest.width(vectors-v)*s.lanes)
+			}
+			for i := 0; i < a.Rows; i += s.lanes {
+				packPanel(left, a.T(), k, depth, i, s.lanes)
+				strip := s.stripFor(a.Rows - i)
+				for v := 0; v < vectors; v += tallest.width(vectors - v) {
+					width, j := tallest.width(vectors-v)*s.lanes, first+v*s.lanes
+					tile, panel := strip.tiles[width/s.lanes-1], &right[v*s.lanes*depth]
+					if i+strip.rows <= dst.Rows && j+width <= dst.Cols {
+						tile(depth, &left[0], s.lanes, panel, width, &dst.Data[i*dst.Stride+j], dst.Stride)
+						continue
+					}
+					clear(edge[:strip.rows*width])
+					tile(depth, &left[0], s.lanes, panel, width, &edge[0], width)
+					addBlock(dst, i, j, edge, strip.rows, width)
+				}
+			}
+		}
+	}
+}
+
+// packPanel copies depth rows and width columns of m, from (row, col) on, with zeros past its last column.
+func packPanel(dst []float64, m Operand, row, depth, col, width int) {
+	cols := min(width, m.Cols-col)
+	dst = dst[:depth*width]
+	if cols < width {
+		clear(dst)
+	}
+	src := m.Data[row*m.RowStride+col*m.ColStride:]
+	if m.ColStride == 1 {
+		for k := range depth {
+			copy(dst[k*width:], src[k*m.RowStride:][:cols])
+		}
+		return
+	}
+	for j := range cols {
+		for k, x := range src[j*m.ColStride:][:depth] {
+			dst[k*width+j] = x
+		}
+	}
+}
+
+// addBlock adds to dst, at (row, col), as much of a rows x width block as fits.
+func addBlock(dst blas64.General, row, col int, block []float64, rows, width int) {
+	cols := min(width, dst.Cols-col)
+	for i := range min(rows, dst.Rows-row) {
+		out := dst.Data[(row+i)*dst.Stride+col:][:cols]
+		for j, x := range block[i*width:][:cols] {
+			out[j] += x
+		}
+	}
+}

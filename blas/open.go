@@ -1,0 +1,94 @@
+package blas
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// ErrUnavailable means that a backend or level is not in this build or cannot run on this CPU.
+var ErrUnavailable = errors.New("backend unavailable")
+
+// A Kind names a backend.
+type Kind int
+
+// The kinds of backend.
+const (
+	Auto Kind = iota
+	Go
+	OpenBLAS
+)
+
+// String returns "auto", "go" or "openblas".
+func (k Kind) String() string {
+	if k < Auto || k > OpenBLAS {
+		return fmt.Sprintf("Kind(%d)", int(k))
+	}
+	return [...]string{"auto", "go", "openblas"}[k]
+}
+
+// ParseKind is the inverse of [Kind.String], in any letter case.
+func ParseKind(name string) (Kind, error) {
+	for k := Auto; k <= OpenBLAS; k++ {
+		if strings.EqualFold(name, k.String()) {
+			return k, nil
+		}
+	}
+	return Auto, fmt.Errorf("unknown backend %q: choose auto, go or openblas", name)
+}
+
+// Open returns a backend of the given kind.
+//
+// Some OpenBLAS builds compute wrong results on processors newer than they
+// are. OpenBLAS is therefore checked first; if it fails, Open returns the Go
+// backend, and [Info.Warning] says so.
+func Open(kind Kind) (Backend, error) { return open(kind, Levels()[0], loadOpenBLAS) }
+
+// OpenLevel returns the Go backend with the kernels of one CPU level.
+func OpenLevel(level Level) (Backend, error) {
+	if level.kernels() == nil {
+		return nil, fmt.Errorf("%w: this CPU cannot run the %v kernels", ErrUnavailable, level)
+	}
+	return openNative(level, "asked for"), nil
+}
+
+// A library is OpenBLAS as found in this process.
+type library struct {
+	impl  *implementation
+	core  string
+	fault error // the check that it failed
+}
+
+func newLibrary(impl *implementation, core string) *library {
+	return &library{impl, core, selfCheck(single(Info{}, impl))}
+}
+
+func open(kind Kind, level Level, load func() *library) (Backend, error) {
+	switch kind {
+	case Go:
+		return openNative(level, "asked for, at this CPU's best level"), nil
+	case Auto, OpenBLAS:
+	default:
+		return nil, fmt.Errorf("%w: %v", ErrUnavailable, kind)
+	}
+	lib := load()
+	switch {
+	case lib == nil && kind == OpenBLAS:
+		return nil, fmt.Errorf("%w: this build has no OpenBLAS; install it (on Debian: apt-get install "+
+			"libopenblas-dev liblapacke-dev) and rebuild with cgo and `-tags openblas`, or use the go backend", ErrUnavailable)
+	case lib == nil:
+		return openNative(level, "this build has no OpenBLAS"), nil
+	case lib.fault != nil:
+		b := openNative(level, "OpenBLAS failed its check")
+		b.info.Warning = fmt.Sprintf("OpenBLAS gives wrong results on this processor with its %s kernels (%v), so the go "+
+			"backend is used instead; upgrade OpenBLAS, or set OPENBLAS_CORETYPE to an older core such as Haswell", lib.core, lib.fault)
+		return b, nil
+	case kind == OpenBLAS:
+		return single(Info{Kind: OpenBLAS, Kernels: lib.core, Reason: "asked for"}, lib.impl), nil
+	}
+	return openMixed(level, lib), nil
+}
+
+func openNative(level Level, reason string) *backend {
+	return single(Info{Kind: Go, Kernels: level.String(), Reason: reason}, newNative(level.kernels()))
+}

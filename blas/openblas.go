@@ -1,0 +1,70 @@
+//go:build openblas && cgo
+
+package blas
+
+/*
+#cgo LDFLAGS: -llapacke -lopenblas
+void openblas_set_num_threads(int);
+char *openblas_get_corename(void);
+*/
+import "C"
+
+import (
+	"sync"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
+	netblas "gonum.org/v1/netlib/blas/netlib"
+	netlapack "gonum.org/v1/netlib/lapack/netlib"
+
+	"github.com/apm/apm/blas/internal/kernel"
+)
+
+// loadOpenBLAS checks the library once: its answers do not change.
+var loadOpenBLAS = sync.OnceValue(func() *library {
+	C.openblas_set_num_threads(1)
+	return newLibrary(&implementation{cblas{}, netlapack.Implementation{}}, C.GoString(C.openblas_get_corename()))
+})
+
+// cblas is OpenBLAS's products.
+type cblas struct{ impl netblas.Implementation }
+
+func (c cblas) gram(dst, a blas64.General) {
+	c.impl.Dsyrk(blas.Lower, blas.Trans, a.Cols, a.Rows, 1, a.Data, a.Stride, 1, dst.Data, dst.Stride)
+}
+
+func (c cblas) gramRows(dst blas64.General, sum []float64, rows [][]float64) {
+	const batch = 256 // rows in a tile
+	n := dst.Rows
+	tile := blas64.General{Cols: n, Stride: n, Data: make([]float64, min(batch, len(rows))*n)}
+	for ; len(rows) > 0; rows = rows[tile.Rows:] {
+		tile.Rows = min(batch, len(rows))
+		for i, row := range rows[:tile.Rows] {
+			copy(tile.Data[i*n:], row)
+		}
+		c.gram(dst, tile)
+		if sum != nil {
+			c.impl.Dgemv(blas.Trans, tile.Rows, n, 1, tile.Data, n, ones[:], 1, 1, sum, 1)
+		}
+	}
+}
+
+var ones = func() (v [256]float64) {
+	for i := range v {
+		v[i] = 1
+	}
+	return v
+}()
+
+func (c cblas) mul(dst blas64.General, a, b kernel.Operand) {
+	transA, lda := layout(a)
+	transB, ldb := layout(b)
+	c.impl.Dgemm(transA, transB, a.Rows, b.Cols, a.Cols, 1, a.Data, lda, b.Data, ldb, 0, dst.Data, dst.Stride)
+}
+
+func layout(m kernel.Operand) (blas.Transpose, int) {
+	if m.ColStride == 1 && m.RowStride >= m.Cols {
+		return blas.NoTrans, m.RowStride
+	}
+	return blas.Trans, m.ColStride
+}

@@ -1,0 +1,101 @@
+package blas
+
+import (
+	"fmt"
+
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/blas/internal/kernel"
+)
+
+// products are the routines that differ between the backends. Both Gram
+// routines update the lower triangle only.
+type products interface {
+	gram(dst, a blas64.General)
+	gramRows(dst blas64.General, sum []float64, rows [][]float64)
+	mul(dst blas64.General, a, b kernel.Operand)
+}
+
+func (b *backend) Gram(dst, a *mat.Dense) error {
+	_, n := dims(a)
+	if !hasShape(dst, n, n) {
+		return shapeError("Gram", dst, a)
+	}
+	b.pick(opGram, n).gram(dst.RawMatrix(), a.RawMatrix())
+	mirror(dst.RawMatrix())
+	return nil
+}
+
+func (b *backend) GramRows(dst *mat.Dense, sum []float64, rows [][]float64) error {
+	n, _ := dims(dst)
+	if !hasShape(dst, n, n) {
+		return shapeError("GramRows", dst)
+	}
+	if sum != nil && len(sum) != n {
+		return fmt.Errorf("GramRows: %w: sum has %d values, not %d", ErrShape, len(sum), n)
+	}
+	for i, row := range rows {
+		if len(row) != n {
+			return fmt.Errorf("GramRows: %w: row %d has %d values, not %d", ErrShape, i, len(row), n)
+		}
+	}
+	b.pick(opGram, n).gramRows(dst.RawMatrix(), sum, rows)
+	mirror(dst.RawMatrix())
+	return nil
+}
+
+func (b *backend) Mul(dst *mat.Dense, left, right mat.Matrix) error {
+	m, k := dims(left)
+	_, n := dims(right)
+	if !hasShape(right, k, n) || !hasShape(dst, m, n) {
+		return shapeError("Mul", dst, left, right)
+	}
+	b.pick(opMul, min(m, n, k)).mul(dst.RawMatrix(), operand(left), operand(right))
+	return nil
+}
+
+// operand views m with a unit stride in one direction, copying only if it must.
+func operand(m mat.Matrix) kernel.Operand {
+	switch m := m.(type) {
+	case mat.Untransposer:
+		return operand(m.Untranspose()).T()
+	case *mat.Dense:
+		raw := m.RawMatrix()
+		return kernel.Operand{Data: raw.Data, Rows: raw.Rows, Cols: raw.Cols, RowStride: raw.Stride, ColStride: 1}
+	case *mat.VecDense:
+		raw := m.RawVector()
+		return kernel.Operand{Data: raw.Data, Rows: raw.N, Cols: 1, RowStride: raw.Inc, ColStride: 1}
+	}
+	return operand(mat.DenseCopyOf(m))
+}
+
+func mirror(m blas64.General) {
+	for i := range m.Rows {
+		for j, x := range m.Data[i*m.Stride:][:i] {
+			m.Data[j*m.Stride+i] = x
+		}
+	}
+}
+
+// dims is Dims that takes nil for an empty matrix.
+func dims(m mat.Matrix) (rows, cols int) {
+	if dense, ok := m.(*mat.Dense); m == nil || ok && dense == nil {
+		return 0, 0
+	}
+	return m.Dims()
+}
+
+func hasShape(m mat.Matrix, rows, cols int) bool {
+	r, c := dims(m)
+	return r == rows && c == cols && r > 0 && c > 0
+}
+
+func shapeError(op string, operands ...mat.Matrix) error {
+	shapes := ""
+	for _, m := range operands {
+		r, c := dims(m)
+		shapes += fmt.Sprintf(" %dx%d", r, c)
+	}
+	return fmt.Errorf("%s: %w:%s", op, ErrShape, shapes)
+}

@@ -1,0 +1,115 @@
+package main
+
+import (
+	"fmt"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+const sliceHeader = 24 // bytes
+
+// kernels generates blas/internal/kernel. Each tile's accumulators, one row of
+// B and a broadcast must fit the register file: 32 vectors, or 16 with AVX2.
+func kernels() {
+	for _, shape := range [][2]int{{8, 1}, {8, 2}, {8, 3}, {6, 1}, {6, 2}, {6, 3}, {6, 4}, {4, 1}, {4, 2}, {4, 3}, {4, 4}} {
+		tile(avx512, shape[0], shape[1])
+	}
+	for _, shape := range [][2]int{{4, 1}, {4, 2}, {4, 3}, {2, 1}, {2, 2}, {2, 3}, {2, 4}} {
+		tile(avx2, shape[0], shape[1])
+	}
+	pack(avx512)
+	pack(avx2)
+	prefetch()
+}
+
+func tile(s isa, rows, vectors int) {
+	function(fmt.Sprintf("tile%dx%d%s", rows, vectors*s.lanes, s.name),
+		"func(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)",
+		"is a Tile.")
+	depth, a, aStep, b, bStep := param("depth"), param("a"), stride("aStep"), param("b"), stride("bStep")
+	sums := s.zeros(rows * vectors)
+	repeat("step", depth, func() {
+		row := make([]reg.VecVirtual, vectors)
+		for j := range row {
+			row[j] = s.vec()
+			VMOVUPD(s.at(b, j), row[j])
+		}
+		for i := range rows {
+			x := s.vec()
+			VBROADCASTSD(Mem{Base: a, Disp: 8 * i}, x)
+			for j := range row {
+				VFMADD231PD(row[j], x, sums[i*vectors+j])
+			}
+		}
+		ADDQ(aStep, a)
+		ADDQ(bStep, b)
+	})
+	c, cStride := param("c"), stride("cStride")
+	for i := range rows {
+		for j := range vectors {
+			addTo(s.at(c, j), sums[i*vectors+j])
+		}
+		ADDQ(cStride, c)
+	}
+	finish()
+}
+
+// pack loads under a mask, so that it never touches memory past a row's end.
+func pack(s isa) {
+	const vectors = 4
+	function("pack"+s.name,
+		"func(dst *float64, dstStride int, sum *float64, rows [][]float64, offset int, mask *int64)",
+		"is a Pack.")
+	dst, dstStride, offset, mask := param("dst"), stride("dstStride"), stride("offset"), param("mask")
+	rows, count := Load(Param("rows").Base(), GP64()), Load(Param("rows").Len(), GP64())
+	masks := make([]reg.Register, vectors)
+	for j := range masks {
+		masks[j] = s.vec()
+		VMOVUPD(s.at(mask, j), masks[j])
+		if s.name == avx512.name {
+			k := K()
+			VPMOVQ2M(masks[j], k)
+			masks[j] = k
+		}
+	}
+	sums := s.zeros(vectors)
+	repeat("row", count, func() {
+		src := GP64()
+		MOVQ(Mem{Base: rows}, src)
+		ADDQ(offset, src)
+		for j := range vectors {
+			x := s.vec()
+			if s.name == avx512.name {
+				VMOVUPD_Z(s.at(src, j), masks[j], x)
+			} else {
+				VMASKMOVPD(s.at(src, j), masks[j], x)
+			}
+			VMOVUPD(x, s.at(dst, j))
+			VADDPD(x, sums[j], sums[j])
+		}
+		ADDQ(Imm(sliceHeader), rows)
+		ADDQ(dstStride, dst)
+	})
+	sum := param("sum")
+	for j := range vectors {
+		addTo(s.at(sum, j), sums[j])
+	}
+	finish()
+}
+
+func prefetch() {
+	function("prefetchRows", "func(rows [][]float64)",
+		"asks for the first 32 values of each row. There must be a row.")
+	rows, count := Load(Param("rows").Base(), GP64()), Load(Param("rows").Len(), GP64())
+	repeat("row", count, func() {
+		src := GP64()
+		MOVQ(Mem{Base: rows}, src)
+		for _, offset := range []int{0, 64, 128, 192, 232} {
+			PREFETCHT0(Mem{Base: src, Disp: offset})
+		}
+		ADDQ(Imm(sliceHeader), rows)
+	})
+	RET()
+}

@@ -1,0 +1,153 @@
+package panel
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// Align returns the periods of a sample: those on the calendar of returns from
+// `from` to `to`, inclusive, less any at the ends of the panel with no returns.
+// A bound may have any frequency. A zero bound stands for the first or last
+// period in which the returns and all the named factors have begun, or not ended.
+//
+// Each named factor must have a value in each period, or the error is a [*MissingError].
+func Align(returns, factors *Panel, names []string, from, to Period) ([]Period, error) {
+	if returns.Len() == 0 || factors.Len() == 0 {
+		return nil, fmt.Errorf("%w: returns and factors are both needed", ErrInvalid)
+	}
+	f := returns.Frequency()
+	if factors.Frequency() != f {
+		return nil, fmt.Errorf("%w: the returns are %v but the factors are %v; give both at one frequency", ErrFrequency, f, factors.Frequency())
+	}
+	have := newInterval(returns.Span())
+	if have.first.IsZero() {
+		return nil, fmt.Errorf("%w: every return is missing", ErrNoOverlap)
+	}
+	asked := interval{from.First(f), to.Last(f)}
+	common, story := have.clip(asked), fmt.Sprintf("the returns run %v", have)
+	for _, name := range names {
+		s, err := factors.Lookup(name)
+		if err != nil {
+			return nil, err
+		}
+		life := factors.life(s)
+		if life.first.IsZero() {
+			return nil, &MissingError{Name: s.Name, Period: have.first, Count: 1}
+		}
+		if narrower := common.clip(life); narrower != common && !common.empty() {
+			common, story = narrower, story+fmt.Sprintf(", %s runs %v", s.Name, life)
+		}
+	}
+	// A bound that was asked for stands, so that a factor that starts late is an error and not a shorter sample.
+	sample := have.clip(asked)
+	if from.IsZero() {
+		sample.first = common.first
+	}
+	if to.IsZero() {
+		sample.last = common.last
+	}
+	start, end := returns.between(sample.first, sample.last)
+	if common.empty() || start == end {
+		if asked != (interval{}) {
+			story += fmt.Sprintf(", and the sample asked for runs %v", asked)
+		}
+		return nil, fmt.Errorf("%w: %s", ErrNoOverlap, story)
+	}
+	periods := slices.Clone(returns.calendar[start:end])
+	if len(names) > 0 {
+		if _, err := factors.Matrix(periods, names); err != nil {
+			return nil, err
+		}
+	}
+	return periods, nil
+}
+
+// Matrix returns the named series in the given periods, one row a period.
+// It is meant for factors: a missing value is a [*MissingError].
+func (p *Panel) Matrix(periods []Period, names []string) (*mat.Dense, error) {
+	if p.Len() == 0 || len(periods) == 0 || len(names) == 0 {
+		return nil, fmt.Errorf("%w: a matrix needs a period and a series", ErrInvalid)
+	}
+	if err := p.checkSpacing(periods); err != nil {
+		return nil, err
+	}
+	positions := make([]int, len(periods))
+	for t, period := range periods {
+		var found bool
+		if positions[t], found = p.Position(period); !found {
+			positions[t] = -1
+		}
+	}
+	data := make([]float64, len(periods)*len(names))
+	for j, name := range names {
+		s, err := p.Lookup(name)
+		if err != nil {
+			return nil, err
+		}
+		life := p.life(s)
+		missing := MissingError{Name: s.Name, First: life.first, Last: life.last}
+		for t := len(periods) - 1; t >= 0; t-- {
+			value := s.At(positions[t])
+			data[t*len(names)+j] = value
+			if math.IsNaN(value) {
+				missing.Period = periods[t]
+				missing.Count++
+			}
+		}
+		if missing.Count > 0 {
+			return nil, &missing
+		}
+	}
+	return mat.NewDense(len(periods), len(names), data), nil
+}
+
+// checkSpacing refuses periods of another length. Weekly data are dated by
+// day, so every date would match a daily factor: only their number gives them away.
+func (p *Panel) checkSpacing(periods []Period) error {
+	if f := periods[0].frequency; f != p.Frequency() {
+		return fmt.Errorf("%w: the returns are %v but the factors are %v", ErrFrequency, f, p.Frequency())
+	}
+	first, last := periods[0], periods[len(periods)-1]
+	if start, end := p.between(first, last); first.frequency == Daily && end-start > 2*len(periods) {
+		return fmt.Errorf("%w: from %v to %v the factors have %d days but the returns only %d; give both at one frequency",
+			ErrFrequency, first, last, end-start, len(periods))
+	}
+	return nil
+}
+
+// An interval includes both its ends. A zero end is open.
+type interval struct{ first, last Period }
+
+func newInterval(first, last Period) interval { return interval{first, last} }
+
+func (p *Panel) life(s Series) interval {
+	if len(s.Values) == 0 {
+		return interval{}
+	}
+	return interval{p.calendar[s.Start], p.calendar[s.Start+len(s.Values)-1]}
+}
+
+func (a interval) clip(b interval) interval {
+	if !b.first.IsZero() && b.first.Compare(a.first) > 0 {
+		a.first = b.first
+	}
+	if !b.last.IsZero() && b.last.Compare(a.last) < 0 {
+		a.last = b.last
+	}
+	return a
+}
+
+func (a interval) empty() bool { return a.first.Compare(a.last) > 0 }
+
+func (a interval) String() string {
+	switch {
+	case a.first.IsZero():
+		return fmt.Sprintf("to %v", a.last)
+	case a.last.IsZero():
+		return fmt.Sprintf("from %v", a.first)
+	}
+	return fmt.Sprintf("from %v to %v", a.first, a.last)
+}

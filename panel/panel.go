@@ -1,0 +1,197 @@
+package panel
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+)
+
+// A Series is the life of one asset or factor.
+type Series struct {
+	Name string
+	// Start is the position of Values[0] on the panel's calendar.
+	Start int
+	// Values has one element for each period from Start on. NaN is missing.
+	Values []float64
+}
+
+// At returns the value at position t of the calendar, or NaN.
+func (s Series) At(t int) float64 {
+	if t < s.Start || t-s.Start >= len(s.Values) {
+		return math.NaN()
+	}
+	return s.Values[t-s.Start]
+}
+
+// A Panel is a set of series on one calendar.
+type Panel struct {
+	calendar []Period
+	series   []Series
+	spells   []spell // ordered by series, then by time
+	large    []int32 // the series that have a value outside [-1, 1]
+}
+
+// A spell is a stretch of one series with no gap, from start up to end on the
+// calendar. Blocks are found from these without reading any value.
+type spell struct{ series, start, end int32 }
+
+// New returns a panel of the given series, and keeps their values without
+// copying them. The calendar must be one that [Calendar] could return, names
+// must differ, and no value may be infinite.
+func New(calendar []Period, series []Series) (*Panel, error) {
+	if err := checkCalendar(calendar); err != nil {
+		return nil, err
+	}
+	if err := checkNames(series); err != nil {
+		return nil, err
+	}
+	p := &Panel{calendar: slices.Clone(calendar), series: slices.Clone(series), spells: make([]spell, 0, len(series)*3/2)}
+	for i, s := range series {
+		if s.Start < 0 || s.Start > len(calendar)-len(s.Values) {
+			return nil, fmt.Errorf("%w: %s has %d values from position %d, on a calendar of %d periods",
+				ErrInvalid, s.Name, len(s.Values), s.Start, len(calendar))
+		}
+		if err := p.index(i); err != nil {
+			return nil, err
+		}
+	}
+	return p, nil
+}
+
+// index finds the spells of a series, and trims it to its life.
+func (p *Panel) index(i int) error {
+	s, firstSpell, from := &p.series[i], len(p.spells), 0
+	for t := nextUnusual(s.Values, 0); t <= len(s.Values); t = nextUnusual(s.Values, t+1) {
+		switch {
+		case t == len(s.Values) || math.IsNaN(s.Values[t]):
+			if t > from {
+				p.spells = append(p.spells, spell{int32(i), int32(s.Start + from), int32(s.Start + t)})
+			}
+			from = t + 1
+		case math.IsInf(s.Values[t], 0):
+			return fmt.Errorf("%w: %s is infinite in %v", ErrInvalid, s.Name, p.calendar[s.Start+t])
+		case len(p.large) == 0 || p.large[len(p.large)-1] != int32(i):
+			p.large = append(p.large, int32(i))
+		}
+	}
+	if len(p.spells) == firstSpell {
+		s.Start, s.Values = 0, nil
+		return nil
+	}
+	start, end := int(p.spells[firstSpell].start), int(p.spells[len(p.spells)-1].end)
+	s.Start, s.Values = start, s.Values[start-s.Start:end-s.Start:end-s.Start]
+	return nil
+}
+
+// nextUnusual returns the first position from t on whose value is not in [-1, 1].
+func nextUnusual(values []float64, t int) int {
+	// A sum of squares clears eight ordinary values with one branch.
+	for ; t+8 <= len(values); t += 8 {
+		v := values[t : t+8 : t+8]
+		if !((v[0]*v[0]+v[1]*v[1])+(v[2]*v[2]+v[3]*v[3])+((v[4]*v[4]+v[5]*v[5])+(v[6]*v[6]+v[7]*v[7])) <= 1) {
+			break
+		}
+	}
+	for t < len(values) && values[t]*values[t] <= 1 {
+		t++
+	}
+	return t
+}
+
+func checkNames(series []Series) error {
+	if len(series) == 0 {
+		return fmt.Errorf("%w: it has no series", ErrInvalid)
+	}
+	ascending := true
+	for i, s := range series {
+		if s.Name == "" {
+			return fmt.Errorf("%w: series %d has no name", ErrInvalid, i)
+		}
+		ascending = ascending && (i == 0 || series[i-1].Name < s.Name)
+	}
+	if ascending {
+		return nil
+	}
+	seen := make(map[string]bool, len(series))
+	for _, s := range series {
+		if seen[s.Name] {
+			return fmt.Errorf("%w: two series are named %q", ErrInvalid, s.Name)
+		}
+		seen[s.Name] = true
+	}
+	return nil
+}
+
+// Periods returns a copy of the calendar.
+func (p *Panel) Periods() []Period { return slices.Clone(p.calendar) }
+
+// Frequency returns the length of the panel's periods.
+func (p *Panel) Frequency() Frequency {
+	if len(p.calendar) == 0 {
+		return 0
+	}
+	return p.calendar[0].frequency
+}
+
+// Len returns the number of series. A nil panel has none.
+func (p *Panel) Len() int {
+	if p == nil {
+		return 0
+	}
+	return len(p.series)
+}
+
+// Series returns series i, 0 ≤ i < Len. Its values begin and end with a number,
+// or are empty, and must not be modified.
+func (p *Panel) Series(i int) Series { return p.series[i] }
+
+// Names returns the names of the series, in order.
+func (p *Panel) Names() []string {
+	names := make([]string, len(p.series))
+	for i, s := range p.series {
+		names[i] = s.Name
+	}
+	return names
+}
+
+// Lookup returns the named series, or an [*UnknownError]. Letter case is
+// ignored unless that would leave a choice.
+func (p *Panel) Lookup(name string) (Series, error) {
+	var found Series
+	matches := 0
+	for _, s := range p.series {
+		if s.Name == name {
+			return s, nil
+		}
+		if strings.EqualFold(s.Name, name) {
+			found = s
+			matches++
+		}
+	}
+	if matches != 1 {
+		return Series{}, &UnknownError{name, p.Names()}
+	}
+	return found, nil
+}
+
+// Observations returns the number of values that are not missing.
+func (p *Panel) Observations() int {
+	n := 0
+	for _, s := range p.spells {
+		n += int(s.end - s.start)
+	}
+	return n
+}
+
+// Span returns the first and last periods that have a value, or zero periods if none has.
+func (p *Panel) Span() (first, last Period) {
+	if len(p.spells) == 0 {
+		return first, last
+	}
+	start, end := p.spells[0].start, p.spells[0].end
+	for _, s := range p.spells {
+		start, end = min(start, s.start), max(end, s.end)
+	}
+	return p.calendar[start], p.calendar[end-1]
+}

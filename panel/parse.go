@@ -1,0 +1,66 @@
+package panel
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+// ParsePeriod reads a period written year first. The form gives the frequency:
+//
+//	1963-07-31  19630731  1963/7/31   a day
+//	1963-07     196307    1963/7      a month
+//	1963Q3      1963-Q3               a quarter
+//	1963                              a year
+func ParsePeriod(text string) (Period, error) {
+	if p := parsePeriod(text); !p.IsZero() {
+		return p, nil
+	}
+	return Period{}, fmt.Errorf("%.40q is not a date: write it like 1963-07-31, 19630731, 1963-07, 196307, 1963Q3 or 1963", text)
+}
+
+func parsePeriod(text string) Period {
+	if len(text) < 4 || number(text[:4]) < 1 {
+		return Period{}
+	}
+	year, rest := number(text[:4]), text[4:]
+	if rest == "" {
+		return Year(year)
+	}
+	if q := strings.TrimPrefix(rest, "-"); len(q) == 2 && (q[0] == 'Q' || q[0] == 'q') && q[1] >= '1' && q[1] <= '4' {
+		return Quarter(year, number(q[1:]))
+	}
+	var monthText, dayText string
+	var hasDay bool
+	switch {
+	case rest[0] == '-' || rest[0] == '/':
+		monthText, dayText, hasDay = strings.Cut(rest[1:], rest[:1])
+	case len(rest) == 2 || len(rest) == 4:
+		monthText, dayText, hasDay = rest[:2], rest[2:], len(rest) == 4
+	}
+	month, day := time.Month(number(monthText)), number(dayText)
+	switch {
+	case month < time.January || month > time.December:
+		return Period{}
+	case !hasDay:
+		return Month(year, month)
+	case day < 1 || day > 31 || Day(year, month, day).Start().Month() != month:
+		return Period{}
+	}
+	return Day(year, month, day)
+}
+
+// number reads one to four digits, and returns -1 for anything else.
+func number(digits string) int {
+	if len(digits) == 0 || len(digits) > 4 {
+		return -1
+	}
+	n := 0
+	for _, c := range []byte(digits) {
+		if c < '0' || c > '9' {
+			return -1
+		}
+		n = 10*n + int(c-'0')
+	}
+	return n
+}

@@ -6,20 +6,31 @@ import (
 	"slices"
 )
 
-// Count returns how many series have a value between two periods, inclusive,
-// and how many values they have there. A zero bound is open.
-func (p *Panel) Count(from, to Period) (series, values int) {
+// A Sample describes a stretch of a panel.
+type Sample struct {
+	From, To Period // inclusive
+	Periods  int
+	// Assets counts the series that have a value in it, and Observations their values.
+	Assets, Observations int
+}
+
+// Describe counts what lies between two periods, inclusive. A zero bound is open.
+func (p *Panel) Describe(from, to Period) Sample {
 	start, end := p.between(from, to)
+	if start == end {
+		return Sample{}
+	}
+	sample := Sample{From: p.calendar[start], To: p.calendar[end-1], Periods: end - start}
 	last := int32(-1)
 	for _, s := range p.spells {
 		if n := min(int(s.end), end) - max(int(s.start), start); n > 0 {
-			values += n
+			sample.Observations += n
 			if s.series != last {
-				series, last = series+1, s.series
+				sample.Assets, last = sample.Assets+1, s.series
 			}
 		}
 	}
-	return series, values
+	return sample
 }
 
 // An Observation is one value of a panel.

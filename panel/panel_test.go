@@ -142,8 +142,8 @@ func TestQueriesMatchTheRectangle(t *testing.T) {
 			series += count(values > before)
 		}
 		from, to := window[0], window[len(window)-1]
-		gotSeries, gotValues := p.Count(from, to)
-		got := []int{blocks.Members(), gotSeries, gotValues, len(p.Extremes(from, to, -1, 3)), len(p.Extremes(from, to, -9, 0))}
+		sample := p.Describe(from, to)
+		got := []int{blocks.Members(), sample.Assets, sample.Observations, len(p.Extremes(from, to, -1, 3)), len(p.Extremes(from, to, -9, 0))}
 		if want := []int{len(members), series, values, extreme, positive}; !slices.Equal(got, want) {
 			t.Fatalf("got %v, want %v", got, want)
 		}

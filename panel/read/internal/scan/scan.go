@@ -1,0 +1,40 @@
+// Package scan finds the field and record boundaries of delimited text.
+package scan
+
+import "math"
+
+// Padding is how much spare capacity text must have. Scan overwrites it with zeros.
+const Padding = 128
+
+// A scanner reads whole blocks of 64 bytes. It writes the offset of each
+// delimiter and line feed outside quotes to fields, and for each such line feed
+// the count of offsets so far to records. It may write up to 64 entries too many.
+type scanner func(text *byte, blocks int, delimiter uint64, fields, records *uint32) (nFields, nRecords int)
+
+// A Scanner keeps its buffers between calls. The zero value is ready to use.
+type Scanner struct {
+	vector          scanner
+	chosen          bool
+	fields, records []uint32
+}
+
+// Scan indexes text. Field k lies from fields[k]+1 up to fields[k+1], and record
+// r has the fields from records[r] up to records[r+1]. Text after the last line
+// feed outside quotes is in no record. Both results last until the next call.
+func (s *Scanner) Scan(text []byte, delimiter byte) (fields, records []uint32) {
+	if !s.chosen {
+		s.vector, s.chosen = append(vectorScanners(), nil)[0], true
+	}
+	if need := len(text) + Padding; len(s.fields) < need {
+		s.fields, s.records = make([]uint32, need+need/8), make([]uint32, need+need/8)
+	}
+	clear(text[len(text) : len(text)+Padding])
+	s.fields[0], s.records[0] = math.MaxUint32, 0 // wraps to 0 when one is added
+	var nFields, nRecords int
+	if s.vector != nil && len(text) > 0 {
+		nFields, nRecords = s.vector(&text[0], (len(text)+63)/64, uint64(delimiter), &s.fields[1], &s.records[1])
+	} else {
+		nFields, nRecords = portable(text, delimiter, s.fields[1:], s.records[1:])
+	}
+	return s.fields[:nFields+1], s.records[:nRecords+1]
+}

@@ -1,0 +1,136 @@
+package read
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/apm/apm/panel"
+)
+
+// A longTable joins the workers' dictionaries, each of which numbers stocks and dates its own way.
+type longTable struct {
+	parts   []*part
+	parsers []*longParser // nil for a worker that got no chunk
+	stocks  []string      // sorted, so that the order of rows does not matter
+	series  [][]int32     // for each worker, the position in stocks of each id
+}
+
+func newLongTable(parts []*part, parsers []*longParser) *longTable {
+	t := &longTable{parts: parts, parsers: parsers, series: make([][]int32, len(parsers))}
+	type mention struct {
+		name       string
+		worker, id int32
+	}
+	total := 0
+	for worker, w := range parsers {
+		if w != nil {
+			t.series[worker] = make([]int32, len(w.ids.texts))
+			total += len(w.ids.texts)
+		}
+	}
+	// Taken in the file's order, the names are often sorted already.
+	mentions := make([]mention, 0, total)
+	for _, p := range parts {
+		for _, r := range p.runs {
+			if seen := &t.series[p.worker][r.id]; r.id != 0 && *seen == 0 {
+				*seen = 1
+				mentions = append(mentions, mention{stockName(parsers[p.worker].ids.texts[r.id]), int32(p.worker), r.id})
+			}
+		}
+	}
+	slices.SortFunc(mentions, func(a, b mention) int { return strings.Compare(a.name, b.name) })
+	t.stocks = make([]string, 0, len(mentions))
+	for i, m := range mentions {
+		if i == 0 || m.name != mentions[i-1].name {
+			t.stocks = append(t.stocks, m.name)
+		}
+		t.series[m.worker][m.id] = int32(len(t.stocks) - 1)
+	}
+	return t
+}
+
+func stockName(field string) string {
+	if name := strings.TrimSpace(field); name[0] != '"' {
+		return name
+	}
+	return strings.ReplaceAll(string(unquote([]byte(field))), `""`, `"`)
+}
+
+func (t *longTable) contents() ([]string, []*part) { return t.stocks, t.parts }
+
+func (t *longTable) dates() []panel.Period {
+	var dates []panel.Period
+	for _, w := range t.parsers {
+		if w != nil {
+			dates = append(dates, w.periods[1:]...)
+		}
+	}
+	return dates
+}
+
+// eachRun visits the runs in the file's order, with their values.
+func (t *longTable) eachRun(visit func(p *part, r run, series int, values []float64)) {
+	for _, p := range t.parts {
+		for i, r := range p.runs {
+			end := len(p.values)
+			if i+1 < len(p.runs) {
+				end = int(p.runs[i+1].row)
+			}
+			if r.id != 0 {
+				visit(p, r, int(t.series[p.worker][r.id]), p.values[r.row:end])
+			}
+		}
+	}
+}
+
+func (t *longTable) eachDate(step int, visit func(history int, date panel.Period, line int)) {
+	t.eachRun(func(p *part, r run, series int, values []float64) {
+		if series%step != 0 {
+			return
+		}
+		w, date := t.parsers[p.worker], r.date
+		for i := range values {
+			visit(series, w.periods[date], p.line(int(r.row)+i))
+			date = w.dates.entries[date].next
+		}
+	})
+}
+
+// A placing is where a date falls on the calendar, and for how many dates from
+// it on each successor falls in the very next period.
+type placing struct{ position, straight, after int32 }
+
+func (w *longParser) place(position func(panel.Period) int) []placing {
+	places, order := make([]placing, len(w.periods)), make([]int, len(w.periods)-1)
+	for date := 1; date < len(places); date++ {
+		places[date].position, order[date-1] = int32(position(w.periods[date])), date
+	}
+	slices.SortFunc(order, func(a, b int) int { return int(places[b].position - places[a].position) })
+	for _, date := range order {
+		p, next := &places[date], w.dates.entries[date].next
+		p.straight, p.after = 1, next
+		if next != 0 && places[next].position == p.position+1 {
+			p.straight, p.after = 1+places[next].straight, places[next].after
+		}
+	}
+	return places
+}
+
+func (t *longTable) segments(position func(panel.Period) int) func(visit func(segment)) {
+	places := make([][]placing, len(t.parsers))
+	for worker, w := range t.parsers {
+		if w != nil {
+			places[worker] = w.place(position)
+		}
+	}
+	return func(visit func(segment)) {
+		t.eachRun(func(p *part, r run, series int, values []float64) {
+			for row, date := int(r.row), r.date; len(values) > 0; {
+				place := places[p.worker][date]
+				n := min(len(values), int(place.straight))
+				visit(segment{series, int(place.position), values[:n], p, row})
+				values, row, date = values[n:], row+n, place.after
+			}
+		})
+	}
+}

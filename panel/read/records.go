@@ -1,0 +1,114 @@
+package read
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/apm/apm/panel/read/internal/scan"
+)
+
+var errQuote = errors.New("a quote is not closed, or stands inside a field that is not quoted")
+
+// records is a chunk of text, indexed as rows that all have the header's columns.
+type records struct {
+	text      []byte // followed by scan.Padding readable bytes
+	quoted    bool   // the text may hold a quote
+	delimiter byte
+	bounds    []uint32 // field k lies from bounds[k]+1 up to bounds[k+1]
+	starts    []uint32 // the first field of each row
+	lines     []int32  // as in part
+	scanner   scan.Scanner
+}
+
+func (r *records) field(row, column int) []byte {
+	k := int(r.starts[row]) + column
+	return r.text[r.bounds[k]+1 : r.bounds[k+1]]
+}
+
+// isEmpty reports whether a row has nothing but delimiters, as spreadsheets save empty rows.
+func (r *records) isEmpty(row, columns int) bool {
+	k := int(r.starts[row])
+	return isBlank(r.text[r.bounds[k]+1:r.bounds[k+columns]], r.delimiter)
+}
+
+// fault locates an error on a row.
+func (r *records) fault(row int, column string, err error) error {
+	if r.lines != nil {
+		row = int(r.lines[row])
+	}
+	if column != "" {
+		err = fmt.Errorf("column %.40s: %w", column, err)
+	}
+	return &LineError{Line: row, Err: err}
+}
+
+// index finds the rows. If a record is malformed it returns the error, and keeps the rows before it.
+func (r *records) index(h *header, p *part) error {
+	r.delimiter, r.lines = h.delimiter, nil
+	var starts []uint32
+	r.bounds, starts = r.scanner.Scan(r.text, h.delimiter)
+	count := len(starts) - 1
+	r.starts, p.lineCount = starts[:count], count
+	if r.quoted {
+		p.lineCount = bytes.Count(r.text, []byte{'\n'})
+	}
+	irregular := uint32(p.lineCount - count)
+	for i, start := range r.starts {
+		irregular |= starts[i+1] - start - uint32(len(h.names))
+	}
+	if irregular == 0 {
+		return nil
+	}
+	err := r.sift(h, starts)
+	p.lines = r.lines
+	return err
+}
+
+// sift is the slow way, for a chunk with blank lines, ragged rows or line ends inside quotes.
+func (r *records) sift(h *header, starts []uint32) error {
+	r.starts, r.lines = starts[:0], make([]int32, 0, len(starts))
+	line, width, first := 0, uint32(h.width()), starts[0]
+	for _, next := range starts[1:] {
+		record := r.text[r.bounds[first]+1 : r.bounds[next]]
+		breaks := bytes.Count(record, []byte{'\n'})
+		switch {
+		case isBlank(record, r.delimiter):
+		case breaks > 0 && !r.wellQuoted(first, next):
+			// Two stray quotes would otherwise swallow every row between them.
+			return &LineError{Line: line, Err: errQuote}
+		case next-first < width || !isBlank(r.text[r.bounds[first+width]:r.bounds[next]], r.delimiter):
+			return &LineError{Line: line, Err: fmt.Errorf("it has %d fields where the header has %d: %.80q",
+				next-first, width, bytes.TrimSpace(record))}
+		default:
+			r.starts, r.lines = append(r.starts, first), append(r.lines, int32(line))
+		}
+		first, line = next, line+1+breaks
+	}
+	if int(r.bounds[first]+1) < len(r.text) {
+		return &LineError{Line: line, Err: errQuote}
+	}
+	return nil
+}
+
+// wellQuoted reports whether every quote in some fields encloses its field or is doubled.
+func (r *records) wellQuoted(first, end uint32) bool {
+	for k := first; k < end; k++ {
+		field := bytes.TrimSpace(r.text[r.bounds[k]+1 : r.bounds[k+1]])
+		inner := unquote(field)
+		quotes := bytes.Count(inner, []byte{'"'})
+		if quotes > 0 && (len(inner) == len(field) || quotes != 2*bytes.Count(inner, []byte(`""`))) {
+			return false
+		}
+	}
+	return true
+}
+
+func isBlank(text []byte, delimiter byte) bool {
+	for _, c := range text {
+		if c != delimiter && c != ' ' && c != '\t' && c != '\r' && c != '\n' && c != '"' {
+			return false
+		}
+	}
+	return true
+}

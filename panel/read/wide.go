@@ -1,0 +1,116 @@
+package read
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/read/internal/scan"
+)
+
+// A wideRow is one date's values, which end at end in its part. Missing values
+// are not kept, since a wide file of stocks is mostly empty.
+type wideRow struct {
+	date     panel.Period
+	row, end int32
+}
+
+// A wideParser is one worker's state.
+type wideParser struct {
+	*layout
+	values  []float64
+	columns []int32
+}
+
+func parseWide(ctx context.Context, s *splitter, l *layout) (table, error) {
+	parsers := make([]wideParser, s.workers)
+	parts, err := s.each(ctx, func(worker int, r *records, p *part) error {
+		parsers[worker].layout = l
+		return parsers[worker].parse(r, p)
+	})
+	if err != nil {
+		return nil, err
+	}
+	t := &wideTable{parts: parts}
+	for _, column := range l.series {
+		t.names = append(t.names, l.names[column])
+	}
+	return t, nil
+}
+
+func (w *wideParser) parse(r *records, p *part) error {
+	w.values, w.columns = w.values[:0], w.columns[:0]
+	p.dated = make([]wideRow, 0, len(r.starts))
+	for row := range r.starts {
+		if r.isEmpty(row, max(w.date, w.series[len(w.series)-1])+1) {
+			continue
+		}
+		date, err := parseDate(r.field(row, w.date))
+		if err != nil {
+			return r.fault(row, w.names[w.date], err)
+		}
+		if err := w.parseValues(r, row); err != nil {
+			return err
+		}
+		p.dated = append(p.dated, wideRow{date, int32(row), int32(len(w.values))})
+	}
+	p.values, p.columns = slices.Clone(w.values), slices.Clone(w.columns)
+	p.rows, p.missing = len(p.dated), len(p.dated)*len(w.series)-len(p.values)
+	return nil
+}
+
+func (w *wideParser) parseValues(r *records, row int) error {
+	text, bounds := r.text[:len(r.text)+scan.Padding], r.bounds[r.starts[row]:]
+	for series, column := range w.series {
+		from, to := bounds[column]+1, bounds[column+1]
+		if from == to {
+			continue
+		}
+		x, ok := shortDecimal(text[from:], int(to-from))
+		if !ok || x <= highestCode {
+			var err error
+			if x, err = w.codes.parse(text[from:to]); err != nil {
+				return r.fault(row, w.names[column], err)
+			}
+		}
+		if !math.IsNaN(x) {
+			w.values, w.columns = append(w.values, x), append(w.columns, int32(series))
+		}
+	}
+	return nil
+}
+
+type wideTable struct {
+	names []string
+	parts []*part
+}
+
+func (t *wideTable) contents() ([]string, []*part) { return t.names, t.parts }
+
+func (t *wideTable) dates() []panel.Period {
+	var dates []panel.Period
+	t.eachDate(1, func(_ int, date panel.Period, _ int) { dates = append(dates, date) })
+	return dates
+}
+
+func (t *wideTable) eachDate(_ int, visit func(history int, date panel.Period, line int)) {
+	for _, p := range t.parts {
+		for _, r := range p.dated {
+			visit(0, r.date, p.line(int(r.row)))
+		}
+	}
+}
+
+func (t *wideTable) segments(position func(panel.Period) int) func(visit func(segment)) {
+	return func(visit func(segment)) {
+		for _, p := range t.parts {
+			k := 0
+			for _, r := range p.dated {
+				for at := position(r.date); k < int(r.end); k++ {
+					visit(segment{int(p.columns[k]), at, p.values[k : k+1], p, int(r.row)})
+				}
+			}
+		}
+	}
+}

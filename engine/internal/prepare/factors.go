@@ -1,0 +1,115 @@
+package prepare
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/panel"
+)
+
+// RiskFree returns the name of the risk-free series: the one asked for, or else
+// RF or R_F. If there is none it returns "", or an error if one is needed.
+func RiskFree(factors *panel.Panel, name string, needed bool) (string, error) {
+	if name != "" {
+		s, err := factors.Lookup(name)
+		return s.Name, err
+	}
+	for _, usual := range []string{"RF", "R_F"} {
+		if s, err := factors.Lookup(usual); err == nil {
+			return s.Name, nil
+		}
+	}
+	if needed {
+		return "", fmt.Errorf("%w: the factors (%.300s) have no series named RF or R_F", engine.ErrNoRiskFree, strings.Join(factors.Names(), ", "))
+	}
+	return "", nil
+}
+
+// Names returns the names as the factors spell them. None may be given twice.
+func Names(factors *panel.Panel, names []string) ([]string, error) {
+	spelled := make([]string, 0, len(names))
+	for _, name := range names {
+		s, err := factors.Lookup(name)
+		if err != nil {
+			return nil, err
+		}
+		if slices.Contains(spelled, s.Name) {
+			return nil, fmt.Errorf("%w: factor %s is named twice, and so is collinear with itself", engine.ErrOptions, s.Name)
+		}
+		spelled = append(spelled, s.Name)
+	}
+	return spelled, nil
+}
+
+// Span writes the periods from first to last for a message.
+func Span(periods []panel.Period) string {
+	if len(periods) == 1 {
+		return fmt.Sprintf("in %v", periods[0])
+	}
+	return fmt.Sprintf("from %v to %v", periods[0], periods[len(periods)-1])
+}
+
+// Collinear returns the factors, the columns of f, that take part in their
+// nearest linear dependence, and the smallest eigenvalue of their correlation
+// matrix, which is zero if that dependence is exact. A constant factor is returned alone.
+func Collinear(backend blas.Backend, f *mat.Dense, names []string) (involved []string, smallest float64, err error) {
+	t, k := f.Dims()
+	standard := mat.NewDense(k, t, nil)
+	for j := range k {
+		x := mat.Col(standard.RawRowView(j), j, f)
+		size := floats.Norm(x, 2)
+		floats.AddConst(-stat.Mean(x, nil), x)
+		spread := floats.Norm(x, 2)
+		if spread <= 1e-5*size {
+			return names[j : j+1], 0, nil
+		}
+		floats.Scale(1/spread, x)
+	}
+	correlation, vectors, values := mat.NewDense(k, k, nil), mat.NewDense(k, k, nil), make([]float64, k)
+	if err := backend.Mul(correlation, standard, standard.T()); err != nil {
+		return nil, 0, err
+	}
+	if err := backend.EigenSym(values, vectors, correlation); err != nil {
+		return nil, 0, err
+	}
+	// A bystander's weight is of the order of the dependence's own error.
+	noise := min(0.05, max(1e-6, 3*math.Sqrt(math.Abs(values[0]))))
+	for j, name := range names {
+		if math.Abs(vectors.At(j, 0)) > noise {
+			involved = append(involved, name)
+		}
+	}
+	return involved, values[0], nil
+}
+
+// CheckCollinear returns an [*engine.CollinearError] for factors that are
+// collinear in the given periods, and a warning for those that nearly are.
+func CheckCollinear(backend blas.Backend, f *mat.Dense, names []string, periods []panel.Period) ([]string, error) {
+	involved, smallest, err := Collinear(backend, f, names)
+	switch {
+	case err != nil:
+		return nil, err
+	case smallest < 1e-10:
+		return nil, &engine.CollinearError{Factors: involved, Where: Span(periods)}
+	case smallest < 1e-3:
+		return []string{fmt.Sprintf("factors %s are nearly collinear (their correlation matrix has the eigenvalue %.1e), "+
+			"so their separate coefficients mean little", strings.Join(involved, ", "), smallest)}, nil
+	}
+	return nil, nil
+}
+
+// CheckRiskFree warns of a rate that is too high to be a decimal rate for one period.
+func CheckRiskFree(name string, rate []float64, f panel.Frequency) []string {
+	if yearly := stat.Mean(rate, nil) * float64(f.PerYear()); math.Abs(yearly) > 0.25 {
+		return []string{fmt.Sprintf("the risk-free rate %s averages %.0f%% a year: check that it is a %v rate, and its units", name, 100*yearly, f)}
+	}
+	return nil
+}

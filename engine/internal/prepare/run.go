@@ -1,0 +1,54 @@
+// Package prepare holds the steps that come before any estimator: settling
+// options, finding the factors and the risk-free rate, and checking the data.
+package prepare
+
+import (
+	"context"
+	"sync"
+
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/internal/parallel"
+)
+
+// A Run is engine options with the defaults filled in, and the progress made so far.
+type Run struct {
+	blas.Backend
+	Workers int
+
+	report      func(done, total int64)
+	mu          sync.Mutex
+	done, total int64
+}
+
+// NewRun starts a run that will do so many tasks in all.
+func NewRun(opts engine.Options, tasks int) (*Run, error) {
+	run := &Run{Backend: opts.Backend, Workers: parallel.Workers(opts.Threads), report: opts.Progress, total: int64(tasks)}
+	var err error
+	if run.Backend == nil {
+		run.Backend, err = blas.Open(blas.Auto)
+	}
+	return run, err
+}
+
+// For is [parallel.For] that reports progress.
+func (r *Run) For(ctx context.Context, n int, task func(worker, i int) error) error {
+	return parallel.For(ctx, r.Workers, n, func(worker, i int) error {
+		err := task(worker, i)
+		if err == nil && r.report != nil {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			r.done++
+			r.report(r.done, r.total)
+		}
+		return err
+	})
+}
+
+// Warnings returns the backend's warning, if it has one.
+func (r *Run) Warnings() []string {
+	if warning := r.Info().Warning; warning != "" {
+		return []string{warning}
+	}
+	return nil
+}

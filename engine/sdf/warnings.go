@@ -1,0 +1,81 @@
+package sdf
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/engine/internal/prepare"
+)
+
+const (
+	// fewAssets is a cross-section too small for asymptotics in N.
+	fewAssets = 100
+	// weakRatio is the multiple of a factor's own sampling error above which a coefficient is weakly identified.
+	weakRatio = 5
+)
+
+// checkAssets requires more stocks in each block than each has parameters.
+func checkAssets(blocks []Block, factors int) error {
+	for _, b := range blocks {
+		if b.Assets < factors+2 {
+			return &TooFewAssetsError{b, factors + 2}
+		}
+	}
+	return nil
+}
+
+func (m *Moments) sampleWarnings(d *design) []string {
+	var warnings []string
+	if len(m.leftOut) > 0 {
+		warnings = append(warnings, fmt.Sprintf("the last %s left out, %s: too few for a block of %d",
+			prepare.Plural(len(m.leftOut), "period is", "periods are"), prepare.Span(m.leftOut), m.length))
+	}
+	if smallest := slices.MinFunc(m.Blocks(), func(a, b Block) int { return a.Assets - b.Assets }); smallest.Assets < fewAssets {
+		warnings = append(warnings, fmt.Sprintf("the block from %v to %v has only %d stocks, and the estimator relies on a large cross-section",
+			smallest.From, smallest.To, smallest.Assets))
+	}
+	if d.rateSign != 0 {
+		warnings = append(warnings, prepare.CheckRiskFree(d.riskFree, d.rate, m.periods[0].Frequency())...)
+	}
+	return append(warnings, m.extremes.Warnings()...)
+}
+
+// whyNoErrors returns "" if the covariance gives standard errors.
+func whyNoErrors(blocks int, delta []float64, covariance *mat.SymDense) string {
+	if blocks == 1 {
+		return "one block gives no standard errors: use a longer sample or shorter blocks"
+	}
+	for i, x := range delta {
+		if se := math.Sqrt(covariance.At(i, i)); !(se > 1e-12*math.Abs(x)) || math.IsInf(se, 0) {
+			return "there are no standard errors: they come from the differences between blocks, and these blocks are all alike"
+		}
+	}
+	return ""
+}
+
+// checkPrecision compares each standard error with √(Σ⁻¹ⱼⱼ/T), which is what
+// not knowing the factor's mean alone would cause. One far above that comes
+// from a nearly singular D: the stocks' betas do not pin the coefficient down.
+func checkPrecision(fit *Fit, d *design, inverse *mat.Dense) []string {
+	var weak []string
+	worst := 0.0
+	for j := 1; j < len(d.scale); j++ {
+		c := fit.Coefficients[j-d.first()]
+		if ratio := c.SE / (d.scale[j] * math.Sqrt(inverse.At(j, j)/float64(len(fit.Periods)))); ratio > weakRatio {
+			weak, worst = append(weak, c.Name), max(worst, ratio)
+		}
+	}
+	if len(weak) == 0 {
+		return nil
+	}
+	warning := fmt.Sprintf("model %s is weakly identified: the standard error of %s is up to %.0f times what the factors' own sampling error implies",
+		strings.Join(d.factors, ","), strings.Join(weak, ", "), worst)
+	if d.gross {
+		warning += "; gross returns identify the SDF only through the spread of betas, so prefer excess returns"
+	}
+	return []string{warning}
+}

@@ -1,0 +1,31 @@
+// Command apm estimates asset pricing models on the whole stock market.
+package main
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+
+	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/internal/cli"
+)
+
+func main() {
+	root := &cobra.Command{
+		Use:     "apm",
+		Short:   "Estimate asset pricing models on the whole stock market",
+		Version: fmt.Sprintf("%s (%s, %s/%s)", cli.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH),
+	}
+	root.SetVersionTemplate("apm {{.Version}}\n")
+	root.AddCommand(sdfCommand(), demoCommand(), &cobra.Command{
+		Use:   "version",
+		Short: "Print the version",
+		Args:  cobra.NoArgs,
+		RunE: cli.Action(func(cmd *cobra.Command) error {
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), "apm", root.Version)
+			return err
+		}),
+	})
+	os.Exit(cli.Main(root))
+}

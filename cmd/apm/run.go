@@ -1,0 +1,64 @@
+package main
+
+import (
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/internal/report"
+	"github.com/apm/apm/panel"
+)
+
+// runFlags are the flags of every command that estimates.
+type runFlags struct {
+	from, to    panel.Period
+	format, out string
+	backend     blas.Kind
+	threads     int
+}
+
+var writers = map[string]func(*report.Document, io.Writer) error{
+	"text": (*report.Document).WriteText,
+	"json": (*report.Document).WriteJSON,
+}
+
+func (f *runFlags) register(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.Var(cli.Choice[panel.Period]{Target: &f.from, Parse: panel.ParsePeriod, Name: "PERIOD"}, "from", "first period of returns, such as 1963-07")
+	flags.Var(cli.Choice[panel.Period]{Target: &f.to, Parse: panel.ParsePeriod, Name: "PERIOD"}, "to", "last period of returns")
+	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text or json")
+	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
+	flags.Var(cli.Choice[blas.Kind]{Target: &f.backend, Parse: blas.ParseKind, Name: "NAME"}, "backend", "linear algebra: auto, go or openblas")
+	flags.IntVar(&f.threads, "threads", 0, "use `N` threads (default: one for each core)")
+	flags.SortFlags = false
+}
+
+// start checks the flags and the output paths, and opens the backend.
+func (f *runFlags) start(inputs []string, outputs ...string) (engine.Options, error) {
+	switch {
+	case writers[f.format] == nil:
+		return engine.Options{}, cli.Usagef("unknown --format %q: choose text or json", f.format)
+	case f.threads < 0:
+		return engine.Options{}, cli.Usagef("--threads cannot be negative")
+	case !f.from.IsZero() && !f.to.IsZero() && f.from.First(panel.Daily).Compare(f.to.Last(panel.Daily)) > 0:
+		return engine.Options{}, cli.Usagef("--from %v is after --to %v", f.from, f.to)
+	}
+	if err := cli.CheckOutputs(append(outputs, f.out), inputs); err != nil {
+		return engine.Options{}, err
+	}
+	backend, err := blas.Open(f.backend)
+	return engine.Options{Backend: backend, Threads: f.threads}, err
+}
+
+// finish writes the result, and then the warnings, where they are not scrolled away.
+func (f *runFlags) finish(cmd *cobra.Command, d *report.Document) error {
+	d.Version = cli.Version()
+	err := cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error { return writers[f.format](d, w) })
+	for _, warning := range d.Warnings {
+		cmd.PrintErrln("warning:", warning)
+	}
+	return err
+}

@@ -1,0 +1,95 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/engine/sdf"
+	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/internal/report"
+)
+
+type sdfFlags struct {
+	inputFlags
+	runFlags
+	models, nonTraded []string
+	block             int
+	gross             bool
+	series            string
+}
+
+func sdfCommand() *cobra.Command {
+	var f sdfFlags
+	cmd := &cobra.Command{
+		Use:   "sdf --returns FILE --factors FILE --model NAME,...",
+		Short: "Estimate a stochastic discount factor from single stocks",
+		Long: `Estimate the SDF m = 1 + f'δ that prices an unbalanced panel of stocks, by the
+method of Kim and Korajczyk. The sample is cut into blocks, and each block uses
+the stocks that have all their returns in it.`,
+		Example: `  apm sdf --returns crsp.csv.gz --factors F-F_Research_Data_Factors.csv \
+      --model Mkt-RF --model Mkt-RF,SMB,HML --from 1963-07 --to 1993-06`,
+		Args: cobra.NoArgs,
+		RunE: cli.Action(f.run),
+	}
+	f.inputFlags.register(cmd)
+	flags := cmd.Flags()
+	flags.StringArrayVar(&f.models, "model", nil, "comma-separated `NAMES` of factors; repeat for several models")
+	flags.IntVar(&f.block, "block", sdf.DefaultBlockLength, "`PERIODS` in a block")
+	flags.BoolVar(&f.gross, "gross", false, "price gross returns, with a free constant in the SDF")
+	flags.StringSliceVar(&f.nonTraded, "non-traded", nil, "`NAMES` of factors that are not excess returns")
+	flags.StringVar(&f.series, "series", "", "also write the fitted SDF to `FILE`, as CSV")
+	f.runFlags.register(cmd)
+	return cmd
+}
+
+func (f *sdfFlags) run(cmd *cobra.Command) error {
+	switch {
+	case len(f.models) == 0:
+		return cli.Usagef("give --returns, --factors and --model, such as --model Mkt-RF,SMB,HML")
+	case f.block < 1:
+		return cli.Usagef("--block must be positive")
+	case f.series == "-" && (f.out == "" || f.out == "-"):
+		return cli.Usagef("--series and the result cannot both go to standard output: give --out a file")
+	}
+	models := make([][]string, len(f.models))
+	for i, list := range f.models {
+		var err error
+		if models[i], err = splitNames("model", list); err != nil {
+			return err
+		}
+	}
+	run, err := f.start(f.paths(), f.series)
+	if err != nil {
+		return err
+	}
+	in, err := f.load(cmd.Context(), f.threads)
+	if err != nil {
+		return err
+	}
+	fits, err := sdf.EstimateModels(cmd.Context(), in.returns, in.factors, models, sdf.Options{
+		NonTraded: f.nonTraded, Gross: f.gross, RiskFree: f.riskFree, Excess: f.excess,
+		From: f.from, To: f.to, BlockLength: f.block, Engine: run,
+	})
+	if err != nil {
+		return f.hint(blockHint(err))
+	}
+	d := in.annotate(report.FromSDF(fits, run.Backend.Info()))
+	if f.series != "" {
+		if err := cli.Write(f.series, cmd.OutOrStdout(), d.WriteSDFSeries); err != nil {
+			return err
+		}
+	}
+	return f.finish(cmd, d)
+}
+
+func blockHint(err error) error {
+	if _, few := errors.AsType[*sdf.TooFewAssetsError](err); few {
+		return fmt.Errorf("%w (--block, --from, --to)", err)
+	}
+	if errors.Is(err, sdf.ErrBlockTooShort) || errors.Is(err, sdf.ErrSampleTooShort) {
+		return fmt.Errorf("%w (--block)", err)
+	}
+	return err
+}

@@ -1,0 +1,95 @@
+package cli
+
+import (
+	"bufio"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// Write sends output to the file at path, or to stdout if path is "" or "-".
+// A file is replaced only once all of it is written.
+func Write(path string, stdout io.Writer, write func(io.Writer) error) error {
+	if path == "" || path == "-" {
+		return buffered(stdout, write)
+	}
+	err := writeFile(path, write)
+	if cause, ok := errors.AsType[*fs.PathError](err); ok {
+		return fmt.Errorf("cannot write %s: %w", path, cause.Err) // and not the temporary name
+	}
+	return err
+}
+
+func buffered(w io.Writer, write func(io.Writer) error) error {
+	buffer := bufio.NewWriterSize(w, 64<<10)
+	if err := write(buffer); err != nil {
+		return err
+	}
+	return buffer.Flush()
+}
+
+func writeFile(path string, write func(io.Writer) error) error {
+	old, statErr := os.Stat(path)
+	if statErr == nil && !old.Mode().IsRegular() { // a device or a pipe cannot be replaced
+		f, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(buffered(f, write), f.Close())
+	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	f, err := os.OpenFile(filepath.Join(filepath.Dir(path), ".apm-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	if statErr == nil {
+		_ = f.Chmod(old.Mode().Perm()) // some file systems have no modes
+	}
+	if err = errors.Join(buffered(f, write), f.Sync(), f.Close()); err == nil {
+		err = os.Rename(f.Name(), path)
+	}
+	if err != nil {
+		_ = os.Remove(f.Name()) // the first error is the one to report
+	}
+	return err
+}
+
+// CheckOutputs refuses, before any work is done, outputs that would overwrite
+// an input or each other, or that have no folder to go in.
+func CheckOutputs(outputs, inputs []string) error {
+	for _, out := range outputs {
+		if out == "" || out == "-" {
+			continue
+		}
+		for _, other := range inputs {
+			if sameFile(out, other) {
+				return Usagef("writing %s would overwrite %s, which this run also uses", out, other)
+			}
+		}
+		if info, err := os.Stat(filepath.Dir(out)); err != nil || !info.IsDir() {
+			return fmt.Errorf("cannot write %s: there is no folder %s", out, filepath.Dir(out))
+		}
+		if info, err := os.Stat(out); err == nil && info.IsDir() {
+			return fmt.Errorf("cannot write %s: it is a folder", out)
+		}
+		inputs = append(inputs[:len(inputs):len(inputs)], out)
+	}
+	return nil
+}
+
+func sameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	if errA == nil && errB == nil {
+		return infoA.Mode().IsRegular() && os.SameFile(infoA, infoB)
+	}
+	a, errA = filepath.Abs(a)
+	b, errB = filepath.Abs(b)
+	return errA == nil && errB == nil && a == b
+}

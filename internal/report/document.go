@@ -1,0 +1,108 @@
+// Package report writes results as text and as JSON.
+package report
+
+import (
+	"encoding/json"
+	"io"
+	"slices"
+
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/panel"
+)
+
+// Schema is the version of the JSON format. Keys may be added within a version, never removed or changed.
+const Schema = 1
+
+// A Document is the result of one command. Every format is written from it alone.
+type Document struct {
+	Schema   int      `json:"schema"`
+	Command  string   `json:"command"`
+	Version  string   `json:"version"`
+	Inputs   []Input  `json:"inputs,omitempty"`
+	Sample   Sample   `json:"sample"`
+	Backend  Backend  `json:"backend"`
+	Fits     []Fit    `json:"fits"`
+	Demo     *Demo    `json:"demo,omitempty"`
+	Warnings []string `json:"warnings"`
+}
+
+// An Input says how a file was read.
+type Input struct {
+	Role     string   `json:"role"`
+	Name     string   `json:"name"`
+	Layout   string   `json:"layout"`
+	Units    string   `json:"units"`
+	Rows     int      `json:"rows"`
+	Missing  int      `json:"missing"`
+	Repeated int      `json:"repeated"`
+	Notes    []string `json:"notes,omitempty"`
+}
+
+// A Sample is the returns that the fits share.
+type Sample struct {
+	From         panel.Period `json:"from"`
+	To           panel.Period `json:"to"`
+	Frequency    string       `json:"frequency"`
+	Periods      int          `json:"periods"`
+	Assets       int          `json:"assets"`
+	Observations int          `json:"observations"`
+}
+
+// A Backend says what did the linear algebra.
+type Backend struct {
+	Name    string `json:"name"`
+	Kernels string `json:"kernels"`
+	Mixed   bool   `json:"mixed,omitempty"`
+}
+
+// A Fit is one model, estimated by one method.
+type Fit struct {
+	Model        []string             `json:"model"`
+	Method       string               `json:"method"`
+	Coefficients []engine.Coefficient `json:"coefficients"`
+	Covariance   [][]float64          `json:"covariance,omitempty"`
+	Tests        []engine.Test        `json:"tests"`
+	// Truth has the true coefficients of a simulated market.
+	Truth []float64 `json:"truth,omitempty"`
+	*SDFDetails
+}
+
+// A Series is a value for each period.
+type Series struct {
+	Periods []panel.Period `json:"periods"`
+	Values  []float64      `json:"values"`
+}
+
+// A Demo says how a market was simulated, and how long each step took.
+type Demo struct {
+	Seed            uint64  `json:"seed"`
+	Threads         int     `json:"threads"`
+	SimulateSeconds float64 `json:"simulate_seconds"`
+	EstimateSeconds float64 `json:"estimate_seconds"`
+}
+
+func newDocument(command string, s panel.Sample, backend blas.Info) *Document {
+	return &Document{
+		Schema: Schema, Command: command, Warnings: []string{},
+		Sample:  Sample{s.From, s.To, s.From.Frequency().String(), s.Periods, s.Assets, s.Observations},
+		Backend: Backend{backend.Kind.String(), backend.Kernels, backend.Mixed},
+	}
+}
+
+// Warn adds the warnings that the document does not have yet.
+func (d *Document) Warn(warnings ...string) {
+	for _, warning := range warnings {
+		if !slices.Contains(d.Warnings, warning) {
+			d.Warnings = append(d.Warnings, warning)
+		}
+	}
+}
+
+// WriteJSON writes the document with every digit.
+func (d *Document) WriteJSON(w io.Writer) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(d)
+}

@@ -1,0 +1,133 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/apm/apm/engine"
+)
+
+// WriteText writes the document as aligned tables. Warnings are not part of it.
+func (d *Document) WriteText(w io.Writer) error {
+	var p page
+	d.sdfText(&p)
+	if d.Demo != nil {
+		p.line("\nSimulated in %.0f ms and estimated in %.1f ms (seed %d, threads %d).",
+			1e3*d.Demo.SimulateSeconds, 1e3*d.Demo.EstimateSeconds, d.Demo.Seed, d.Demo.Threads)
+	}
+	_, err := io.WriteString(w, p.String())
+	return err
+}
+
+// heading writes the title, and the facts of the run with the estimator's own among them.
+func (d *Document) heading(p *page, title string, own [][]string) {
+	var facts [][]string
+	for _, in := range d.Inputs {
+		about := fmt.Sprintf("%s (%s layout, %s, %s rows", in.Name, in.Layout, in.Units, count(in.Rows))
+		if in.Missing > 0 {
+			about += fmt.Sprintf(", %s missing", count(in.Missing))
+		}
+		if in.Repeated > 0 {
+			about += fmt.Sprintf(", %s repeated and counted once", count(in.Repeated))
+		}
+		facts = append(facts, []string{strings.ToUpper(in.Role[:1]) + in.Role[1:], about + ")"})
+		for _, note := range in.Notes {
+			facts = append(facts, []string{"", note})
+		}
+	}
+	s := d.Sample
+	facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s stocks, %s returns",
+		s.From, s.To, count(s.Periods), s.Frequency, count(s.Assets), count(s.Observations))})
+	facts = append(facts, own...)
+	p.line("%s\n", title)
+	p.table(append(facts, []string{"Backend", fmt.Sprintf("%s (%s)", d.Backend.Name, d.Backend.Kernels)}), 2)
+}
+
+type page struct{ strings.Builder }
+
+func (p *page) line(format string, args ...any) { p.WriteString(fmt.Sprintf(format, args...) + "\n") }
+
+// table aligns so many columns to the left, and the rest to the right.
+func (p *page) table(rows [][]string, left int) {
+	widths := map[int]int{}
+	for _, row := range rows {
+		for j, cell := range row {
+			widths[j] = max(widths[j], utf8.RuneCountInString(cell))
+		}
+	}
+	for _, row := range rows {
+		cells := make([]string, len(row))
+		for j, cell := range row {
+			width := widths[j]
+			if j < left {
+				width = -width
+			}
+			cells[j] = fmt.Sprintf("%*s", width, cell)
+		}
+		p.line("%s", strings.TrimRight(strings.Join(cells, "  "), " "))
+	}
+}
+
+// A column stands beside the coefficients, unless it has no values.
+type column struct {
+	title  string
+	values []float64
+}
+
+func (p *page) coefficients(coefficients []engine.Coefficient, beside ...column) {
+	rows := [][]string{{"", "", "estimate", "std. error", "t", "p", "95% interval"}}
+	for _, c := range coefficients {
+		row := []string{"", c.Name, number(c.Estimate), "-", "-", "-", "-"}
+		if c.HasSE() {
+			copy(row[3:], []string{number(c.SE), fmt.Sprintf("%.2f", c.T), probability(c.P), number(c.Lower) + " to " + number(c.Upper)})
+		}
+		rows = append(rows, row)
+	}
+	for _, extra := range beside {
+		for i, x := range extra.values {
+			if i == 0 {
+				rows[0] = append(rows[0], extra.title)
+			}
+			rows[i+1] = append(rows[i+1], number(x))
+		}
+	}
+	p.table(rows, 2)
+}
+
+func testText(test engine.Test) string {
+	name, relation := fmt.Sprintf("χ²(%d)", test.DF[0]), "= "
+	if len(test.DF) == 2 {
+		name = fmt.Sprintf("F(%d, %d)", test.DF[0], test.DF[1])
+	}
+	if strings.HasPrefix(probability(test.P), "<") {
+		relation = ""
+	}
+	return fmt.Sprintf("%s = %.2f, p %s%s", name, test.Statistic, relation, probability(test.P))
+}
+
+func number(x float64) string {
+	if size := math.Abs(x); size != 0 && (size < 1e-3 || size >= 1e6) {
+		return fmt.Sprintf("%.2e", x)
+	}
+	return fmt.Sprintf("%.4f", x)
+}
+
+func probability(p float64) string {
+	if p < 0.001 {
+		return "<0.001"
+	}
+	return fmt.Sprintf("%.3f", p)
+}
+
+// count writes 1234567 as 1,234,567.
+func count(n int) string {
+	text := strconv.Itoa(n)
+	for i := len(text) - 3; i > 0; i -= 3 {
+		text = text[:i] + "," + text[i:]
+	}
+	return text
+}

@@ -1,4 +1,22 @@
 GO ?= go
+# Debian's own interpreter, which is the one that sees its NumPy packages.
+PYTHON ?= $(shell command -pv python3)
+MARKET ?= build/market
+
+# The openblas tag is set when a program links against the libraries. `make TAGS=` leaves it out.
+TAGS ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && echo 'int main(void){return 0;}' | \
+	$$($(GO) env CC) -x c - $$CGO_LDFLAGS -llapacke -lopenblas -o /dev/null 2>/dev/null && echo openblas)
+
+.PHONY: build test lint generate bench clean
+
+build:
+	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
+
+test:
+	$(GO) test -tags '$(TAGS)' ./...
+
+lint:
+	golangci-lint run --build-tags '$(TAGS)'
 
 asmgen = $(GO) run -C internal/asmgen . -target $(1) -pkg $(1) \
 	-out ../../$(2)/$(1)/asm_amd64.s -stubs ../../$(2)/$(1)/asm_amd64.go
@@ -7,3 +25,15 @@ generate:
 	$(call asmgen,kernel,blas/internal)
 	$(call asmgen,scan,panel/read/internal)
 	$(call asmgen,peak,bench/internal)
+
+$(MARKET)/crsp.csv:
+	$(PYTHON) bench/baseline/make_market.py $(MARKET).part
+	mkdir -p $(MARKET) && mv $(MARKET).part/factors.csv $(MARKET).part/crsp.csv $(MARKET) && rmdir $(MARKET).part
+
+# The two variables pin OpenBLAS to older kernels; without them, it and NumPy run at their best.
+bench: build $(MARKET)/crsp.csv
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE bin/apmbench run \
+		--market $(MARKET) --apm bin/apm --baseline bench/baseline --python $(PYTHON) $(BENCHFLAGS)
+
+clean:
+	rm -rf bin build

@@ -100,9 +100,12 @@ func (d *Document) Warn(warnings ...string) {
 }
 
 // WriteJSON writes the document with every digit.
-func (d *Document) WriteJSON(w io.Writer) error {
+func (d *Document) WriteJSON(w io.Writer) error { return JSON(w, d) }
+
+// JSON writes any value in the style of a document.
+func JSON(w io.Writer, value any) error {
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(d)
+	return encoder.Encode(value)
 }

@@ -1,0 +1,95 @@
+package bench
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/bench/internal/peak"
+	"github.com/apm/apm/blas"
+)
+
+// A kernel is one operation of one shape, to be run on each backend.
+type kernel struct {
+	name  string
+	flops float64 // of the textbook algorithm: work on padding does not count
+	run   func(blas.Backend) error
+}
+
+func (s *session) kernelGroups() []group {
+	return []group{{"kernels", func() []benchmark {
+		kernels := slices.Concat(gramKernels(4000, 30), gramKernels(4000, 60), gramKernels(4000, 480))
+		for _, shape := range [][3]int{{6, 6, 6}, {30, 30, 30}, {300, 300, 54}, {500, 500, 500}} {
+			kernels = append(kernels, mulKernel(shape[0], shape[1], shape[2]))
+		}
+		for _, n := range []int{6, 12, 30, 120} {
+			kernels = append(kernels, factorKernels(n)...)
+		}
+		return s.onEachBackend(kernels)
+	}}}
+}
+
+func (s *session) onEachBackend(kernels []kernel) []benchmark {
+	var cases []benchmark
+	peakName := func(level blas.Level) string { return "FMAPeak/level=" + level.String() }
+	for _, level := range blas.Levels() {
+		if run, flops := peak.Loop(level); run != nil {
+			cases = append(cases, benchmark{name: peakName(level), flops: flops, loop: func() error { run(); return nil }})
+		}
+	}
+	for _, k := range kernels {
+		for _, b := range s.backends {
+			cases = append(cases, benchmark{
+				name: "Kernel/" + k.name + "/backend=" + b.name, flops: k.flops, peak: peakName(b.level),
+				loop: func() error { return k.run(b.Backend) },
+			})
+		}
+	}
+	return cases
+}
+
+func random(rows, cols int) *mat.Dense {
+	rng, data := rand.New(rand.NewPCG(uint64(rows), uint64(cols))), make([]float64, rows*cols)
+	for i := range data {
+		data[i] = rng.NormFloat64()
+	}
+	return mat.NewDense(rows, cols, data)
+}
+
+// gramKernels returns Gram, which for OpenBLAS is one call of dsyrk, and the form that panels use.
+func gramKernels(assets, periods int) []kernel {
+	a, dst, sum := random(assets, periods), mat.NewDense(periods, periods, nil), make([]float64, periods)
+	rows := make([][]float64, assets)
+	for i := range rows {
+		rows[i] = a.RawRowView(i)
+	}
+	shape, flops := fmt.Sprintf("/N=%d/tau=%d", assets, periods), float64(assets*periods*(periods+1))
+	return []kernel{
+		{"Gram" + shape, flops, func(b blas.Backend) error { return b.Gram(dst, a) }},
+		{"GramRows" + shape, flops, func(b blas.Backend) error { return b.GramRows(dst, sum, rows) }},
+	}
+}
+
+func mulKernel(m, k, n int) kernel {
+	left, right, dst := random(m, k), random(k, n), mat.NewDense(m, n, nil)
+	return kernel{fmt.Sprintf("Mul/shape=%dx%dx%d", m, k, n), float64(2 * m * k * n), func(b blas.Backend) error { return b.Mul(dst, left, right) }}
+}
+
+func positiveDefinite(n int) *mat.Dense {
+	var a mat.Dense
+	x := random(3*n, n)
+	a.Mul(x.T(), x)
+	return &a
+}
+
+func factorKernels(n int) []kernel {
+	a, rhs, x, vectors, values := positiveDefinite(n), random(n, 1), mat.NewDense(n, 1, nil), mat.NewDense(n, n, nil), make([]float64, n)
+	order, cube, square := fmt.Sprintf("/n=%d", n), float64(n*n*n), float64(n*n)
+	return []kernel{
+		{"Solve" + order, 2*cube/3 + 2*square, func(b blas.Backend) error { return b.Solve(x, a, rhs) }},
+		{"SolveSPD" + order, cube/3 + 2*square, func(b blas.Backend) error { return b.SolveSPD(x, a, rhs) }},
+		{"EigenSym" + order, 9 * cube, func(b blas.Backend) error { return b.EigenSym(values, vectors, a) }},
+	}
+}

@@ -1,0 +1,99 @@
+package bench
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"runtime"
+	"strings"
+
+	"github.com/klauspost/cpuid/v2"
+
+	"github.com/apm/apm/blas"
+)
+
+// A Machine is what a measurement depends on.
+type Machine struct {
+	CPU   string `json:"cpu"`
+	Cores int    `json:"cores"`
+	// Caches has the sizes of the data caches in bytes, nearest first; zero is unknown.
+	Caches [3]int `json:"caches"`
+	OS     string `json:"os"`
+	Arch   string `json:"arch"`
+	Go     string `json:"go"`
+	// Levels are the Go backend's kernels that can run, fastest first.
+	Levels []string `json:"levels"`
+	// OpenBLAS names its kernels, or says why it is not used.
+	OpenBLAS string `json:"openblas"`
+	// Auto says what the automatic backend picks, and why.
+	Auto string `json:"auto"`
+}
+
+// Describe looks at this machine and this build.
+func Describe() (Machine, error) {
+	cpu := cpuid.CPU
+	m := Machine{
+		CPU:   fmt.Sprintf("%s (family %d, model %d)", cmp.Or(cpu.BrandName, "unknown"), cpu.Family, cpu.Model),
+		Cores: runtime.GOMAXPROCS(0), Caches: [3]int{max(cpu.Cache.L1D, 0), max(cpu.Cache.L2, 0), max(cpu.Cache.L3, 0)},
+		OS: runtime.GOOS, Arch: runtime.GOARCH, Go: runtime.Version(),
+	}
+	for _, level := range blas.Levels() {
+		m.Levels = append(m.Levels, level.String())
+	}
+	if b, err := blas.Open(blas.OpenBLAS); err != nil {
+		m.OpenBLAS = err.Error()
+	} else {
+		m.OpenBLAS = cmp.Or(b.Info().Warning, b.Info().Kernels+" kernels, check passed")
+	}
+	auto, err := blas.Open(blas.Auto)
+	if err != nil {
+		return m, err
+	}
+	m.Auto = fmt.Sprintf("%v (%s): %s", auto.Info().Kind, auto.Info().Kernels, auto.Info().Reason)
+	return m, nil
+}
+
+// WriteText writes a line for each fact.
+func (m Machine) WriteText(w io.Writer) error {
+	_, err := fmt.Fprintf(w, "CPU       %s, %d cores, caches %d/%d/%d KB\nSystem    %s/%s, %s\ngo        %s\nopenblas  %s\nauto      %s\n",
+		m.CPU, m.Cores, m.Caches[0]>>10, m.Caches[1]>>10, m.Caches[2]>>10, m.OS, m.Arch, m.Go, strings.Join(m.Levels, ", "), m.OpenBLAS, m.Auto)
+	return err
+}
+
+// A namedBackend has a name for cases: a CPU level, openblas or auto.
+type namedBackend struct {
+	blas.Backend
+	name string
+	// level is the one whose FMA peak bounds it.
+	level blas.Level
+}
+
+func openBackends() ([]namedBackend, error) {
+	var backends []namedBackend
+	best := blas.Levels()[0]
+	for _, level := range blas.Levels() {
+		b, err := blas.OpenLevel(level)
+		if err != nil {
+			return nil, err
+		}
+		bound := level
+		if level == blas.Portable {
+			bound = best
+		}
+		backends = append(backends, namedBackend{b, level.String(), bound})
+	}
+	for _, kind := range []blas.Kind{blas.OpenBLAS, blas.Auto} {
+		b, err := blas.Open(kind)
+		if errors.Is(err, blas.ErrUnavailable) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		if kind == blas.Auto || b.Info().Kind == kind { // a fallback must not be timed in OpenBLAS's name
+			backends = append(backends, namedBackend{b, kind.String(), best})
+		}
+	}
+	return backends, nil
+}

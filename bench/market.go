@@ -1,0 +1,106 @@
+package bench
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/apm/apm/engine/economy"
+	"github.com/apm/apm/panel"
+)
+
+// The names that make_market.py gives its files.
+const (
+	returnsFile = "crsp.csv"
+	factorsFile = "factors.csv"
+)
+
+// A market is the files that jobs read.
+type market struct {
+	folder    string
+	stocks    int
+	temporary bool
+}
+
+// path returns the path of a file, and simulates the market first if there is none.
+func (m *market) path(ctx context.Context, file string) (string, error) {
+	if m.folder == "" {
+		folder, err := os.MkdirTemp("", "apmbench")
+		if err != nil {
+			return "", err
+		}
+		m.folder, m.temporary = folder, true
+		if err := m.simulate(ctx); err != nil {
+			return "", err
+		}
+	}
+	return filepath.Join(m.folder, file), nil
+}
+
+func (m *market) remove() error {
+	if !m.temporary {
+		return nil
+	}
+	return os.RemoveAll(m.folder)
+}
+
+// simulate writes a market with the columns of a legacy CRSP export.
+func (m *market) simulate(ctx context.Context) error {
+	config := economy.Default()
+	config.Assets = cmp.Or(m.stocks, config.Assets)
+	drawn, err := economy.Simulate(ctx, config)
+	if err != nil {
+		return err
+	}
+	var dates []string
+	for _, period := range drawn.Returns.Periods() {
+		dates = append(dates, period.Last(panel.Daily).String())
+	}
+	return errors.Join(
+		writeFile(filepath.Join(m.folder, returnsFile), func(w *bufio.Writer) { writeReturns(w, drawn.Returns, dates) }),
+		writeFile(filepath.Join(m.folder, factorsFile), func(w *bufio.Writer) { writeFactors(w, drawn.Factors, dates) }),
+	)
+}
+
+func writeReturns(w *bufio.Writer, returns *panel.Panel, dates []string) {
+	fmt.Fprintln(w, "PERMNO,date,SHRCD,EXCHCD,PRC,RET,SHROUT")
+	for i := range returns.Len() {
+		stock := returns.Series(i)
+		for t, x := range stock.Values {
+			text := "B"
+			if !math.IsNaN(x) {
+				text = strconv.FormatFloat(x, 'f', 6, 64)
+			}
+			fmt.Fprintf(w, "%s,%s,11,3,%d.%05d,%s,%d\n", stock.Name, dates[stock.Start+t], 2+i%60, t*7919%100000, text, 500+i*23)
+		}
+	}
+}
+
+func writeFactors(w *bufio.Writer, factors *panel.Panel, dates []string) {
+	fmt.Fprintln(w, "date,"+strings.Join(factors.Names(), ","))
+	for t, date := range dates {
+		fmt.Fprint(w, date)
+		for i := range factors.Len() {
+			fmt.Fprintf(w, ",%.6f", factors.Series(i).At(t))
+		}
+		fmt.Fprintln(w)
+	}
+}
+
+// writeFile relies on a bufio.Writer keeping its first error until it is flushed.
+func writeFile(path string, write func(*bufio.Writer)) error {
+	f, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	w := bufio.NewWriterSize(f, 1<<20)
+	write(w)
+	return errors.Join(w.Flush(), f.Close())
+}

@@ -1,0 +1,45 @@
+package bench
+
+import "slices"
+
+// A Ratio compares two measurements of one run.
+type Ratio struct {
+	Name string `json:"name"`
+	// Times is how many times faster we are: the ratio of the medians.
+	Times float64 `json:"times"`
+	// Target is the least that the project aims at on the full market.
+	Target float64 `json:"target"`
+}
+
+// A measurement is one unit of one case.
+type measurement struct{ name, unit string }
+
+// ratios returns those of which both sides were measured.
+func ratios(r *Report) []Ratio {
+	best := "/backend=" + r.Machine.Levels[0]
+	const gram = "Kernel/Gram/N=4000/tau=30"
+	found := []Ratio{}
+	for _, c := range []struct {
+		name         string
+		theirs, ours measurement
+		target       float64
+	}{
+		{"SDF, whole process, against NumPy", measurement{"Process/sdf/numpy", nsPerOp}, measurement{"Process/sdf/backend=auto", nsPerOp}, 8},
+		{"SDF, estimation after loading, against NumPy", measurement{"Process/sdf/numpy", estimateNs}, measurement{"Job/sdf/backend=auto", estimateNs}, 15},
+		{"SDF, estimation repeated, against NumPy", measurement{"Process/sdf/numpy", estimateNs}, measurement{"Estimate/sdf/backend=auto", nsPerOp}, 15},
+		{"Gram kernel, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{gram + best, nsPerOp}, 2},
+	} {
+		if theirs, ours := r.median(c.theirs), r.median(c.ours); theirs > 0 && ours > 0 {
+			found = append(found, Ratio{c.name, theirs / ours, c.target})
+		}
+	}
+	return found
+}
+
+// median returns zero for what was not measured.
+func (r *Report) median(m measurement) float64 {
+	if i := slices.IndexFunc(r.Results, func(result Result) bool { return result.Name == m.name }); i >= 0 {
+		return r.Results[i].Median[m.unit]
+	}
+	return 0
+}

@@ -1,0 +1,99 @@
+// Command apmbench measures apm on this machine.
+package main
+
+import (
+	"io"
+	"os"
+	"regexp"
+
+	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/bench"
+	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/internal/report"
+)
+
+func main() {
+	root := &cobra.Command{Use: "apmbench", Short: "Measure apm on this machine", Version: cli.Version()}
+	root.AddCommand(infoCommand(), runCommand())
+	os.Exit(cli.Main(root))
+}
+
+func infoCommand() *cobra.Command {
+	var format string
+	cmd := &cobra.Command{
+		Use:   "info",
+		Short: "Show the CPU, the backends, and what auto picks and why",
+		Args:  cobra.NoArgs,
+		RunE: cli.Action(func(cmd *cobra.Command) error {
+			machine, err := bench.Describe()
+			switch {
+			case err != nil:
+				return err
+			case format == "text":
+				return machine.WriteText(cmd.OutOrStdout())
+			case format == "json":
+				return report.JSON(cmd.OutOrStdout(), machine)
+			}
+			return cli.Usagef("unknown --format %q: choose text or json", format)
+		}),
+	}
+	cmd.Flags().StringVar(&format, "format", "text", "output `FORMAT`: text or json")
+	return cmd
+}
+
+type runFlags struct {
+	bench.Config
+	filter, format, out string
+}
+
+var writers = map[string]func(*bench.Report, io.Writer) error{
+	"text":      (*bench.Report).WriteText,
+	"benchstat": (*bench.Report).WriteBenchstat,
+	"json":      func(r *bench.Report, w io.Writer) error { return report.JSON(w, r) },
+}
+
+func runCommand() *cobra.Command {
+	var f runFlags
+	cmd := &cobra.Command{
+		Use:     "run",
+		Short:   "Time the kernels, the reader, the estimators and whole jobs on each backend",
+		Example: "  apmbench run --filter 'Gram.*tau=30' --format benchstat",
+		Args:    cobra.NoArgs,
+		RunE:    cli.Action(f.run),
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&f.filter, "filter", "", "run the benchmarks whose names match `REGEXP`")
+	flags.IntVar(&f.Samples, "samples", 7, "take `N` samples of each")
+	flags.DurationVar(&f.SampleTime, "sample-time", 0, "repeat a quick benchmark for `TIME` in each sample (default 50ms)")
+	flags.IntVar(&f.Threads, "threads", 0, "use `N` threads, except in kernels (default: one for each core)")
+	flags.StringVar(&f.Market, "market", "", "`FOLDER` that make_market.py wrote (default: simulate a market)")
+	flags.IntVar(&f.Stocks, "stocks", 38000, "simulate `N` stocks")
+	flags.StringVar(&f.APM, "apm", "", "also time the apm command at `PATH`, as a whole process")
+	flags.StringVar(&f.Baseline, "baseline", "", "also time run.py in `FOLDER`; needs --market")
+	flags.StringVar(&f.Python, "python", "python3", "`PATH` of the baseline's interpreter")
+	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text, json or benchstat")
+	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
+	return cmd
+}
+
+func (f *runFlags) run(cmd *cobra.Command) (err error) {
+	switch f.Filter, err = regexp.Compile(f.filter); {
+	case err != nil:
+		return cli.Usagef("--filter: %w", err)
+	case writers[f.format] == nil:
+		return cli.Usagef("unknown --format %q: choose text, json or benchstat", f.format)
+	case f.Samples < 1 || f.Stocks < 1 || f.Threads < 0 || f.SampleTime < 0:
+		return cli.Usagef("--samples and --stocks must be positive, and --threads and --sample-time not negative")
+	}
+	if err := cli.CheckOutputs([]string{f.out}, nil); err != nil {
+		return err
+	}
+	f.Progress = func(group string) { cmd.PrintErrln("measuring", group) }
+	result, err := bench.Run(cmd.Context(), f.Config)
+	if err != nil {
+		return err
+	}
+	return cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error { return writers[f.format](result, w) })
+}

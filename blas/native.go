@@ -14,20 +14,10 @@ func newNative(kernels *kernel.Set) *implementation {
 	return &implementation{native{kernels}, gonum.Implementation{}}
 }
 
-func (n native) gram(dst, a blas64.General) {
-	const batch = 1024 // bounds the list of rows
-	rows := make([][]float64, min(batch, a.Rows))
-	for first := 0; first < a.Rows; first += batch {
-		rows = rows[:min(batch, a.Rows-first)]
-		for i := range rows {
-			rows[i] = a.Data[(first+i)*a.Stride:][:a.Cols]
-		}
-		n.kernels.Gram(dst, nil, rows)
-	}
-}
+func (n native) gram(dst, a blas64.General) { n.kernels.Gram(dst, a) }
 
 func (n native) gramRows(dst blas64.General, sum []float64, rows [][]float64) {
-	n.kernels.Gram(dst, sum, rows)
+	n.kernels.GramRows(dst, sum, rows)
 }
 
 func (n native) mul(dst blas64.General, a, b kernel.Operand) { n.kernels.Mul(dst, a, b) }

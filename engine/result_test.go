@@ -12,7 +12,7 @@ import (
 func TestCoefficientJSON(t *testing.T) {
 	nan := math.NaN()
 	for want, c := range map[string]engine.Coefficient{
-		`{"name":"a","estimate":1,"se":2,"t":0.5,"p":0.6,"lower":-3,"upper":5}`:         {"a", 1, 2, 0.5, 0.6, -3, 5},
+		`{"name":"a","estimate":1,"se":2,"t":0.5,"p":0.6,"lower":-3,"upper":5}`:           {"a", 1, 2, 0.5, 0.6, -3, 5},
 		`{"name":"b","estimate":1,"se":null,"t":null,"p":null,"lower":null,"upper":null}`: {"b", 1, nan, nan, nan, nan, nan},
 	} {
 		text, err := json.Marshal(c)

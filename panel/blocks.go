@@ -2,6 +2,8 @@ package panel
 
 import (
 	"fmt"
+	"iter"
+	"math/bits"
 	"slices"
 )
 
@@ -10,7 +12,9 @@ import (
 type Blocks struct {
 	panel  *Panel
 	length int
-	starts []int // each block's position on the panel's calendar; -1 if it is not all there
+	starts []int    // each block's position on the panel's calendar; -1 if it is not all there
+	words  int      // in one block's set
+	sets   []uint64 // for each block, a bit for each series that belongs to it
 }
 
 // Blocks cuts periods into blocks of the given length, and leaves out a last
@@ -26,7 +30,7 @@ func (p *Panel) Blocks(periods []Period, length int) (*Blocks, error) {
 	if f := periods[0].frequency; f != p.Frequency() {
 		return nil, fmt.Errorf("%w: the blocks are %v but the panel is %v", ErrFrequency, f, p.Frequency())
 	}
-	b := &Blocks{p, length, make([]int, len(periods)/length)}
+	b := &Blocks{panel: p, length: length, starts: make([]int, len(periods)/length)}
 	for i := range b.starts {
 		block := periods[i*length:][:length]
 		start, end := p.between(block[0], block[length-1])
@@ -41,56 +45,83 @@ func (p *Panel) Blocks(periods []Period, length int) (*Blocks, error) {
 			}
 		}
 	}
+	b.findMembers()
 	return b, nil
 }
+
+// findMembers flips a series' bit in the first block that a spell covers and
+// in the first after that which it does not. A running XOR then fills the
+// blocks between, 64 series at a time.
+func (b *Blocks) findMembers() {
+	// For each position, the first block that starts there or later, and the first that ends after it.
+	startsFrom, endsAfter := make([]int32, len(b.panel.calendar)+1), make([]int32, len(b.panel.calendar)+1)
+	first, end := 0, 0
+	for t := range startsFrom {
+		for first < b.Len() && b.starts[first] < t {
+			first++
+		}
+		for end < b.Len() && (b.starts[end] < 0 || b.starts[end]+b.length <= t) {
+			end++
+		}
+		startsFrom[t], endsAfter[t] = int32(first), int32(end)
+	}
+	b.words = (b.panel.Len() + 63) / 64
+	sets, words := make([]uint64, (b.Len()+1)*b.words), b.words
+	for _, s := range b.panel.spells {
+		from, word, bit := int(startsFrom[s.start]), int(s.series>>6), uint64(1)<<(s.series&63)
+		sets[from*words+word] ^= bit
+		sets[max(from, int(endsAfter[s.end]))*words+word] ^= bit
+	}
+	for i := words; i < len(sets); i++ {
+		sets[i] ^= sets[i-words]
+	}
+	b.sets = sets
+	for i, start := range b.starts {
+		if start < 0 {
+			clear(b.set(i))
+		}
+	}
+}
+
+func (b *Blocks) set(i int) []uint64 { return b.sets[i*b.words:][:b.words] }
 
 // Len returns the number of blocks.
 func (b *Blocks) Len() int { return len(b.starts) }
 
-// AppendRows appends to rows the values in block i of each series that belongs
-// to it, in the panel's order. The rows alias the panel and must not be modified.
-func (b *Blocks) AppendRows(rows [][]float64, i int) [][]float64 {
-	if b.starts[i] < 0 {
-		return rows
-	}
-	start, end := int32(b.starts[i]), int32(b.starts[i]+b.length)
-	var hits [512]int32
-	for spells := range slices.Chunk(b.panel.spells, len(hits)) {
-		// Membership is as good as random, so it is counted and not branched on.
-		n := 0
-		for _, s := range spells {
-			hits[n%len(hits)] = s.series
-			n += int(uint32(^((start - s.start) | (s.end - end))) >> 31)
+// Rows yields the values in block i of each series that belongs to it, in the
+// panel's order, in batches that fill buffer's capacity. The rows alias the
+// panel and must not be modified.
+func (b *Blocks) Rows(i int, buffer [][]float64) iter.Seq[[][]float64] {
+	return func(yield func([][]float64) bool) {
+		rows, start, length := slices.Grow(buffer[:0], 1), b.starts[i], b.length
+		for word, members := range b.set(i) {
+			for series := b.panel.series[64*word:]; members != 0; members &= members - 1 {
+				s := &series[bits.TrailingZeros64(members)]
+				if rows = append(rows, s.Values[start-s.Start:][:length]); len(rows) == cap(rows) {
+					if !yield(rows) {
+						return
+					}
+					rows = rows[:0]
+				}
+			}
 		}
-		for _, hit := range hits[:n] {
-			s := &b.panel.series[hit]
-			rows = append(rows, s.Values[int(start)-s.Start:int(end)-s.Start])
+		if len(rows) > 0 {
+			yield(rows)
 		}
 	}
-	return rows
 }
 
 // Members returns the number of series that belong to at least one block.
 func (b *Blocks) Members() int {
-	// endFrom[t] is where the first block that starts at t or later ends.
-	endFrom := make([]int32, len(b.panel.calendar))
-	for _, start := range b.starts {
-		if start >= 0 {
-			endFrom[start] = int32(start + b.length)
+	union := make([]uint64, b.words)
+	for i := range b.starts {
+		for word, members := range b.set(i) {
+			union[word] |= members
 		}
 	}
-	next := int32(len(endFrom) + 1)
-	for t := len(endFrom) - 1; t >= 0; t-- {
-		if endFrom[t] != 0 {
-			next = endFrom[t]
-		}
-		endFrom[t] = next
+	n := 0
+	for _, members := range union {
+		n += bits.OnesCount64(members)
 	}
-	members, last := 0, int32(-1)
-	for _, s := range b.panel.spells {
-		if s.series != last && endFrom[s.start] <= s.end {
-			members, last = members+1, s.series
-		}
-	}
-	return members
+	return n
 }

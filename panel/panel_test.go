@@ -103,7 +103,7 @@ func TestQueriesMatchTheRectangle(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		periods := panel.Range(jan, rapid.IntRange(1, 40).Draw(t, "periods"))
 		value := rapid.SampledFrom([]float64{0.1, -0.2, 0.3, 0, 0.01, 0.02, 0.7, 1, 5, -2, nan})
-		data := rapid.SliceOfN(rapid.SliceOfN(value, len(periods), len(periods)), 1, 20).Draw(t, "data")
+		data := rapid.SliceOfN(rapid.SliceOfN(value, len(periods), len(periods)), 1, 140).Draw(t, "data")
 		names := make([]string, len(data))
 		for i := range names {
 			names[i] = fmt.Sprint(i)
@@ -127,7 +127,7 @@ func TestQueriesMatchTheRectangle(t *testing.T) {
 					want, members[i] = append(want, column[start:start+length]), true
 				}
 			}
-			if got := blocks.AppendRows(nil, b); !slices.EqualFunc(got, want, slices.Equal) {
+			if got := rowsOf(blocks, b); !slices.EqualFunc(got, want, slices.Equal) {
 				t.Fatalf("block %d: got %v, want %v", b, got, want)
 			}
 		}
@@ -150,6 +150,13 @@ func TestQueriesMatchTheRectangle(t *testing.T) {
 	})
 }
 
+func rowsOf(blocks *panel.Blocks, i int) (rows [][]float64) {
+	for batch := range blocks.Rows(i, make([][]float64, 3)) {
+		rows = append(rows, batch...)
+	}
+	return rows
+}
+
 func count(b bool) int {
 	if b {
 		return 1
@@ -162,7 +169,7 @@ func TestDailyBlocks(t *testing.T) {
 	p := columns(t, days, []string{"a"}, []float64{1, 2, 3, 4})
 	blocks, err := p.Blocks(days[1:], 2)
 	testkit.Must(t, err)
-	if got := fmt.Sprint(blocks.AppendRows(nil, 0)); got != "[[2 3]]" {
+	if got := fmt.Sprint(rowsOf(blocks, 0)); got != "[[2 3]]" {
 		t.Errorf("a block across a weekend: %s", got)
 	}
 	_, err = p.Blocks([]panel.Period{days[0], days[2]}, 2)

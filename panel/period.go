@@ -60,7 +60,9 @@ func Day(year int, month time.Month, day int) Period {
 }
 
 // Month returns a monthly period.
-func Month(year int, month time.Month) Period { return Period{Monthly, int32(12*year + int(month) - 1)} }
+func Month(year int, month time.Month) Period {
+	return Period{Monthly, int32(12*year + int(month) - 1)}
+}
 
 // Quarter returns a quarterly period; quarters count from 1.
 func Quarter(year, quarter int) Period { return Period{Quarterly, int32(4*year + quarter - 1)} }

@@ -119,7 +119,7 @@ func (m *Moments) collect(ctx context.Context, run *prepare.Run, returns *panel.
 	if err != nil {
 		return err
 	}
-	rows := make([][][]float64, run.Workers)
+	buffers := make([][][]float64, run.Workers)
 	return run.For(ctx, len(m.blocks), func(worker, task int) error {
 		if task == 0 {
 			sample := returns.Describe(m.periods[0], m.periods[len(m.periods)-1])
@@ -127,9 +127,17 @@ func (m *Moments) collect(ctx context.Context, run *prepare.Run, returns *panel.
 			m.extremes = prepare.FindExtremes(returns, m.periods)
 		}
 		b := len(m.blocks) - 1 - task // markets grow, and large tasks should go first
-		rows[worker] = blocks.AppendRows(rows[worker][:0], b)
-		m.blocks[b].assets = len(rows[worker])
-		return run.GramRows(m.blocks[b].gram, m.blocks[b].sum, rows[worker])
+		if buffers[worker] == nil {
+			buffers[worker] = make([][]float64, 1024)
+		}
+		sums := &m.blocks[b]
+		for rows := range blocks.Rows(b, buffers[worker]) {
+			sums.assets += len(rows)
+			if err := run.GramRows(sums.gram, sums.sum, rows); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
 

@@ -15,6 +15,7 @@ func scanners() {
 	}
 	scanner(avx512, identity)
 	scanner(avx2, identity)
+	rowLoop()
 }
 
 func scanner(s isa, identity Mem) {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/apm/apm/internal/bigmem"
 	"github.com/apm/apm/panel"
 )
 
@@ -95,7 +96,10 @@ func measureLives(names []string, each func(func(segment))) (series []panel.Seri
 			total += ends[i] - series[i].Start
 		}
 	}
-	room := slices.Repeat([]float64{math.NaN()}, total)
+	room := bigmem.Floats(total)
+	for i := range room {
+		room[i] = math.NaN()
+	}
 	for i := range series {
 		if scattered[i] {
 			n := ends[i] - series[i].Start

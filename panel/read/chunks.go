@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/apm/apm/internal/bigmem"
 	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/panel/read/internal/scan"
 )
@@ -171,8 +172,8 @@ type arena struct {
 
 func (a *arena) take(n int) []float64 {
 	if len(a.free) < n {
-		a.block = min(2*a.block+n, 1<<19)
-		a.free = make([]float64, max(a.block, n))
+		a.free = bigmem.Floats(max(a.block, n))
+		a.block = 1 << 20 // for a file that is more than one chunk
 	}
 	taken := a.free[:n]
 	a.free = a.free[n:]

@@ -44,15 +44,24 @@ func parseLong(ctx context.Context, s *splitter, l *layout) (table, error) {
 func (w *longParser) parse(r *records, p *part) error {
 	p.values, p.rows = w.arena.take(len(r.starts)), len(r.starts)
 	w.runs = w.runs[:0]
+	hot := scan.Run{
+		Text: r.text, Fields: r.bounds, Starts: r.starts,
+		Fixed: w.id, Moving: w.date, Number: w.value, Floor: highestCode, Values: p.values,
+	}
 	var id, date int32
+	inRun := false // a file sorted by date has no runs, and should not pay to look for them
 	for row := 0; row < len(r.starts); row++ {
-		if row, date = w.continueRun(r, p.values, row, id, date); row == len(r.starts) {
-			break
+		if inRun {
+			if row, date = hot.Continue(row, &w.ids.keys[id], w.dates.keys, date); row == len(r.starts) {
+				break
+			}
 		}
+		runs := len(w.runs)
 		var err error
 		if id, date, err = w.parseKey(r, row, id, date); err != nil {
 			return err
 		}
+		inRun = len(w.runs) == runs
 		if id == 0 {
 			p.rows--
 			continue
@@ -66,36 +75,6 @@ func (w *longParser) parse(r *records, p *part) error {
 	}
 	p.runs = slices.Clone(w.runs)
 	return nil
-}
-
-// continueRun is the hot loop. It reads rows while each has the same stock, the
-// expected date and an ordinary number, and returns the first that has not and the date before it.
-func (w *longParser) continueRun(r *records, values []float64, row int, id, date int32) (int, int32) {
-	text, bounds, starts := r.text[:len(r.text)+scan.Padding], r.bounds, r.starts[:len(values)]
-	stock, dates := &w.ids.entries[id], w.dates.entries
-	ids, days, numbers := bounds[min(w.id, len(bounds)):], bounds[min(w.date, len(bounds)):], bounds[min(w.value, len(bounds)):]
-	for ; row < len(starts); row++ {
-		k, next := int(starts[row]), dates[date].next
-		if from := ids[k] + 1; !stock.matches(text[from:], ids[k+1]-from) {
-			break
-		}
-		if from := days[k] + 1; !dates[next].matches(text[from:], days[k+1]-from) {
-			break
-		}
-		from, to := numbers[k]+1, numbers[k+1]
-		if to > from && text[to-1] == '\r' {
-			to--
-		}
-		x, ok := shortDecimal(text[from:], int(to-from))
-		if !ok {
-			x, ok = parseNumber(text[from:to])
-		}
-		if !ok || x <= highestCode {
-			break
-		}
-		values[row], date = x, next
-	}
-	return row, date
 }
 
 // parseKey reads a row's stock and date, given those above, and starts a run if it must.

@@ -91,7 +91,7 @@ func (t *longTable) eachDate(step int, visit func(history int, date panel.Period
 		w, date := t.parsers[p.worker], r.date
 		for i := range values {
 			visit(series, w.periods[date], p.line(int(r.row)+i))
-			date = w.dates.entries[date].next
+			date = w.dates.keys[date].Next
 		}
 	})
 }
@@ -107,7 +107,7 @@ func (w *longParser) place(position func(panel.Period) int) []placing {
 	}
 	slices.SortFunc(order, func(a, b int) int { return int(places[b].position - places[a].position) })
 	for _, date := range order {
-		p, next := &places[date], w.dates.entries[date].next
+		p, next := &places[date], w.dates.keys[date].Next
 		p.straight, p.after = 1, next
 		if next != 0 && places[next].position == p.position+1 {
 			p.straight, p.after = 1+places[next].straight, places[next].after

@@ -61,13 +61,13 @@ func (w *wideParser) parse(r *records, p *part) error {
 }
 
 func (w *wideParser) parseValues(r *records, row int) error {
-	text, bounds := r.text[:len(r.text)+scan.Padding], r.bounds[r.starts[row]:]
+	text, bounds := r.text, r.bounds[r.starts[row]:]
 	for series, column := range w.series {
 		from, to := bounds[column]+1, bounds[column+1]
 		if from == to {
 			continue
 		}
-		x, ok := shortDecimal(text[from:], int(to-from))
+		x, ok := scan.PaddedNumber(text, from, to)
 		if !ok || x <= highestCode {
 			var err error
 			if x, err = w.codes.parse(text[from:to]); err != nil {

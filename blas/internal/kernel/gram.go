@@ -2,10 +2,27 @@ package kernel
 
 import "gonum.org/v1/gonum/blas/blas64"
 
-// Gram adds Σ x x' to the lower triangle of dst, and Σ x to sum unless it is
-// nil, over the given rows x. The rows may lie anywhere in memory: each batch
-// is packed into an aligned tile while the next one is being fetched.
-func (s *Set) Gram(dst blas64.General, sum []float64, rows [][]float64) {
+// Gram adds a'a to the lower triangle of dst.
+func (s *Set) Gram(dst, a blas64.General) {
+	s.gram(dst, nil, a.Rows, func(work *scratch, first, end int) (batch, _ [][]float64) {
+		batch = work.rows[:end-first]
+		for i := range batch {
+			batch[i] = a.Data[(first+i)*a.Stride:]
+		}
+		return batch, nil // the hardware prefetches a plain matrix
+	})
+}
+
+// GramRows adds Σ x x' to the lower triangle of dst, and Σ x to sum unless it
+// is nil, over the given rows x, which may lie anywhere in memory.
+func (s *Set) GramRows(dst blas64.General, sum []float64, rows [][]float64) {
+	s.gram(dst, sum, len(rows), func(_ *scratch, first, end int) (batch, next [][]float64) {
+		return rows[first:end], rows[end:min(2*end-first, len(rows))]
+	})
+}
+
+// gram packs each batch of rows into an aligned tile, and works on it while the next is being fetched.
+func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work *scratch, first, end int) (batch, next [][]float64)) {
 	n := dst.Rows
 	stride := roundUp(n, packVectors*s.lanes)
 	if stride%64 == 0 {
@@ -19,12 +36,12 @@ func (s *Set) Gram(dst blas64.General, sum []float64, rows [][]float64) {
 	clear(total)
 	clear(gram)
 
-	for len(rows) > 0 {
-		batch := rows[:min(depth, len(rows))]
-		rows = rows[len(batch):]
+	for first := 0; first < count; first += depth {
+		batch, next := rows(work, first, min(first+depth, count))
 		s.packRows(tile, stride, total, batch, n)
-		s.lowerTriangle(gram, tile, stride, n, len(batch), rows[:min(depth, len(rows))])
+		s.lowerTriangle(gram, tile, stride, n, len(batch), next)
 	}
+	clear(work.rows[:min(count, depth)]) // the pool must not keep the caller's matrix alive
 	for i := range n {
 		out := dst.Data[i*dst.Stride:]
 		for j, x := range gram[i*stride:][:i+1] {
@@ -42,8 +59,10 @@ func gramDepth(stride int) int {
 	if stride <= 32 {
 		return 64
 	}
-	return 128
+	return maxGramDepth
 }
+
+const maxGramDepth = 128
 
 // maskSource holds every mask that a Pack needs, as a window on it.
 var maskSource = func() (m [64]int64) {

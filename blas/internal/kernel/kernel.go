@@ -60,7 +60,10 @@ func roundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multi
 var scratchPool = sync.Pool{New: func() any { return new(scratch) }}
 
 // scratch is reusable working memory.
-type scratch struct{ data []float64 }
+type scratch struct {
+	data []float64
+	rows [maxGramDepth][]float64
+}
 
 // take returns n values of any content that start on a cache line.
 func (s *scratch) take(n int) []float64 {

@@ -11,3 +11,8 @@ func scanAVX512(text *byte, blocks int, delimiter uint64, fields *uint32, record
 //
 //go:noescape
 func scanAVX2(text *byte, blocks int, delimiter uint64, fields *uint32, records *uint32) (nFields int, nRecords int)
+
+// runAVX2 is the vector form of Run.Continue.
+//
+//go:noescape
+func runAVX2(text *byte, starts []uint32, fixed *uint32, moving *uint32, numbers *uint32, key *[32]byte, keys *[32]byte, above int, shapes *[32]byte, floor float64, values *float64) (rows int, last int)

@@ -241,3 +241,125 @@ fields:
 	MOVQ   BX, nRecords+48(FP)
 	VZEROUPPER
 	RET
+
+// func runAVX2(text *byte, starts []uint32, fixed *uint32, moving *uint32, numbers *uint32, key *[32]byte, keys *[32]byte, above int, shapes *[32]byte, floor float64, values *float64) (rows int, last int)
+// Requires: AVX, AVX2, BMI, SSE2
+TEXT ·runAVX2(SB), NOSPLIT, $0-120
+	MOVQ         text+0(FP), AX
+	MOVQ         fixed+32(FP), CX
+	MOVQ         moving+40(FP), DX
+	MOVQ         numbers+48(FP), BX
+	MOVQ         key+56(FP), SI
+	MOVQ         keys+64(FP), DI
+	MOVQ         above+72(FP), R8
+	MOVQ         values+96(FP), R9
+	MOVQ         starts_base+8(FP), R10
+	MOVQ         $0x00000000, R11
+	MOVSD        floor+88(FP), X0
+	MOVQ         $0x3030303030303030, R12
+	VMOVQ        R12, X1
+	VPBROADCASTQ X1, X1
+	MOVQ         $0x0909090909090909, R12
+	VMOVQ        R12, X2
+	VPBROADCASTQ X2, X2
+	MOVQ         $0x2e2e2e2e2e2e2e2e, R12
+	VMOVQ        R12, X3
+	VPBROADCASTQ X3, X3
+	MOVQ         $0x010a010a010a010a, R12
+	VMOVQ        R12, X4
+	VPBROADCASTQ X4, X4
+	MOVQ         $0x0001006400010064, R12
+	VMOVQ        R12, X5
+	VPBROADCASTQ X5, X5
+	MOVQ         $0x0001271000012710, R12
+	VMOVQ        R12, X6
+	VPBROADCASTQ X6, X6
+	MOVQ         $0x4197d78400000000, R12
+	VMOVQ        R12, X7
+	VPBROADCASTQ X7, X7
+	MOVQ         R8, last+112(FP)
+	SHLQ         $0x05, R8
+	MOVL         24(DI)(R8*1), R8
+
+row:
+	CMPQ       R11, starts_len+16(FP)
+	JGE        done
+	MOVL       (R10)(R11*4), R12
+	MOVL       (CX)(R12*4), R13
+	MOVL       4(CX)(R12*4), R14
+	INCL       R13
+	SUBL       R13, R14
+	CMPL       R14, 20(SI)
+	JNE        done
+	VMOVDQU    (AX)(R13*1), X8
+	VPCMPEQB   (SI), X8, X8
+	VPMOVMSKB  X8, R14
+	ANDNL      16(SI), R14, R14
+	JNE        done
+	SHLQ       $0x05, R8
+	MOVL       (DX)(R12*4), R13
+	MOVL       4(DX)(R12*4), R14
+	INCL       R13
+	SUBL       R13, R14
+	CMPL       R14, 20(DI)(R8*1)
+	JNE        done
+	VMOVDQU    (AX)(R13*1), X8
+	VPCMPEQB   (DI)(R8*1), X8, X8
+	VPMOVMSKB  X8, R14
+	ANDNL      16(DI)(R8*1), R14, R14
+	JNE        done
+	MOVL       (BX)(R12*4), R13
+	MOVL       4(BX)(R12*4), R14
+	INCL       R13
+	SUBL       R13, R14
+	TESTL      R14, R14
+	JE         done
+	ADDQ       AX, R13
+	XORL       R12, R12
+	CMPB       -1(R13)(R14*1), $0x0d
+	SETEQ      R12
+	SUBL       R12, R14
+	CMPB       (R13), $0x2d
+	SETEQ      R12
+	SUBL       R12, R14
+	CMPL       R14, $0x10
+	JA         done
+	VMOVDQU    (R13)(R12*1), X8
+	VMOVQ      R12, X10
+	VPSLLQ     $0x3f, X10, X10
+	VPCMPEQB   X3, X8, X9
+	VPMOVMSKB  X9, R12
+	BTSL       R14, R12
+	TZCNTL     R12, R12
+	IMUL3L     $0x11, R14, R14
+	ADDL       R12, R14
+	SHLL       $0x05, R14
+	ADDQ       shapes+80(FP), R14
+	VPSUBB     X1, X8, X8
+	VPSHUFB    (R14), X8, X8
+	VPSUBUSB   X2, X8, X9
+	VPTEST     X9, X9
+	JNE        done
+	VPMADDUBSW X4, X8, X8
+	VPMADDWD   X5, X8, X8
+	VPACKUSDW  X8, X8, X8
+	VPMADDWD   X6, X8, X8
+	VCVTDQ2PD  X8, X8
+	VUNPCKHPD  X8, X8, X9
+	VMULSD     X7, X8, X8
+	VADDSD     X9, X8, X8
+	VDIVSD     16(R14), X8, X8
+	VXORPD     X10, X8, X8
+	VUCOMISD   X0, X8
+	JBE        done
+	VMOVSD     X8, (R9)(R11*8)
+	MOVQ       R8, R12
+	SHRQ       $0x05, R12
+	MOVQ       R12, last+112(FP)
+	MOVL       24(DI)(R8*1), R8
+	INCQ       R11
+	JMP        row
+
+done:
+	MOVQ R11, rows+104(FP)
+	RET

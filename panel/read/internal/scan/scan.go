@@ -1,4 +1,5 @@
-// Package scan finds the field and record boundaries of delimited text.
+// Package scan is the byte-level work of reading delimited text: it finds the
+// boundaries of fields and records, and parses numbers and runs of rows.
 package scan
 
 import "math"

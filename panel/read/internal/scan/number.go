@@ -1,16 +1,14 @@
-package read
+package scan
 
 import (
-	"bytes"
 	"encoding/binary"
-	"fmt"
 	"math"
 	"math/bits"
 	"strconv"
 	"unsafe"
 )
 
-// Both quick paths below divide an integer under 2^53 by a power of ten under
+// The quick paths divide an integer under 2^53 by a power of ten under
 // 1e23. Both are exact as floats, so the one rounding gives strconv's result.
 var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
 
@@ -40,8 +38,8 @@ func shortDecimal(text []byte, n int) (float64, bool) {
 	return math.Float64frombits(math.Float64bits(float64(int64(word))/powersOfTen[7-shift/8]) | minus<<63), true
 }
 
-// parseNumber reads any finite decimal number.
-func parseNumber(field []byte) (float64, bool) {
+// Number reads any finite decimal number, with the same result as strconv.ParseFloat.
+func Number(field []byte) (float64, bool) {
 	if len(field) == 0 {
 		return 0, false
 	}
@@ -74,34 +72,14 @@ func parseNumber(field []byte) (float64, bool) {
 	return x, err == nil
 }
 
-// missingCodes says what stands for a missing value, besides a blank, a word
-// such as NA, and French's -99.99 and -999.
-type missingCodes struct {
-	letters bool // CRSP's B and C, or SAS's .B and .C
-	crsp    bool // -44, -55, -66, -77, -88 and -99, none of which a decimal return can be
-}
-
-// highestCode lets the row loops skip the codes with one comparison.
-const highestCode = -44
-
-var missingWords = [...]string{"", ".", "NA", "NaN", "N/A", "#N/A", "<NA>", "null", "None", "missing"}
-
-// parse reads a value the general way. It returns NaN for a missing one.
-func (m missingCodes) parse(field []byte) (float64, error) {
-	field = unquote(field)
-	if x, ok := parseNumber(field); ok {
-		if x == -99.99 || x == -999 || m.crsp && x <= highestCode && x >= -99 && math.Mod(x, 11) == 0 {
-			return math.NaN(), nil
-		}
-		return x, nil
+// PaddedNumber is [Number] for text[from:to], less a carriage return at its end.
+// It is quicker, because it may read into the padding after text.
+func PaddedNumber(text []byte, from, to uint32) (float64, bool) {
+	if to > from && text[to-1] == '\r' {
+		to--
 	}
-	if letter := bytes.TrimPrefix(field, []byte{'.'}); m.letters && len(letter) == 1 && letter[0]|0x20-'a' < 26 {
-		return math.NaN(), nil
+	if x, ok := shortDecimal(text[from:from+9], int(to-from)); ok {
+		return x, true
 	}
-	for _, word := range missingWords {
-		if len(word) == len(field) && bytes.EqualFold(field, []byte(word)) {
-			return math.NaN(), nil
-		}
-	}
-	return 0, fmt.Errorf("%.40q is not a number: write it like -0.0123, or leave it blank if it is missing", field)
+	return Number(text[from:to])
 }

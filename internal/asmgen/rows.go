@@ -1,0 +1,149 @@
+package main
+
+import (
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// Offsets in scan.Key and scan.shape, which are both 32 bytes long.
+const (
+	keyMask, keyLength, keyNext = 16, 20, 24
+	shapeDivisor                = 16
+)
+
+// rowLoop generates the vector form of scan's Run.Continue.
+func rowLoop() {
+	function("runAVX2", "func(text *byte, starts []uint32, fixed, moving, numbers *uint32, "+
+		"key *[32]byte, keys *[32]byte, above int, shapes *[32]byte, floor float64, values *float64) (rows int, last int)",
+		"is the vector form of Run.Continue.")
+	text, fixed, moving, numbers := param("text"), param("fixed"), param("moving"), param("numbers")
+	key, keys, above, values := param("key"), param("keys"), param("above"), param("values")
+	starts, row := Load(Param("starts").Base(), GP64()), constant(0)
+	parser := newNumberParser(Load(Param("floor"), XMM()))
+	count, _ := Param("starts").Len().Resolve()
+	// The loop keeps no more in registers than fit: `above` is stored with each row, and holds its successor.
+	last, _ := Return("last").Resolve()
+	MOVQ(above, last.Addr)
+	SHLQ(Imm(5), above)
+	MOVL(Mem{Base: keys, Index: above, Scale: 1, Disp: keyNext}, above.(reg.GPVirtual).As32())
+
+	Label("row")
+	CMPQ(row, count.Addr)
+	JGE(LabelRef("done"))
+	field := GP64()
+	MOVL(Mem{Base: starts, Index: row, Scale: 4}, field.As32())
+	matchKey(text, fixed, field, Mem{Base: key})
+	SHLQ(Imm(5), above)
+	next := Mem{Base: keys, Index: above, Scale: 1}
+	matchKey(text, moving, field, next)
+	VMOVSD(parser.parse(text, numbers, field), Mem{Base: values, Index: row, Scale: 8})
+	number := GP64()
+	MOVQ(above, number)
+	SHRQ(Imm(5), number)
+	MOVQ(number, last.Addr)
+	MOVL(next.Offset(keyNext), above.(reg.GPVirtual).As32())
+	INCQ(row)
+	JMP(LabelRef("row"))
+
+	Label("done")
+	Store(row, Return("rows"))
+	RET()
+}
+
+// span loads where a field starts and how long it is.
+func span(bounds reg.Register, field reg.GPVirtual) (from, length reg.GPVirtual) {
+	from, length = GP64(), GP64()
+	MOVL(Mem{Base: bounds, Index: field, Scale: 4}, from.As32())
+	MOVL(Mem{Base: bounds, Index: field, Scale: 4, Disp: 4}, length.As32())
+	INCL(from.As32())
+	SUBL(from.As32(), length.As32())
+	return from, length
+}
+
+func matchKey(text, bounds reg.Register, field reg.GPVirtual, key Mem) {
+	from, length := span(bounds, field)
+	CMPL(length.As32(), key.Offset(keyLength))
+	JNE(LabelRef("done"))
+	x := XMM()
+	VMOVDQU(Mem{Base: text, Index: from, Scale: 1}, x)
+	VPCMPEQB(key, x, x)
+	VPMOVMSKB(x, length.As32())
+	ANDNL(key.Offset(keyMask), length.As32(), length.As32())
+	JNE(LabelRef("done"))
+}
+
+// A numberParser holds constants. It reads up to 15 digits with an optional point and minus.
+type numberParser struct {
+	floor                                          reg.Register
+	zero, nine, point, tens, hundreds, myriads, e8 reg.VecVirtual
+}
+
+func newNumberParser(floor reg.Register) *numberParser {
+	fill := func(pattern uint64) reg.VecVirtual {
+		r, x := GP64(), XMM()
+		MOVQ(U64(pattern), r)
+		VMOVQ(r, x)
+		VPBROADCASTQ(x, x)
+		return x
+	}
+	const bytes, words, doubles = 0x0101010101010101, 0x0001000100010001, 0x0000000100000001
+	return &numberParser{
+		floor: floor, zero: fill('0' * bytes), nine: fill(9 * bytes), point: fill('.' * bytes),
+		tens: fill((1<<8 | 10) * words), hundreds: fill((1<<16 | 100) * doubles), myriads: fill((1<<16 | 10000) * doubles),
+		e8: fill(0x4197d78400000000), // 1e8
+	}
+}
+
+func (p *numberParser) parse(text, bounds reg.Register, field reg.GPVirtual) reg.VecVirtual {
+	from, n := span(bounds, field)
+	flag := field // its register is free from here on
+	TESTL(n.As32(), n.As32())
+	JE(LabelRef("done"))
+	ADDQ(text, from)
+	XORL(flag.As32(), flag.As32())
+	CMPB(Mem{Base: from, Index: n, Scale: 1, Disp: -1}, Imm('\r'))
+	SETEQ(flag.As8())
+	SUBL(flag.As32(), n.As32())
+	CMPB(Mem{Base: from}, Imm('-'))
+	SETEQ(flag.As8())
+	SUBL(flag.As32(), n.As32())
+	CMPL(n.As32(), Imm(16))
+	JA(LabelRef("done"))
+
+	chars, x, sign := XMM(), XMM(), XMM()
+	VMOVDQU(Mem{Base: from, Index: flag, Scale: 1}, chars)
+	VMOVQ(flag, sign)
+	VPSLLQ(Imm(63), sign, sign)
+
+	// The first point, or the length if there is none, selects a shape.
+	VPCMPEQB(p.point, chars, x)
+	VPMOVMSKB(x, flag.As32())
+	BTSL(n.As32(), flag.As32())
+	TZCNTL(flag.As32(), flag.As32())
+	IMUL3L(Imm(17), n.As32(), n.As32())
+	ADDL(flag.As32(), n.As32())
+	SHLL(Imm(5), n.As32())
+	shapes, _ := Param("shapes").Resolve()
+	ADDQ(shapes.Addr, n)
+
+	// The shape moves the digits to the right, without the point. All that is left must be digits.
+	VPSUBB(p.zero, chars, chars)
+	VPSHUFB(Mem{Base: n}, chars, chars)
+	VPSUBUSB(p.nine, chars, x)
+	VPTEST(x, x)
+	JNE(LabelRef("done"))
+	VPMADDUBSW(p.tens, chars, chars)
+	VPMADDWD(p.hundreds, chars, chars)
+	VPACKUSDW(chars, chars, chars)
+	VPMADDWD(p.myriads, chars, chars)
+	VCVTDQ2PD(chars, chars)
+	VUNPCKHPD(chars, chars, x)
+	VMULSD(p.e8, chars, chars) // exact, as is the sum: both are integers below 2^53
+	VADDSD(x, chars, chars)
+	VDIVSD(Mem{Base: n, Disp: shapeDivisor}, chars, chars)
+	VXORPD(sign, chars, chars)
+	VUCOMISD(p.floor, chars) // NaN, the divisor of a shape that is not a number, stops here too
+	JBE(LabelRef("done"))
+	return chars
+}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package bigmem
+
+const available = false
+
+func advise([]byte) {}

@@ -1,0 +1,24 @@
+// Package bigmem allocates large arrays on huge pages where the system has them.
+//
+// Touching fresh memory costs a fault for each page. For a market's returns that
+// is ten thousand faults, which in a virtual machine take longer than the parsing.
+// NumPy asks for huge pages for the same reason.
+package bigmem
+
+import "unsafe"
+
+const hugePage = 2 << 20
+
+// Floats returns n zeros, in ordinary garbage-collected memory.
+func Floats(n int) []float64 {
+	const perPage = hugePage / 8
+	if !available || n < perPage {
+		return make([]float64, n)
+	}
+	// The slack that alignment leaves is never touched, and so takes no memory.
+	pages := (n + perPage - 1) / perPage
+	all := make([]float64, (pages+1)*perPage)
+	aligned := all[-uintptr(unsafe.Pointer(&all[0]))%hugePage/8:]
+	advise(unsafe.Slice((*byte)(unsafe.Pointer(&aligned[0])), pages*hugePage))
+	return aligned[:n:n]
+}

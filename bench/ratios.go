@@ -27,7 +27,8 @@ func ratios(r *Report) []Ratio {
 		{"SDF, whole process, against NumPy", measurement{"Process/sdf/numpy", nsPerOp}, measurement{"Process/sdf/backend=auto", nsPerOp}, 8},
 		{"SDF, estimation after loading, against NumPy", measurement{"Process/sdf/numpy", estimateNs}, measurement{"Job/sdf/backend=auto", estimateNs}, 15},
 		{"SDF, estimation repeated, against NumPy", measurement{"Process/sdf/numpy", estimateNs}, measurement{"Estimate/sdf/backend=auto", nsPerOp}, 15},
-		{"Gram kernel, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{gram + best, nsPerOp}, 2},
+		{"Gram kernel of a block, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{"Kernel/GramRows/N=4000/tau=30" + best, nsPerOp}, 2},
+		{"Gram kernel of a matrix, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{gram + best, nsPerOp}, 2},
 	} {
 		if theirs, ours := r.median(c.theirs), r.median(c.ours); theirs > 0 && ours > 0 {
 			found = append(found, Ratio{c.name, theirs / ours, c.target})

@@ -3,6 +3,8 @@ package blas
 import (
 	"fmt"
 	"math"
+	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/lapack"
@@ -25,7 +27,9 @@ const (
 )
 
 func (b *backend) Solve(dst, a *mat.Dense, rhs mat.Matrix) error {
-	lu, n, err := prepareSolve("Solve", dst, a, rhs, false)
+	work := workspaces.Get().(*workspace)
+	defer workspaces.Put(work)
+	lu, n, err := work.prepareSolve("Solve", dst, a, rhs, false)
 	if err != nil {
 		return err
 	}
@@ -44,7 +48,9 @@ func (b *backend) Solve(dst, a *mat.Dense, rhs mat.Matrix) error {
 }
 
 func (b *backend) SolveSPD(dst, a *mat.Dense, rhs mat.Matrix) error {
-	root, n, err := prepareSolve("SolveSPD", dst, a, rhs, true)
+	work := workspaces.Get().(*workspace)
+	defer workspaces.Put(work)
+	root, n, err := work.prepareSolve("SolveSPD", dst, a, rhs, true)
 	if err != nil {
 		return err
 	}
@@ -68,7 +74,7 @@ func (b *backend) EigenSym(values []float64, vectors, a *mat.Dense) error {
 	if !hasShape(a, n, n) || !hasShape(vectors, n, n) {
 		return fmt.Errorf("%w, with %d values", shapeError("EigenSym", vectors, a), n)
 	}
-	data, err := finiteCopy(a, true)
+	data, err := new(workspace).finiteCopy(a, true)
 	if err != nil {
 		return err
 	}
@@ -82,21 +88,28 @@ func (b *backend) EigenSym(values []float64, vectors, a *mat.Dense) error {
 	return nil
 }
 
+// A workspace holds the copy of a matrix that a factorisation overwrites.
+type workspace struct{ data []float64 }
+
+var workspaces = sync.Pool{New: func() any { return new(workspace) }}
+
 // prepareSolve checks a system, and returns a copy of a to factorise and its order.
-func prepareSolve(op string, dst, a *mat.Dense, rhs mat.Matrix, upper bool) ([]float64, int, error) {
+func (w *workspace) prepareSolve(op string, dst, a *mat.Dense, rhs mat.Matrix, upper bool) ([]float64, int, error) {
 	n, cols := dims(rhs)
 	if !hasShape(a, n, n) || !hasShape(dst, n, cols) {
 		return nil, 0, shapeError(op, dst, a, rhs)
 	}
-	data, err := finiteCopy(a, upper)
+	data, err := w.finiteCopy(a, upper)
 	return data, n, err
 }
 
 // finiteCopy copies a square matrix or its upper triangle. LAPACK may loop or
 // panic on NaN, so none gets that far.
-func finiteCopy(a *mat.Dense, upper bool) ([]float64, error) {
+func (w *workspace) finiteCopy(a *mat.Dense, upper bool) ([]float64, error) {
 	n, _ := a.Dims()
-	data := make([]float64, n*n)
+	w.data = slices.Grow(w.data[:0], n*n)[:n*n]
+	data := w.data
+	clear(data)
 	for i := range n {
 		from := 0
 		if upper {

@@ -22,7 +22,8 @@ func Align(returns, factors *Panel, names []string, from, to Period) ([]Period, 
 	if factors.Frequency() != f {
 		return nil, fmt.Errorf("%w: the returns are %v but the factors are %v; give both at one frequency", ErrFrequency, f, factors.Frequency())
 	}
-	have := newInterval(returns.Span())
+	var have interval
+	have.first, have.last = returns.Span()
 	if have.first.IsZero() {
 		return nil, fmt.Errorf("%w: every return is missing", ErrNoOverlap)
 	}
@@ -33,7 +34,7 @@ func Align(returns, factors *Panel, names []string, from, to Period) ([]Period, 
 		if err != nil {
 			return nil, err
 		}
-		life := factors.life(s)
+		life := factors.extent(s)
 		if life.first.IsZero() {
 			return nil, &MissingError{Name: s.Name, Period: have.first, Count: 1}
 		}
@@ -57,51 +58,56 @@ func Align(returns, factors *Panel, names []string, from, to Period) ([]Period, 
 		return nil, fmt.Errorf("%w: %s", ErrNoOverlap, story)
 	}
 	periods := slices.Clone(returns.calendar[start:end])
-	if len(names) > 0 {
-		if _, err := factors.Matrix(periods, names); err != nil {
-			return nil, err
-		}
+	if err := factors.visit(periods, names, func(int, int, float64) {}); err != nil {
+		return nil, err
 	}
 	return periods, nil
 }
 
-// Matrix returns the named series in the given periods, one row a period.
-// It is meant for factors: a missing value is a [*MissingError].
-func (p *Panel) Matrix(periods []Period, names []string) (*mat.Dense, error) {
-	if p.Len() == 0 || len(periods) == 0 || len(names) == 0 {
-		return nil, fmt.Errorf("%w: a matrix needs a period and a series", ErrInvalid)
+// Fill sets dst, which has a row for each period and a column for each name, to
+// those series. It is meant for factors: a missing value is a [*MissingError].
+func (p *Panel) Fill(dst *mat.Dense, periods []Period, names []string) error {
+	if p.Len() == 0 || dst == nil || dst.IsEmpty() {
+		return fmt.Errorf("%w: there is no panel, or no matrix to fill", ErrInvalid)
 	}
+	raw := dst.RawMatrix()
+	if raw.Rows != len(periods) || raw.Cols != len(names) {
+		return fmt.Errorf("%w: a %dx%d matrix for %d periods and %d names", ErrInvalid, raw.Rows, raw.Cols, len(periods), len(names))
+	}
+	return p.visit(periods, names, func(t, j int, value float64) { raw.Data[t*raw.Stride+j] = value })
+}
+
+func (p *Panel) visit(periods []Period, names []string, use func(t, j int, value float64)) error {
 	if err := p.checkSpacing(periods); err != nil {
-		return nil, err
+		return err
 	}
-	positions := make([]int, len(periods))
+	positions := make([]int32, len(periods))
 	for t, period := range periods {
-		var found bool
-		if positions[t], found = p.Position(period); !found {
-			positions[t] = -1
+		positions[t] = -1
+		if at, found := p.Position(period); found {
+			positions[t] = int32(at)
 		}
 	}
-	data := make([]float64, len(periods)*len(names))
 	for j, name := range names {
 		s, err := p.Lookup(name)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		life := p.life(s)
+		life := p.extent(s)
 		missing := MissingError{Name: s.Name, First: life.first, Last: life.last}
-		for t := len(periods) - 1; t >= 0; t-- {
-			value := s.At(positions[t])
-			data[t*len(names)+j] = value
-			if math.IsNaN(value) {
+		for t, at := range slices.Backward(positions) {
+			if value := s.At(int(at)); math.IsNaN(value) {
 				missing.Period = periods[t]
 				missing.Count++
+			} else {
+				use(t, j, value)
 			}
 		}
 		if missing.Count > 0 {
-			return nil, &missing
+			return &missing
 		}
 	}
-	return mat.NewDense(len(periods), len(names), data), nil
+	return nil
 }
 
 // checkSpacing refuses periods of another length. Weekly data are dated by
@@ -121,9 +127,7 @@ func (p *Panel) checkSpacing(periods []Period) error {
 // An interval includes both its ends. A zero end is open.
 type interval struct{ first, last Period }
 
-func newInterval(first, last Period) interval { return interval{first, last} }
-
-func (p *Panel) life(s Series) interval {
+func (p *Panel) extent(s Series) interval {
 	if len(s.Values) == 0 {
 		return interval{}
 	}

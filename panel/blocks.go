@@ -95,9 +95,9 @@ func (b *Blocks) Rows(i int, buffer [][]float64) iter.Seq[[][]float64] {
 	return func(yield func([][]float64) bool) {
 		rows, start, length := slices.Grow(buffer[:0], 1), b.starts[i], b.length
 		for word, members := range b.set(i) {
-			for series := b.panel.series[64*word:]; members != 0; members &= members - 1 {
-				s := &series[bits.TrailingZeros64(members)]
-				if rows = append(rows, s.Values[start-s.Start:][:length]); len(rows) == cap(rows) {
+			for lives := b.panel.lives[64*word:]; members != 0; members &= members - 1 {
+				life := lives[bits.TrailingZeros64(members)]
+				if rows = append(rows, life.values()[start-int(life.start):][:length]); len(rows) == cap(rows) {
 					if !yield(rows) {
 						return
 					}

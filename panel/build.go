@@ -80,17 +80,17 @@ func Join(panels ...*Panel) (*Panel, error) {
 			return nil, fmt.Errorf("%w: it has no series", ErrInvalid)
 		}
 		periods = append(periods, p.calendar...)
-		for _, s := range p.series {
-			if _, ok := index[s.Name]; !ok {
-				index[s.Name] = len(names)
-				names = append(names, s.Name)
+		for _, name := range p.names {
+			if _, ok := index[name]; !ok {
+				index[name] = len(names)
+				names = append(names, name)
 			}
 		}
 	}
 	return build(periods, names, func(put func(int, Period, float64)) {
 		for _, p := range panels {
-			for _, s := range p.series {
-				i := index[s.Name]
+			for k, name := range p.names {
+				i, s := index[name], p.Series(k)
 				for t, value := range s.Values {
 					put(i, p.calendar[s.Start+t], value)
 				}

@@ -54,11 +54,11 @@ func (p *Panel) Extremes(from, to Period, low, high float64) []Observation {
 	}
 	if low <= -1 && high >= 1 {
 		for _, i := range p.large {
-			search(p.series[i])
+			search(p.Series(int(i)))
 		}
 	} else {
-		for _, s := range p.series {
-			search(s)
+		for i := range p.Len() {
+			search(p.Series(i))
 		}
 	}
 	slices.SortStableFunc(found, func(a, b Observation) int { return cmp.Compare(math.Abs(b.Value), math.Abs(a.Value)) })

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unsafe"
 )
 
 // A Series is the life of one asset or factor.
@@ -27,10 +28,22 @@ func (s Series) At(t int) float64 {
 // A Panel is a set of series on one calendar.
 type Panel struct {
 	calendar []Period
-	series   []Series
+	names    []string
+	lives    []life
 	spells   []spell // ordered by series, then by time
 	large    []int32 // the series that have a value outside [-1, 1]
+	// The values lie from position start up to end.
+	start, end int
 }
+
+// A life is a Series without its name, in a third of the space: gathering a
+// block visits every life, and they should stay in cache.
+type life struct {
+	first         *float64
+	start, length int32
+}
+
+func (l life) values() []float64 { return unsafe.Slice(l.first, l.length) }
 
 // A spell is a stretch of one series with no gap, from start up to end on the
 // calendar. Blocks are found from these without reading any value.
@@ -46,13 +59,16 @@ func New(calendar []Period, series []Series) (*Panel, error) {
 	if err := checkNames(series); err != nil {
 		return nil, err
 	}
-	p := &Panel{calendar: slices.Clone(calendar), series: slices.Clone(series), spells: make([]spell, 0, len(series)*3/2)}
+	p := &Panel{
+		calendar: slices.Clone(calendar), names: make([]string, len(series)), lives: make([]life, len(series)),
+		spells: make([]spell, 0, len(series)*3/2), start: len(calendar),
+	}
 	for i, s := range series {
 		if s.Start < 0 || s.Start > len(calendar)-len(s.Values) {
 			return nil, fmt.Errorf("%w: %s has %d values from position %d, on a calendar of %d periods",
 				ErrInvalid, s.Name, len(s.Values), s.Start, len(calendar))
 		}
-		if err := p.index(i); err != nil {
+		if err := p.index(i, s); err != nil {
 			return nil, err
 		}
 	}
@@ -60,8 +76,9 @@ func New(calendar []Period, series []Series) (*Panel, error) {
 }
 
 // index finds the spells of a series, and trims it to its life.
-func (p *Panel) index(i int) error {
-	s, firstSpell, from := &p.series[i], len(p.spells), 0
+func (p *Panel) index(i int, s Series) error {
+	p.names[i] = s.Name
+	firstSpell, from := len(p.spells), 0
 	for t := nextUnusual(s.Values, 0); t <= len(s.Values); t = nextUnusual(s.Values, t+1) {
 		switch {
 		case t == len(s.Values) || math.IsNaN(s.Values[t]):
@@ -76,11 +93,11 @@ func (p *Panel) index(i int) error {
 		}
 	}
 	if len(p.spells) == firstSpell {
-		s.Start, s.Values = 0, nil
 		return nil
 	}
 	start, end := int(p.spells[firstSpell].start), int(p.spells[len(p.spells)-1].end)
-	s.Start, s.Values = start, s.Values[start-s.Start:end-s.Start:end-s.Start]
+	p.start, p.end = min(p.start, start), max(p.end, end)
+	p.lives[i] = life{&s.Values[start-s.Start], int32(start), int32(end - start)}
 	return nil
 }
 
@@ -139,33 +156,29 @@ func (p *Panel) Len() int {
 	if p == nil {
 		return 0
 	}
-	return len(p.series)
+	return len(p.names)
 }
 
 // Series returns series i, 0 ≤ i < Len. Its values begin and end with a number,
 // or are empty, and must not be modified.
-func (p *Panel) Series(i int) Series { return p.series[i] }
+func (p *Panel) Series(i int) Series {
+	return Series{p.names[i], int(p.lives[i].start), p.lives[i].values()}
+}
 
 // Names returns the names of the series, in order.
-func (p *Panel) Names() []string {
-	names := make([]string, len(p.series))
-	for i, s := range p.series {
-		names[i] = s.Name
-	}
-	return names
-}
+func (p *Panel) Names() []string { return slices.Clone(p.names) }
 
 // Lookup returns the named series, or an [*UnknownError]. Letter case is
 // ignored unless that would leave a choice.
 func (p *Panel) Lookup(name string) (Series, error) {
 	var found Series
 	matches := 0
-	for _, s := range p.series {
-		if s.Name == name {
-			return s, nil
+	for i, own := range p.names {
+		if own == name {
+			return p.Series(i), nil
 		}
-		if strings.EqualFold(s.Name, name) {
-			found = s
+		if strings.EqualFold(own, name) {
+			found = p.Series(i)
 			matches++
 		}
 	}
@@ -189,9 +202,5 @@ func (p *Panel) Span() (first, last Period) {
 	if len(p.spells) == 0 {
 		return first, last
 	}
-	start, end := p.spells[0].start, p.spells[0].end
-	for _, s := range p.spells {
-		start, end = min(start, s.start), max(end, s.end)
-	}
-	return p.calendar[start], p.calendar[end-1]
+	return p.calendar[p.start], p.calendar[p.end-1]
 }

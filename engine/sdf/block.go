@@ -68,15 +68,15 @@ func (s *blockSolver) solve(sums blockSums, z *mat.Dense, shift []float64) (bloc
 
 // average sets G and r for the returns plus shift, c:  r + c  and  G + rc' + c(r+c)'.
 func (s *blockSolver) average(sums blockSums, shift []float64) {
-	n := float64(sums.assets)
-	mean := s.mean.RawMatrix().Data
-	for t, sum := range sums.sum {
-		mean[t] = sum/n + shift[t]
-	}
-	for t, sum := range sums.sum {
-		row := floats.ScaleTo(s.gram.RawRowView(t), 1/n, sums.gram.RawRowView(t))
-		floats.AddScaled(row, sum/n, shift)
-		floats.AddScaled(row, shift[t], mean)
+	length, weight := len(shift), 1/float64(sums.assets)
+	mean, gram := s.mean.RawMatrix().Data, s.gram.RawMatrix().Data
+	for t, sum := range sums.values[:length] {
+		r := sum * weight
+		mean[t] = r + shift[t]
+		for u, product := range sums.row(length, t) {
+			g := product*weight + r*shift[u] + shift[t]*mean[u]
+			gram[t*length+u], gram[u*length+t] = g, g
+		}
 	}
 }
 

@@ -24,27 +24,26 @@ type design struct {
 }
 
 func newDesign(factors *panel.Panel, periods []panel.Period, s *spec) (*design, error) {
-	f, err := factors.Matrix(periods, s.factors)
-	if err != nil {
+	t, k := len(periods), len(s.factors)
+	d := &design{spec: s, z: mat.NewDense(t, k+1, nil), scale: make([]float64, k+1), shift: make([]float64, t)}
+	if err := factors.Fill(d.scaledFactors(0, t), periods, s.factors); err != nil {
 		return nil, err
 	}
-	t, k := f.Dims()
-	d := &design{spec: s, z: mat.NewDense(t, k+1, nil), scale: make([]float64, k+1), shift: make([]float64, t)}
 	d.scale[0] = 1
-	for j := range k {
-		_, exponent := math.Frexp(f.ColView(j).(*mat.VecDense).Norm(2) / math.Sqrt(float64(t)))
-		d.scale[j+1] = math.Ldexp(1, -exponent)
+	for j := 1; j <= k; j++ {
+		_, exponent := math.Frexp(mat.Norm(d.z.ColView(j), 2) / math.Sqrt(float64(t)))
+		d.scale[j] = math.Ldexp(1, -exponent)
 	}
 	for i := range t {
 		row := d.z.RawRowView(i)
 		row[0] = 1
-		floats.MulTo(row[1:], f.RawRowView(i), d.scale[1:])
+		floats.Mul(row, d.scale)
 	}
 	if s.riskFree != "" && (s.gross || s.rateSign != 0) {
-		rate, err := factors.Matrix(periods, []string{s.riskFree})
-		if err == nil {
-			d.rate = rate.RawMatrix().Data
-			floats.AddScaled(d.shift, s.rateSign, d.rate)
+		rate := make([]float64, t)
+		if err := factors.Fill(mat.NewDense(t, 1, rate), periods, []string{s.riskFree}); err == nil {
+			d.rate = rate
+			floats.AddScaled(d.shift, s.rateSign, rate)
 		} else if s.rateSign != 0 {
 			return nil, err
 		}

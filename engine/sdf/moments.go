@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/panel"
@@ -40,9 +41,18 @@ type Moments struct {
 
 type blockSums struct {
 	assets int
-	sum    []float64
-	gram   *mat.Dense
+	// values has Σr, and then the lower triangle of Σrr' by rows. It may be nil while there are no assets.
+	values []float64
 }
+
+func (s *blockSums) allocate(length int) {
+	if s.values == nil {
+		s.values = make([]float64, length*(length+3)/2)
+	}
+}
+
+// row returns row t of the triangle.
+func (s *blockSums) row(length, t int) []float64 { return s.values[length+t*(t+1)/2:][:t+1] }
 
 // NewMoments returns moments of no stocks, for blocks that start at the first
 // of the periods. Periods after the last whole block are left out.
@@ -62,11 +72,7 @@ func NewMoments(periods []panel.Period, blockLength int) (*Moments, error) {
 		return nil, fmt.Errorf("%w: it has %s, %s, and a block has %d; use shorter blocks",
 			ErrSampleTooShort, prepare.Plural(len(calendar), "period", "periods"), prepare.Span(calendar), blockLength)
 	}
-	m := &Moments{periods: calendar[:count*blockLength], leftOut: calendar[count*blockLength:], length: blockLength, blocks: make([]blockSums, count)}
-	for b := range m.blocks {
-		m.blocks[b] = blockSums{sum: make([]float64, blockLength), gram: mat.NewDense(blockLength, blockLength, nil)}
-	}
-	return m, nil
+	return &Moments{periods: calendar[:count*blockLength], leftOut: calendar[count*blockLength:], length: blockLength, blocks: make([]blockSums, count)}, nil
 }
 
 func (m *Moments) check() error {
@@ -90,7 +96,14 @@ func (m *Moments) Blocks() []Block {
 // Sums returns copies of Σr and Σrr' over the stocks in block b, which must index [Moments.Blocks].
 func (m *Moments) Sums(b int) (sum []float64, gram *mat.SymDense) {
 	sums := m.blocks[b]
-	return slices.Clone(sums.sum), mat.NewSymDense(m.length, slices.Clone(sums.gram.RawMatrix().Data))
+	sums.allocate(m.length)
+	gram = mat.NewSymDense(m.length, nil)
+	for t := range m.length {
+		for s, x := range sums.row(m.length, t) {
+			gram.SetSym(t, s, x)
+		}
+	}
+	return slices.Clone(sums.values[:m.length]), gram
 }
 
 // AddPanel adds every stock of a panel. It is the fast way to add many.
@@ -119,7 +132,7 @@ func (m *Moments) collect(ctx context.Context, run *prepare.Run, returns *panel.
 	if err != nil {
 		return err
 	}
-	buffers := make([][][]float64, run.Workers)
+	collectors := make([]*collector, run.Workers)
 	return run.For(ctx, len(m.blocks), func(worker, task int) error {
 		if task == 0 {
 			sample := returns.Describe(m.periods[0], m.periods[len(m.periods)-1])
@@ -127,18 +140,34 @@ func (m *Moments) collect(ctx context.Context, run *prepare.Run, returns *panel.
 			m.extremes = prepare.FindExtremes(returns, m.periods)
 		}
 		b := len(m.blocks) - 1 - task // markets grow, and large tasks should go first
-		if buffers[worker] == nil {
-			buffers[worker] = make([][]float64, 1024)
+		if collectors[worker] == nil {
+			collectors[worker] = &collector{run.Backend, make([][]float64, 2048), mat.NewDense(m.length, m.length, nil)}
 		}
-		sums := &m.blocks[b]
-		for rows := range blocks.Rows(b, buffers[worker]) {
-			sums.assets += len(rows)
-			if err := run.GramRows(sums.gram, sums.sum, rows); err != nil {
-				return err
-			}
-		}
-		return nil
+		return collectors[worker].sum(&m.blocks[b], blocks, b)
 	})
+}
+
+// A collector is one worker's scratch space.
+type collector struct {
+	blas.Backend
+	rows [][]float64
+	gram *mat.Dense
+}
+
+func (c *collector) sum(sums *blockSums, blocks *panel.Blocks, b int) error {
+	length, _ := c.gram.Dims()
+	sums.allocate(length)
+	c.gram.Zero()
+	for rows := range blocks.Rows(b, c.rows) {
+		sums.assets += len(rows)
+		if err := c.GramRows(c.gram, sums.values[:length], rows); err != nil {
+			return err
+		}
+	}
+	for t := range length {
+		copy(sums.row(length, t), c.gram.RawRowView(t))
+	}
+	return nil
 }
 
 // AddAsset adds one stock, whose returns are for consecutive periods from first on.
@@ -192,9 +221,10 @@ func (m *Moments) position(p panel.Period) (int, error) {
 
 func (s *blockSums) add(returns []float64) {
 	s.assets++
-	floats.Add(s.sum, returns)
+	s.allocate(len(returns))
+	floats.Add(s.values[:len(returns)], returns)
 	for t, x := range returns {
-		floats.AddScaled(s.gram.RawRowView(t), x, returns)
+		floats.AddScaled(s.row(len(returns), t), x, returns[:t+1])
 	}
 }
 
@@ -210,10 +240,11 @@ func (m *Moments) Merge(other *Moments) error {
 			engine.ErrOptions, m.length, prepare.Span(m.periods), other.length, prepare.Span(other.periods))
 	}
 	for b, theirs := range other.blocks {
-		ours := &m.blocks[b]
-		ours.assets += theirs.assets
-		floats.Add(ours.sum, theirs.sum)
-		ours.gram.Add(ours.gram, theirs.gram)
+		if ours := &m.blocks[b]; theirs.assets > 0 {
+			ours.allocate(m.length)
+			ours.assets += theirs.assets
+			floats.Add(ours.values, theirs.values)
+		}
 	}
 	m.assets, m.assetsUsed, m.observations = m.assets+other.assets, m.assetsUsed+other.assetsUsed, m.observations+other.observations
 	m.extremes.Merge(other.extremes)

@@ -21,16 +21,17 @@ func kernels() {
 	}
 	pack(avx512)
 	pack(avx2)
-	prefetch()
 }
 
 func tile(s isa, rows, vectors int) {
 	function(fmt.Sprintf("tile%dx%d%s", rows, vectors*s.lanes, s.name),
-		"func(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)",
+		"func(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)",
 		"is a Tile.")
 	depth, a, aStep, b, bStep := param("depth"), param("a"), stride("aStep"), param("b"), stride("bStep")
 	sums := s.zeros(rows * vectors)
+	ahead, aheadCount := Load(Param("ahead").Base(), GP64()), Load(Param("ahead").Len(), GP64())
 	repeat("step", depth, func() {
+		prefetch(depth, ahead, aheadCount)
 		row := make([]reg.VecVirtual, vectors)
 		for j := range row {
 			row[j] = s.vec()
@@ -99,17 +100,19 @@ func pack(s isa) {
 	finish()
 }
 
-func prefetch() {
-	function("prefetchRows", "func(rows [][]float64)",
-		"asks for the first 32 values of each row. There must be a row.")
-	rows, count := Load(Param("rows").Base(), GP64()), Load(Param("rows").Len(), GP64())
-	repeat("row", count, func() {
-		src := GP64()
-		MOVQ(Mem{Base: rows}, src)
-		for _, offset := range []int{0, 64, 128, 192, 232} {
-			PREFETCHT0(Mem{Base: src, Disp: offset})
-		}
-		ADDQ(Imm(sliceHeader), rows)
-	})
-	RET()
+// prefetch asks for the first 32 values of the next of the rows on every other
+// step. Spread out so, the requests never fill the miss queue and stall the FMAs.
+func prefetch(step, rows, count reg.Register) {
+	TESTQ(count, count)
+	JE(LabelRef("fetched"))
+	TESTQ(U32(1), step)
+	JNE(LabelRef("fetched"))
+	src := GP64()
+	MOVQ(Mem{Base: rows}, src)
+	for _, offset := range []int{0, 64, 128, 192, 248} {
+		PREFETCHT0(Mem{Base: src, Disp: offset})
+	}
+	ADDQ(Imm(sliceHeader), rows)
+	DECQ(count)
+	Label("fetched")
 }

@@ -5,92 +5,92 @@ package kernel
 // tile8x8AVX512 is a Tile.
 //
 //go:noescape
-func tile8x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile8x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile8x16AVX512 is a Tile.
 //
 //go:noescape
-func tile8x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile8x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile8x24AVX512 is a Tile.
 //
 //go:noescape
-func tile8x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile8x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile6x8AVX512 is a Tile.
 //
 //go:noescape
-func tile6x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile6x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile6x16AVX512 is a Tile.
 //
 //go:noescape
-func tile6x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile6x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile6x24AVX512 is a Tile.
 //
 //go:noescape
-func tile6x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile6x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile6x32AVX512 is a Tile.
 //
 //go:noescape
-func tile6x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile6x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile4x8AVX512 is a Tile.
 //
 //go:noescape
-func tile4x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile4x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile4x16AVX512 is a Tile.
 //
 //go:noescape
-func tile4x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile4x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile4x24AVX512 is a Tile.
 //
 //go:noescape
-func tile4x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile4x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile4x32AVX512 is a Tile.
 //
 //go:noescape
-func tile4x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile4x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile4x4AVX2 is a Tile.
 //
 //go:noescape
-func tile4x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile4x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile4x8AVX2 is a Tile.
 //
 //go:noescape
-func tile4x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile4x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile4x12AVX2 is a Tile.
 //
 //go:noescape
-func tile4x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile4x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile2x4AVX2 is a Tile.
 //
 //go:noescape
-func tile2x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile2x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile2x8AVX2 is a Tile.
 //
 //go:noescape
-func tile2x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile2x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile2x12AVX2 is a Tile.
 //
 //go:noescape
-func tile2x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile2x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // tile2x16AVX2 is a Tile.
 //
 //go:noescape
-func tile2x16AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+func tile2x16AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // packAVX512 is a Pack.
 //
@@ -101,8 +101,3 @@ func packAVX512(dst *float64, dstStride int, sum *float64, rows [][]float64, off
 //
 //go:noescape
 func packAVX2(dst *float64, dstStride int, sum *float64, rows [][]float64, offset int, mask *int64)
-
-// prefetchRows asks for the first 32 values of each row. There must be a row.
-//
-//go:noescape
-func prefetchRows(rows [][]float64)

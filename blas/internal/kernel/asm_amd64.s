@@ -2,9 +2,9 @@
 
 #include "textflag.h"
 
-// func tile8x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile8x8AVX512(SB), NOSPLIT, $0-56
+// func tile8x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile8x8AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -20,8 +20,24 @@ TEXT ·tile8x8AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z5, Z5, Z5
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z8
 	VBROADCASTSD (CX), Z9
 	VFMADD231PD  Z8, Z9, Z0
@@ -73,9 +89,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile8x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile8x16AVX512(SB), NOSPLIT, $0-56
+// func tile8x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile8x16AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -99,8 +115,24 @@ TEXT ·tile8x16AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z13, Z13, Z13
 	VXORPD Z14, Z14, Z14
 	VXORPD Z15, Z15, Z15
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z16
 	VMOVUPD      64(BX), Z17
 	VBROADCASTSD (CX), Z18
@@ -177,9 +209,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile8x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile8x24AVX512(SB), NOSPLIT, $0-56
+// func tile8x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile8x24AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -211,8 +243,24 @@ TEXT ·tile8x24AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z21, Z21, Z21
 	VXORPD Z22, Z22, Z22
 	VXORPD Z23, Z23, Z23
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD      128(BX), Z26
@@ -314,9 +362,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile6x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile6x8AVX512(SB), NOSPLIT, $0-56
+// func tile6x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile6x8AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -330,8 +378,24 @@ TEXT ·tile6x8AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z3, Z3, Z3
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z6
 	VBROADCASTSD (CX), Z7
 	VFMADD231PD  Z6, Z7, Z0
@@ -373,9 +437,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile6x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile6x16AVX512(SB), NOSPLIT, $0-56
+// func tile6x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile6x16AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -395,8 +459,24 @@ TEXT ·tile6x16AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z9, Z9, Z9
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z12
 	VMOVUPD      64(BX), Z13
 	VBROADCASTSD (CX), Z14
@@ -457,9 +537,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile6x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile6x24AVX512(SB), NOSPLIT, $0-56
+// func tile6x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile6x24AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -485,8 +565,24 @@ TEXT ·tile6x24AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z15, Z15, Z15
 	VXORPD Z16, Z16, Z16
 	VXORPD Z17, Z17, Z17
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z18
 	VMOVUPD      64(BX), Z19
 	VMOVUPD      128(BX), Z20
@@ -566,9 +662,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile6x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile6x32AVX512(SB), NOSPLIT, $0-56
+// func tile6x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile6x32AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -600,8 +696,24 @@ TEXT ·tile6x32AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z21, Z21, Z21
 	VXORPD Z22, Z22, Z22
 	VXORPD Z23, Z23, Z23
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z24
 	VMOVUPD      64(BX), Z25
 	VMOVUPD      128(BX), Z26
@@ -700,9 +812,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile4x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile4x8AVX512(SB), NOSPLIT, $0-56
+// func tile4x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile4x8AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -714,8 +826,24 @@ TEXT ·tile4x8AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z4
 	VBROADCASTSD (CX), Z5
 	VFMADD231PD  Z4, Z5, Z0
@@ -747,9 +875,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile4x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile4x16AVX512(SB), NOSPLIT, $0-56
+// func tile4x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile4x16AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -765,8 +893,24 @@ TEXT ·tile4x16AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z5, Z5, Z5
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z8
 	VMOVUPD      64(BX), Z9
 	VBROADCASTSD (CX), Z10
@@ -811,9 +955,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile4x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile4x24AVX512(SB), NOSPLIT, $0-56
+// func tile4x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile4x24AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -833,8 +977,24 @@ TEXT ·tile4x24AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z9, Z9, Z9
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z12
 	VMOVUPD      64(BX), Z13
 	VMOVUPD      128(BX), Z14
@@ -892,9 +1052,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile4x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tile4x32AVX512(SB), NOSPLIT, $0-56
+// func tile4x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile4x32AVX512(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -918,8 +1078,24 @@ TEXT ·tile4x32AVX512(SB), NOSPLIT, $0-56
 	VXORPD Z13, Z13, Z13
 	VXORPD Z14, Z14, Z14
 	VXORPD Z15, Z15, Z15
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Z16
 	VMOVUPD      64(BX), Z17
 	VMOVUPD      128(BX), Z18
@@ -990,9 +1166,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile4x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, FMA3
-TEXT ·tile4x4AVX2(SB), NOSPLIT, $0-56
+// func tile4x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile4x4AVX2(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -1004,8 +1180,24 @@ TEXT ·tile4x4AVX2(SB), NOSPLIT, $0-56
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Y4
 	VBROADCASTSD (CX), Y5
 	VFMADD231PD  Y4, Y5, Y0
@@ -1037,9 +1229,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile4x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, FMA3
-TEXT ·tile4x8AVX2(SB), NOSPLIT, $0-56
+// func tile4x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile4x8AVX2(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -1055,8 +1247,24 @@ TEXT ·tile4x8AVX2(SB), NOSPLIT, $0-56
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Y8
 	VMOVUPD      32(BX), Y9
 	VBROADCASTSD (CX), Y10
@@ -1101,9 +1309,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile4x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, FMA3
-TEXT ·tile4x12AVX2(SB), NOSPLIT, $0-56
+// func tile4x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile4x12AVX2(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -1123,8 +1331,24 @@ TEXT ·tile4x12AVX2(SB), NOSPLIT, $0-56
 	VXORPD Y9, Y9, Y9
 	VXORPD Y10, Y10, Y10
 	VXORPD Y11, Y11, Y11
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Y12
 	VMOVUPD      32(BX), Y13
 	VMOVUPD      64(BX), Y14
@@ -1182,9 +1406,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile2x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, FMA3
-TEXT ·tile2x4AVX2(SB), NOSPLIT, $0-56
+// func tile2x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile2x4AVX2(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -1194,8 +1418,24 @@ TEXT ·tile2x4AVX2(SB), NOSPLIT, $0-56
 	SHLQ   $0x03, SI
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Y2
 	VBROADCASTSD (CX), Y3
 	VFMADD231PD  Y2, Y3, Y0
@@ -1217,9 +1457,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile2x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, FMA3
-TEXT ·tile2x8AVX2(SB), NOSPLIT, $0-56
+// func tile2x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile2x8AVX2(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -1231,8 +1471,24 @@ TEXT ·tile2x8AVX2(SB), NOSPLIT, $0-56
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Y4
 	VMOVUPD      32(BX), Y5
 	VBROADCASTSD (CX), Y6
@@ -1261,9 +1517,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile2x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, FMA3
-TEXT ·tile2x12AVX2(SB), NOSPLIT, $0-56
+// func tile2x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile2x12AVX2(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -1277,8 +1533,24 @@ TEXT ·tile2x12AVX2(SB), NOSPLIT, $0-56
 	VXORPD Y3, Y3, Y3
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Y6
 	VMOVUPD      32(BX), Y7
 	VMOVUPD      64(BX), Y8
@@ -1314,9 +1586,9 @@ step:
 	VZEROUPPER
 	RET
 
-// func tile2x16AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
-// Requires: AVX, FMA3
-TEXT ·tile2x16AVX2(SB), NOSPLIT, $0-56
+// func tile2x16AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile2x16AVX2(SB), NOSPLIT, $0-80
 	MOVQ   depth+0(FP), AX
 	MOVQ   a+8(FP), CX
 	MOVQ   aStep+16(FP), DX
@@ -1332,8 +1604,24 @@ TEXT ·tile2x16AVX2(SB), NOSPLIT, $0-56
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
 
 step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
 	VMOVUPD      (BX), Y8
 	VMOVUPD      32(BX), Y9
 	VMOVUPD      64(BX), Y10
@@ -1480,22 +1768,4 @@ row:
 	VADDPD     96(AX), Y7, Y7
 	VMOVUPD    Y7, 96(AX)
 	VZEROUPPER
-	RET
-
-// func prefetchRows(rows [][]float64)
-// Requires: MMX+
-TEXT ·prefetchRows(SB), NOSPLIT, $0-24
-	MOVQ rows_base+0(FP), AX
-	MOVQ rows_len+8(FP), CX
-
-row:
-	MOVQ       (AX), DX
-	PREFETCHT0 (DX)
-	PREFETCHT0 64(DX)
-	PREFETCHT0 128(DX)
-	PREFETCHT0 192(DX)
-	PREFETCHT0 232(DX)
-	ADDQ       $0x18, AX
-	DECQ       CX
-	JNZ        row
 	RET

@@ -79,21 +79,16 @@ func (s *Set) packRows(tile []float64, stride int, sum []float64, rows [][]float
 	}
 }
 
-// lowerTriangle adds tile'tile to gram. It spreads the prefetches of next over
-// the strips, so that memory and arithmetic overlap.
+// lowerTriangle adds tile'tile to gram. Each register tile prefetches a share of
+// next that fits its running time, so that memory and arithmetic overlap.
 func (s *Set) lowerTriangle(gram, tile []float64, stride, n, depth int, next [][]float64) {
-	fetched := 0
 	for i := 0; i < n; i += s.lanes {
-		end := min(i+s.lanes, n)
-		if due := len(next) * end * end / (n * n); due > fetched {
-			s.prefetch(next[fetched:due])
-			fetched = due
-		}
 		strip := s.stripFor(n - i)
 		for j := 0; j <= i; {
 			vectors := strip.width((i-j)/s.lanes + 1)
-			strip.tiles[vectors-1](depth, &tile[i], stride, &tile[j], stride, &gram[i*stride+j], stride)
-			j += vectors * s.lanes
+			share := min(len(next), depth*vectors/s.lanes, depth/2)
+			strip.tiles[vectors-1](depth, &tile[i], stride, &tile[j], stride, &gram[i*stride+j], stride, next[:share])
+			next, j = next[share:], j+vectors*s.lanes
 		}
 	}
 }

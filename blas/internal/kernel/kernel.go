@@ -13,7 +13,8 @@ import (
 //	c[i*cStride+j] += Σ a[k*aStep+i] * b[k*bStep+j],  0 ≤ k < depth
 //
 // The block's shape is fixed by the function. The depth must be positive.
-type Tile func(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int)
+// Meanwhile it may prefetch up to depth/2 of the rows ahead.
+type Tile func(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
 // A Pack copies four vectors of each row, from offset on, to the rows of dst,
 // and adds them to sum. Where mask is 0 and not -1 it reads nothing and writes
@@ -24,10 +25,9 @@ const packVectors = 4
 
 // A Set is the kernels of one CPU level.
 type Set struct {
-	lanes    int     // values in a vector
-	strips   []strip // tallest first; the tallest has as many rows as there are lanes
-	pack     Pack
-	prefetch func(rows [][]float64)
+	lanes  int     // values in a vector
+	strips []strip // tallest first; the tallest has as many rows as there are lanes
+	pack   Pack
 }
 
 // A strip is the tiles of one height; tiles[v-1] is v vectors wide.

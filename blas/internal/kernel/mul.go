@@ -45,11 +45,11 @@ func (s *Set) Mul(dst blas64.General, a, b Operand) {
 					width, j := tallest.width(vectors-v)*s.lanes, first+v*s.lanes
 					tile, panel := strip.tiles[width/s.lanes-1], &right[v*s.lanes*depth]
 					if i+strip.rows <= dst.Rows && j+width <= dst.Cols {
-						tile(depth, &left[0], s.lanes, panel, width, &dst.Data[i*dst.Stride+j], dst.Stride)
+						tile(depth, &left[0], s.lanes, panel, width, &dst.Data[i*dst.Stride+j], dst.Stride, nil)
 						continue
 					}
 					clear(edge[:strip.rows*width])
-					tile(depth, &left[0], s.lanes, panel, width, &edge[0], width)
+					tile(depth, &left[0], s.lanes, panel, width, &edge[0], width, nil)
 					addBlock(dst, i, j, edge, strip.rows, width)
 				}
 			}

@@ -6,7 +6,7 @@ const portableLanes = 2
 
 // Portable returns the kernels that run on any CPU.
 func Portable() *Set {
-	return &Set{lanes: portableLanes, pack: packPortable, prefetch: func([][]float64) {}, strips: []strip{
+	return &Set{lanes: portableLanes, pack: packPortable, strips: []strip{
 		{2, []Tile{tile2x2, tile2x4}},
 	}}
 }
@@ -16,7 +16,7 @@ func view[A any](p *float64, offset int) *A {
 	return (*A)(unsafe.Add(unsafe.Pointer(p), 8*offset))
 }
 
-func tile2x2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int) {
+func tile2x2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, _ [][]float64) {
 	var s00, s01, s10, s11 float64
 	for k := range depth {
 		x, y := view[[2]float64](a, k*aStep), view[[2]float64](b, k*bStep)
@@ -28,7 +28,7 @@ func tile2x2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64
 	*bottom = [2]float64{bottom[0] + s10, bottom[1] + s11}
 }
 
-func tile2x4(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int) {
+func tile2x4(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, _ [][]float64) {
 	var s00, s01, s02, s03, s10, s11, s12, s13 float64
 	for k := range depth {
 		x, y := view[[2]float64](a, k*aStep), view[[4]float64](b, k*bStep)

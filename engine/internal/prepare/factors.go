@@ -62,21 +62,29 @@ func Span(periods []panel.Period) string {
 // matrix, which is zero if that dependence is exact. A constant factor is returned alone.
 func Collinear(backend blas.Backend, f *mat.Dense, names []string) (involved []string, smallest float64, err error) {
 	t, k := f.Dims()
-	standard := mat.NewDense(k, t, nil)
+	mean, correlation := make([]float64, k), mat.NewDense(k, k, nil)
+	for i := range t {
+		floats.AddScaled(mean, 1/float64(t), f.RawRowView(i))
+	}
+	const batch = 128
+	centred := mat.NewDense(min(batch, t), k, nil)
+	for first := 0; first < t; first += batch {
+		rows := centred.Slice(0, min(batch, t-first), 0, k).(*mat.Dense)
+		for i := range min(batch, t-first) {
+			floats.SubTo(rows.RawRowView(i), f.RawRowView(first+i), mean)
+		}
+		if err := backend.Gram(correlation, rows); err != nil {
+			return nil, 0, err
+		}
+	}
+	spread := make([]float64, k)
 	for j := range k {
-		x := mat.Col(standard.RawRowView(j), j, f)
-		size := floats.Norm(x, 2)
-		floats.AddConst(-stat.Mean(x, nil), x)
-		spread := floats.Norm(x, 2)
-		if spread <= 1e-5*size {
+		if spread[j] = math.Sqrt(correlation.At(j, j)); spread[j] <= 1e-5*math.Abs(mean[j])*math.Sqrt(float64(t)) {
 			return names[j : j+1], 0, nil
 		}
-		floats.Scale(1/spread, x)
 	}
-	correlation, vectors, values := mat.NewDense(k, k, nil), mat.NewDense(k, k, nil), make([]float64, k)
-	if err := backend.Mul(correlation, standard, standard.T()); err != nil {
-		return nil, 0, err
-	}
+	correlation.Apply(func(i, j int, x float64) float64 { return x / spread[i] / spread[j] }, correlation)
+	vectors, values := mat.NewDense(k, k, nil), make([]float64, k)
 	if err := backend.EigenSym(values, vectors, correlation); err != nil {
 		return nil, 0, err
 	}

@@ -64,13 +64,13 @@ func (m *market) simulate(ctx context.Context) error {
 		dates = append(dates, period.Last(panel.Daily).String())
 	}
 	return errors.Join(
-		writeFile(filepath.Join(m.folder, returnsFile), func(w *bufio.Writer) { writeReturns(w, drawn.Returns, dates) }),
-		writeFile(filepath.Join(m.folder, factorsFile), func(w *bufio.Writer) { writeFactors(w, drawn.Factors, dates) }),
+		writeFile(filepath.Join(m.folder, returnsFile), func(w printf) { writeReturns(w, drawn.Returns, dates) }),
+		writeFile(filepath.Join(m.folder, factorsFile), func(w printf) { writeFactors(w, drawn.Factors, dates) }),
 	)
 }
 
-func writeReturns(w *bufio.Writer, returns *panel.Panel, dates []string) {
-	fmt.Fprintln(w, "PERMNO,date,SHRCD,EXCHCD,PRC,RET,SHROUT")
+func writeReturns(w printf, returns *panel.Panel, dates []string) {
+	w("PERMNO,date,SHRCD,EXCHCD,PRC,RET,SHROUT\n")
 	for i := range returns.Len() {
 		stock := returns.Series(i)
 		for t, x := range stock.Values {
@@ -78,29 +78,30 @@ func writeReturns(w *bufio.Writer, returns *panel.Panel, dates []string) {
 			if !math.IsNaN(x) {
 				text = strconv.FormatFloat(x, 'f', 6, 64)
 			}
-			fmt.Fprintf(w, "%s,%s,11,3,%d.%05d,%s,%d\n", stock.Name, dates[stock.Start+t], 2+i%60, t*7919%100000, text, 500+i*23)
+			w("%s,%s,11,3,%d.%05d,%s,%d\n", stock.Name, dates[stock.Start+t], 2+i%60, t*7919%100000, text, 500+i*23)
 		}
 	}
 }
 
-func writeFactors(w *bufio.Writer, factors *panel.Panel, dates []string) {
-	fmt.Fprintln(w, "date,"+strings.Join(factors.Names(), ","))
+func writeFactors(w printf, factors *panel.Panel, dates []string) {
+	w("date,%s\n", strings.Join(factors.Names(), ","))
 	for t, date := range dates {
-		fmt.Fprint(w, date)
+		w("%s", date)
 		for i := range factors.Len() {
-			fmt.Fprintf(w, ",%.6f", factors.Series(i).At(t))
+			w(",%.6f", factors.Series(i).At(t))
 		}
-		fmt.Fprintln(w)
+		w("\n")
 	}
 }
 
-// writeFile relies on a bufio.Writer keeping its first error until it is flushed.
-func writeFile(path string, write func(*bufio.Writer)) error {
+type printf func(format string, args ...any)
+
+func writeFile(path string, write func(printf)) error {
 	f, err := os.Create(path)
 	if err != nil {
 		return err
 	}
 	w := bufio.NewWriterSize(f, 1<<20)
-	write(w)
+	write(func(format string, args ...any) { _, _ = fmt.Fprintf(w, format, args...) }) // Flush reports the first error
 	return errors.Join(w.Flush(), f.Close())
 }

@@ -56,11 +56,15 @@ func OpenLevel(level Level) (Backend, error) {
 type library struct {
 	impl  *implementation
 	core  string
-	fault error // the check that it failed
+	fault string // the check that it failed
 }
 
 func newLibrary(impl *implementation, core string) *library {
-	return &library{impl, core, selfCheck(single(Info{}, impl))}
+	lib := &library{impl: impl, core: core}
+	if err := selfCheck(single(Info{}, impl)); err != nil {
+		lib.fault = err.Error()
+	}
+	return lib
 }
 
 func open(kind Kind, level Level, load func() *library) (Backend, error) {
@@ -78,7 +82,7 @@ func open(kind Kind, level Level, load func() *library) (Backend, error) {
 			"libopenblas-dev liblapacke-dev) and rebuild with cgo and `-tags openblas`, or use the go backend", ErrUnavailable)
 	case lib == nil:
 		return openNative(level, "this build has no OpenBLAS"), nil
-	case lib.fault != nil:
+	case lib.fault != "":
 		b := openNative(level, "OpenBLAS failed its check")
 		b.info.Warning = fmt.Sprintf("OpenBLAS gives wrong results on this processor with its %s kernels (%v), so the go "+
 			"backend is used instead; upgrade OpenBLAS, or set OPENBLAS_CORETYPE to an older core such as Haswell", lib.core, lib.fault)

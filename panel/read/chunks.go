@@ -105,7 +105,8 @@ func (s *splitter) next(r *records) *part {
 	}
 	p := new(part)
 	s.parts = append(s.parts, p)
-	text := append(r.text[:0], s.carry...)
+	text := r.text[:0]
+	text = append(text, s.carry...)
 	for want := s.size; ; want = len(text) {
 		var err error
 		text, err = fill(text, want, s.text)

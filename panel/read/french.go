@@ -65,3 +65,5 @@ func (h *header) title() string {
 	}
 	return ""
 }
+
+func beginsWithDigit(s string) bool { return s != "" && s[0] >= '0' && s[0] <= '9' }

@@ -27,9 +27,9 @@ type header struct {
 	preamble  []string
 }
 
-// findHeader returns the header and the text after it. The header is the last
-// line with several fields above the first line that holds a date, unless a
-// line before that names a date column.
+// findHeader returns the header and the text after it. The header is the first
+// line that names a date column. Failing that, it is where the number of fields
+// last changes above the first line that holds a date.
 func findHeader(text *bufio.Reader) (*header, io.Reader, error) {
 	var lines []string
 	var best *header
@@ -56,11 +56,10 @@ func findHeader(text *bufio.Reader) (*header, io.Reader, error) {
 		if slices.ContainsFunc(h.names, isDate) && (best != nil || isDate(h.names[0])) {
 			break
 		}
-		// A line that begins with a digit, under a line of the same width, is a bad row and not a header.
-		if best != nil && len(h.names) == len(best.names) && beginsWithDigit(h.names[0]) {
-			break
+		// Of two lines of one width, the second may be a bad row: it must be refused, not taken for the header.
+		if best == nil || len(h.names) != len(best.names) {
+			best = h
 		}
-		best = h
 	}
 	if len(lines) == 0 {
 		return nil, nil, fmt.Errorf("%w: it is empty", ErrFormat)
@@ -141,8 +140,6 @@ func (h *header) width() int {
 	}
 	return n
 }
-
-func beginsWithDigit(s string) bool { return s != "" && s[0] >= '0' && s[0] <= '9' }
 
 // unquote strips the space and the quotes around a field.
 func unquote(field []byte) []byte {

@@ -17,6 +17,7 @@ var (
 type layout struct {
 	names     []string
 	long      bool
+	numbered  bool // ids are whole numbers
 	stacked   bool // other tables may follow this one
 	date      int
 	id, value int   // of a long table
@@ -66,7 +67,7 @@ func (j *job) recogniseLong(h *header, l *layout) error {
 	}
 	j.report.Layout = "long"
 	if strings.EqualFold(h.names[l.id], "permno") {
-		j.report.Layout = "crsp"
+		j.report.Layout, l.numbered = "crsp", true
 	}
 	if i := h.column([]string{"dlret"}); i >= 0 && strings.EqualFold(h.names[l.value], "ret") {
 		j.report.Warnings = append(j.report.Warnings, fmt.Sprintf(

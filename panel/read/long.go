@@ -3,8 +3,10 @@ package read
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/read/internal/scan"
@@ -22,6 +24,7 @@ type run struct {
 type longParser struct {
 	*layout
 	ids, dates dictionary
+	stocks     []string       // of each id
 	periods    []panel.Period // of each date
 	runs       []run
 	arena      arena
@@ -31,7 +34,7 @@ func parseLong(ctx context.Context, s *splitter, l *layout) (table, error) {
 	parsers := make([]*longParser, s.workers)
 	parts, err := s.each(ctx, func(worker int, r *records, p *part) error {
 		if parsers[worker] == nil {
-			parsers[worker] = &longParser{layout: l, ids: newDictionary(), dates: newDictionary(), periods: []panel.Period{{}}}
+			parsers[worker] = &longParser{layout: l, ids: newDictionary(), dates: newDictionary(), stocks: []string{""}, periods: []panel.Period{{}}}
 		}
 		return parsers[worker].parse(r, p)
 	})
@@ -87,9 +90,16 @@ func (w *longParser) parseKey(r *records, row int, idAbove, dateAbove int32) (id
 		w.runs = append(w.runs, run{row: int32(row)})
 		return 0, 0, nil
 	}
-	id, _ = w.ids.find(idField, idAbove)
+	id, added := w.ids.find(idField, idAbove)
+	if added {
+		name, err := w.stockName(w.ids.texts[id])
+		w.stocks = append(w.stocks, name)
+		if err != nil {
+			return 0, 0, r.fault(row, w.names[w.id], err)
+		}
+	}
 	w.ids.link(idAbove, id)
-	date, added := w.dates.find(dateField, dateAbove)
+	date, added = w.dates.find(dateField, dateAbove)
 	if added {
 		period, err := parseDate(dateField)
 		w.periods = append(w.periods, period)
@@ -101,4 +111,20 @@ func (w *longParser) parseKey(r *records, row int, idAbove, dateAbove int32) (id
 		w.runs = append(w.runs, run{id, date, int32(row)})
 	}
 	return id, date, nil
+}
+
+// stockName cleans an id. Where ids are numbers, anything else would silently become a stock of its own.
+func (l *layout) stockName(field string) (string, error) {
+	name := strings.TrimSpace(field)
+	if name[0] == '"' {
+		name = strings.ReplaceAll(string(unquote([]byte(field))), `""`, `"`)
+	}
+	if !l.numbered {
+		return name, nil
+	}
+	name = strings.TrimSuffix(name, ".0") // as pandas writes a column that once had a gap
+	if name == "" || strings.ContainsFunc(name, func(c rune) bool { return c < '0' || c > '9' }) {
+		return "", fmt.Errorf("%.40q is not a whole number", field)
+	}
+	return name, nil
 }

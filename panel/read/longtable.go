@@ -34,7 +34,7 @@ func newLongTable(parts []*part, parsers []*longParser) *longTable {
 		for _, r := range p.runs {
 			if seen := &t.series[p.worker][r.id]; r.id != 0 && *seen == 0 {
 				*seen = 1
-				mentions = append(mentions, mention{stockName(parsers[p.worker].ids.texts[r.id]), int32(p.worker), r.id})
+				mentions = append(mentions, mention{parsers[p.worker].stocks[r.id], int32(p.worker), r.id})
 			}
 		}
 	}
@@ -47,13 +47,6 @@ func newLongTable(parts []*part, parsers []*longParser) *longTable {
 		t.series[m.worker][m.id] = int32(len(t.stocks) - 1)
 	}
 	return t
-}
-
-func stockName(field string) string {
-	if name := strings.TrimSpace(field); name[0] != '"' {
-		return name
-	}
-	return strings.ReplaceAll(string(unquote([]byte(field))), `""`, `"`)
 }
 
 func (t *longTable) contents() ([]string, []*part) { return t.stocks, t.parts }

@@ -1,0 +1,51 @@
+"""Run the baseline on real files for the Go tests, with pandas as an independent reader.
+
+usage: crosscheck.py < JOBS   reads a JSON list of jobs; prints a JSON list of results
+"""
+
+from __future__ import annotations
+
+import functools
+import io
+import json
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import sdf
+
+
+def by_month(table: pd.DataFrame) -> pd.DataFrame:
+    """Index the table by YYYY-MM, from dates such as 196307 and 1963-07-31."""
+    digits = table.index.astype(str).str.replace("-", "").str.strip()
+    months = digits.str[:4] + "-" + digits.str[4:6]
+    return table.set_axis(months).rename(columns=lambda name: str(name).strip())
+
+
+@functools.cache
+def load(path: str) -> pd.DataFrame:
+    """A long table, a wide one, or the first table of a French file, as months x series."""
+    if not path.endswith(".gz"):
+        french = re.search(r"^,.*?\n\n", Path(path).read_text(), re.MULTILINE | re.DOTALL)
+        if french:
+            table = pd.read_csv(io.StringIO(french.group()), index_col=0)
+            return by_month(table.mask(table == -99.99) / 100)
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    if "ret" in table:
+        return by_month(table.pivot(index="date", columns="id", values="ret"))
+    return by_month(table.set_index("date"))
+
+
+def run_sdf(job: dict[str, Any]) -> dict[str, Any]:
+    returns = load(job["returns"]).loc[job["from"]:job["to"]]
+    factors = load(job["factors"]).loc[returns.index]
+    priced = returns + 1 if job["gross"] else returns.sub(factors["RF"], axis=0)
+    fit = sdf.unbalanced(priced.to_numpy(), factors[job["model"]].to_numpy(), job["block"], job["gross"])
+    return {"estimate": fit.delta.tolist(), "se": fit.se.tolist(), "assets": fit.assets}
+
+
+if __name__ == "__main__":
+    runners = {"sdf": run_sdf}
+    json.dump([runners[job["command"]](job) for job in json.load(sys.stdin)], sys.stdout)

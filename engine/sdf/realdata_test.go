@@ -1,0 +1,126 @@
+package sdf_test
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/economy"
+	"github.com/apm/apm/engine/sdf"
+	"github.com/apm/apm/internal/testkit"
+	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/read"
+)
+
+const (
+	nyse, us = "stocks/nyse_amex_1963_1993.csv.gz", "stocks/us_1988_2017.csv.gz"
+	ff3, ff5 = "factors/F-F_Research_Data_Factors.csv", "factors/F-F_Research_Data_5_Factors_2x3.csv"
+)
+
+func load(t *testing.T, returns, factors string) *economy.Market {
+	var market economy.Market
+	var err error
+	market.Returns, _, err = read.Returns(t.Context(), testkit.Data(t, returns), read.Options{})
+	testkit.Must(t, err)
+	market.Factors, _, err = read.Factors(t.Context(), testkit.Data(t, factors), read.Options{})
+	testkit.Must(t, err)
+	return &market
+}
+
+func blockSizes(fit *sdf.Fit) (sizes []int) {
+	for _, b := range fit.Blocks {
+		sizes = append(sizes, b.Assets)
+	}
+	return sizes
+}
+
+func TestReferenceValues(t *testing.T) {
+	market := load(t, nyse, ff3)
+	testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
+		for _, c := range []struct {
+			model string
+			gross bool
+			want  string
+		}{
+			{"Mkt-RF", false, "[-3.615257] [1.268075]"},
+			{"Mkt-RF,SMB,HML", false, "[-1.584946 -2.768832 7.169805] [1.810719 4.358576 5.952432]"},
+			{"Mkt-RF", true, "[1.173390 -29.633403] [0.385268 59.220857]"},
+		} {
+			fit := estimate(t, market, sdf.Options{
+				Model: strings.Split(c.model, ","), Gross: c.gross,
+				From: panel.Month(1963, 7), To: panel.Month(1993, 6), Engine: engine.Options{Backend: b},
+			})
+			if got := fmt.Sprintf("%.6f %.6f", testkit.Estimates(fit.Coefficients), testkit.SEs(fit.Coefficients)); got != c.want {
+				t.Errorf("got %s, want %s", got, c.want)
+			}
+			if got := blockSizes(fit); !slices.Equal(got, []int{391, 442, 490, 573, 639, 640, 691, 740, 786, 846, 953, 1090}) {
+				t.Errorf("the blocks hold %v", got)
+			}
+			if weak := strings.Contains(strings.Join(fit.Warnings, ""), "weakly identified"); weak != c.gross {
+				t.Errorf("%s, gross %v: warnings %v", c.model, c.gross, fit.Warnings)
+			}
+		}
+	})
+}
+
+func TestDirtyFileNamesItsExtremeReturns(t *testing.T) {
+	testkit.Mentions(t, estimate(t, load(t, us, ff3), sdf.Options{}).Warnings, "most extreme: NASDAQ_ESES in 2014-01 (+99900%), NASDAQ_SSNT in 2011-07 (+79900%)")
+}
+
+func TestAgreesWithNumPy(t *testing.T) {
+	var jobs []map[string]any
+	var markets []*economy.Market
+	var options []sdf.Options
+	for _, c := range []struct {
+		returns, factors, model string
+		from, to                panel.Period
+	}{
+		{nyse, ff3, "Mkt-RF,SMB,HML", panel.Month(1963, 7), panel.Month(1993, 6)},
+		{nyse, ff5, "Mkt-RF,SMB,HML,RMW,CMA", panel.Month(1970, 2), panel.Month(1993, 12)},
+		{"stocks/nyse_amex_1963_1993_wide.csv.gz", ff3, "HML,Mkt-RF", panel.Month(1963, 1), panel.Month(1980, 5)},
+		{us, ff5, "Mkt-RF,RMW", panel.Month(1990, 1), panel.Month(2016, 12)},
+		{"factors/48_Industry_Portfolios.CSV", ff3, "Mkt-RF", panel.Month(1930, 1), panel.Month(2015, 12)},
+	} {
+		market, model := load(t, c.returns, c.factors), strings.Split(c.model, ",")
+		for _, block := range []int{18, 30, 45, 60} {
+			for _, gross := range []bool{false, true} {
+				jobs = append(jobs, map[string]any{
+					"command": "sdf", "returns": testkit.Data(t, c.returns), "factors": testkit.Data(t, c.factors),
+					"model": model, "from": c.from, "to": c.to, "block": block, "gross": gross,
+				})
+				markets = append(markets, market)
+				options = append(options, sdf.Options{Model: model, From: c.from, To: c.to, BlockLength: block, Gross: gross})
+			}
+		}
+	}
+	var want []struct {
+		Estimate, SE []float64
+		Assets       []int
+	}
+	testkit.Baseline(t, jobs, &want)
+	first := make([][]float64, len(jobs)) // the first backend's values
+	testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
+		worst := 0.0
+		for i, opts := range options {
+			opts.Engine.Backend = b
+			fit := estimate(t, markets[i], opts)
+			got, theirs := append(testkit.Estimates(fit.Coefficients), testkit.SEs(fit.Coefficients)...), slices.Concat(want[i].Estimate, want[i].SE)
+			testkit.Close(t, fmt.Sprint(jobs[i]), got, theirs, 1e-8)
+			if !slices.Equal(blockSizes(fit), want[i].Assets) {
+				t.Errorf("%v: the blocks hold %v, want %v", jobs[i], blockSizes(fit), want[i].Assets)
+			}
+			if first[i] == nil {
+				first[i] = got
+			}
+			testkit.Close(t, fmt.Sprint("between backends, ", jobs[i]), got, first[i], 1e-9)
+			for j := range got {
+				worst = max(worst, math.Abs(got[j]/theirs[j]-1))
+			}
+		}
+		t.Logf("largest relative difference in %d fits: %.1e", len(jobs), worst)
+	})
+}

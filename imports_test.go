@@ -1,0 +1,36 @@
+package apm_test
+
+import (
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/apm/apm/internal/testkit"
+)
+
+// TestImportsPointDown checks all that each layer links, directly or not.
+func TestImportsPointDown(t *testing.T) {
+	const (
+		module = "github.com/apm/apm/"
+		light  = `gonum\.org/v1/gonum|github\.com/klauspost/cpuid|golang\.org/x/`
+		leaves = `|internal/(parallel|bigmem)$`
+	)
+	for packages, allowed := range map[string]string{
+		"./blas/...":        light + `|blas`,
+		"./panel":           light + `|panel$`,
+		"./panel/read/...":  light + leaves + `|panel|github\.com/klauspost/compress`,
+		"./engine":          light + `|blas|engine$`,
+		"./engine/economy":  light + leaves + `|panel$|engine/economy`,
+		"./engine/sdf":      light + leaves + `|blas|panel$|engine$|engine/internal|engine/sdf`,
+		"./internal/report": light + leaves + `|blas|panel$|engine|internal/report`,
+	} {
+		out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", packages).Output()
+		testkit.Must(t, err)
+		for path := range strings.FieldsSeq(string(out)) {
+			if !regexp.MustCompile("^(" + allowed + ")").MatchString(strings.TrimPrefix(path, module)) {
+				t.Errorf("%s links %s", packages, path)
+			}
+		}
+	}
+}

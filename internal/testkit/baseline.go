@@ -1,0 +1,35 @@
+package testkit
+
+import (
+	"bytes"
+	"encoding/json"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+)
+
+// Python returns the interpreter for the NumPy baseline, or skips the test without APM_PYTHON.
+func Python(t *testing.T) string {
+	t.Helper()
+	python := os.Getenv("APM_PYTHON")
+	if python == "" {
+		t.Skip("needs the NumPy baseline: set APM_PYTHON to an interpreter with NumPy, SciPy and pandas")
+	}
+	return python
+}
+
+// Baseline runs jobs through bench/baseline/crosscheck.py and decodes its answers.
+func Baseline(t *testing.T, jobs, results any) {
+	t.Helper()
+	python := Python(t)
+	input, err := json.Marshal(jobs)
+	Must(t, err)
+	_, here, _, _ := runtime.Caller(0)
+	cmd := exec.CommandContext(t.Context(), python, "-B", filepath.Join(filepath.Dir(here), "..", "..", "bench", "baseline", "crosscheck.py"))
+	cmd.Stdin, cmd.Stderr = bytes.NewReader(input), t.Output()
+	output, err := cmd.Output()
+	Must(t, err)
+	Must(t, json.Unmarshal(output, results))
+}

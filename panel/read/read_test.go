@@ -1,0 +1,291 @@
+package read
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"testing"
+	"testing/iotest"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/apm/apm/internal/testkit"
+	"github.com/apm/apm/panel"
+)
+
+func TestMain(m *testing.M) { testkit.Main(m) }
+
+// parse reads text as returns, in chunks of several sizes on several threads, which must all agree.
+func parse(t interface{ Fatalf(string, ...any) }, text string) (string, *Report, error) {
+	var first string
+	var dump string
+	var report *Report
+	var err error
+	for i, size := range []int{1, 37, 0} {
+		j := &job{name: "f.csv", returns: true, chunkSize: size, Options: Options{Threads: 3 - i}}
+		var p *panel.Panel
+		if p, report, err = j.stream(context.Background(), strings.NewReader(text), 0); err == nil {
+			dump = testkit.Dump(p)
+		}
+		if got := fmt.Sprint(dump, report, err); i == 0 {
+			first = got
+		} else if got != first {
+			t.Fatalf("chunks of %d bytes give\n%s\nbut of one byte\n%s\nfor %q", size, got, first, text)
+		}
+	}
+	return dump, report, err
+}
+
+func zipped(text string) string {
+	var b bytes.Buffer
+	z := gzip.NewWriter(&b)
+	_, _ = io.WriteString(z, text)
+	_ = z.Close()
+	return b.String()
+}
+
+const (
+	cleanLong = "id,date,ret\nA,2020-01-31,0.01\nA,2020-02-28,-0.02\nA,2020-04-30,0.04\nB,2020-02-28,0.125\nB,2020-03-31,0\n"
+	cleanWide = "date,A,B\n2020-01,0.01,\n2020-02,-0.02,0.125\n2020-03,,0\n2020-04,0.04,\n"
+	cleanDump = "2020-01..2020-04 A@0[0.01 -0.02 NaN 0.04] B@1[0.125 0]"
+)
+
+func TestFormsOfOneFile(t *testing.T) {
+	replace := func(pairs ...string) func(string) string { return strings.NewReplacer(pairs...).Replace }
+	for name, change := range map[string]func(string) string{
+		"clean":             replace(),
+		"CRLF":              replace("\n", "\r\n"),
+		"CR":                replace("\n", "\r"),
+		"tabs":              replace(",", "\t"),
+		"semicolons":        replace(",", ";"),
+		"spaces":            replace(",", " ,  "),
+		"blank lines":       replace("\n", "\n\n \n"),
+		"empty rows":        replace("\n", "\n,,\n"),
+		"trailing commas":   replace("\n", ",,\n"),
+		"upper case":        strings.ToUpper,
+		"other numbers":     replace("0.125", "+1.25E-1", "0.01", ".010000000000000000", "-0.02", "-.02"),
+		"compact dates":     replace("2020-0", "20200", "-31", "31", "-28", "28", "-30", "30"),
+		"times":             replace("-31,", "-31 00:00:00,", "-28,", "-28T16:00:00Z,"),
+		"gzip":              zipped,
+		"gzip in two":       func(s string) string { return zipped(s[:20]) + zipped(s[20:]) },
+		"no last line end":  func(s string) string { return strings.TrimSuffix(s, "\n") },
+		"byte-order mark":   func(s string) string { return "\ufeff" + s },
+		"title":             func(s string) string { return "Returns, monthly\n\n" + s },
+		"quoted throughout": func(s string) string { return `"` + strings.TrimSuffix(replace(",", `","`, "\n", "\"\n\"")(s), `"`) },
+		"UTF-16": func(s string) string {
+			s, _ = unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(s)
+			return s
+		},
+	} {
+		for _, clean := range []string{cleanLong, cleanWide} {
+			if got, _, err := parse(t, change(clean)); got != cleanDump {
+				t.Errorf("%s: got %s, %v", name, got, err)
+			}
+		}
+	}
+}
+
+func TestLegacyCRSP(t *testing.T) {
+	got, report, err := parse(t, `PERMNO,date,COMNAM,RET,DLRET
+10001,19860131,"GAS, ""NATURAL""
+INC",C,
+10001,19860228,GAS,0.020408,
+10001,19860228,GAS,0.020408,
+10001,19860331,GAS,B,
+10001,19860430,GAS,-66,
+10001,19860530,GAS,-99.000000,
+10001,19860630,GAS,-0.013069,-0.3
+10000,19860530,OPT,.B,
+10000.0,19860627,OPT,-0.005025,
+`)
+	testkit.Must(t, err)
+	if want := "1986-01..1986-06 10000@5[-0.005025] 10001@1[0.020408 NaN NaN NaN -0.013069]"; got != want {
+		t.Errorf("got %s", got)
+	}
+	if got := fmt.Sprint(report.Layout, report.Units, report.Rows, report.Missing, report.Repeated); got != "crspdecimal 9 5 1" {
+		t.Errorf("report: %s", got)
+	}
+	testkit.Mentions(t, report.Warnings, "DLRET are not applied")
+}
+
+const french = `This file was created using the 202510 CRSP database.  It
+holds made-up numbers, in the layout of the real files.
+
+Missing data are indicated by -99.99 or -999.
+
+  Average Returns -- Monthly
+,Food ,Soda
+192607,   2.50, -99.99
+192608,  -55.00,   1.00
+
+192609,   -999,  -3.00
+
+  Average Returns -- Annual
+,Food ,Soda
+  1927,  12.00,  30.00
+
+Copyright 2025
+`
+
+func TestFrench(t *testing.T) {
+	got, report, err := parse(t, french)
+	testkit.Must(t, err)
+	if want := "1926-07..1926-09 Food@0[0.025 -0.55] Soda@1[0.01 -0.03]"; got != want || report.Layout != "french" || report.Units != Percent {
+		t.Errorf("got %s, %+v", got, report)
+	}
+	testkit.Mentions(t, report.Notes, "(Average Returns -- Monthly)", "not: Average Returns -- Annual")
+}
+
+func TestFrequency(t *testing.T) {
+	for dates, want := range map[string]string{
+		"2020-01-02 2020-01-03 2020-01-06":            "2020-01-02..2020-01-06 A@0[0.01 0.01 0.01]",
+		"2020-01-31 2020-02-03":                       "2020-01-31..2020-02-03 A@0[0.01 0.01]",
+		"2020-01-01 2020-02-01":                       "2020-01..2020-02 A@0[0.01 0.01]",
+		"2020-03-31 2020-06-30 2020-12-31":            "2020Q1..2020Q4 A@0[0.01 0.01 NaN 0.01]",
+		"2020Q2 2020Q1":                               "2020Q1..2020Q2 A@0[0.01 0.01]",
+		"2019-12-31 2020-12-31":                       "2019..2020 A@0[0.01 0.01]",
+		"2019 2020":                                   "2019..2020 A@0[0.01 0.01]",
+		"2020-01-31":                                  "2020-01..2020-01 A@0[0.01]",
+		"2020-03-31 2020-04-30 2020-05-29 2020-05-31": "2020-03..2020-05 A@0[0.01 0.01 0.01]",
+	} {
+		for head, row := range map[string]string{"id,date,ret\n": "A,%s,0.01\n", "date,A\n": "%s,0.01\n"} {
+			for date := range strings.FieldsSeq(dates) {
+				head += fmt.Sprintf(row, date)
+			}
+			if got, _, err := parse(t, head); got != want {
+				t.Errorf("%q: got %s, %v", head, got, err)
+			}
+		}
+	}
+}
+
+func TestMalformedLines(t *testing.T) {
+	const good = "id,date,ret\nA,2020-01,0.01\n\n\"B\nB\",2020-01,0.01\n" // five lines
+	for _, c := range []struct {
+		text   string
+		line   int
+		phrase string
+	}{
+		{good + "A,2020-02\nA,2020-03,x1\n", 6, "2 fields where the header has 3"},
+		{good + "A,2020-02,0,01\n", 6, "4 fields"},
+		{good + "A,2020-02,0.0x\nA\n", 6, `column ret: "0.0x" is not a number`},
+		{good + "A,2020-02,Inf\n", 6, "not a number"},
+		{good + "A,2020-02,1e999\n", 6, "not a number"},
+		{good + "A,2020-13,0.01\n", 6, `column date: "2020-13" is not a date`},
+		{good + "A,,0.01\n", 6, "not a date"},
+		{good + "A,9999-12,0.01\n", 6, "outside the years"},
+		{good + "A,2020,0.01\n", 6, "is annual"},
+		{good + ",2020-02,0.01\n", 6, "belongs to no stock"},
+		{good + "\"A,2020-02,0.01\nA,2020-03,0.01\n", 6, "quote"},
+		{good + "A\",2020-02,0.01\nA,2020-03,0.01\nA\",2020-04,0.01\n", 6, "quote"},
+		{good + "id,date,ret\n", 6, "not a date"},
+		{cleanWide + "2020-05,0.01,1..2\n", 6, "column B"},
+		{cleanWide + "Total,0.01,0.02\n", 6, "not a date"},
+		{"when,A\n2020-1x,0.01\n2020-02,0.01\n", 2, "not a date"},
+		{"when,A\nJanuary,0.01\n2020-02,0.01\n", 2, "not a date"},
+		{strings.Replace(french, "192608", "x92608", 1), 9, "not a date"},
+		{strings.Replace(french, "\n192609", "\nnote\n192609", 1), 11, "1 fields"},
+		{"permno,date,ret\n1,2020-01,0.1\nNaN,2020-02,0.1\n", 3, `column permno: "NaN" is not a whole number`},
+		{"permno,date,prc\n1,2020-01,3\n", 1, "no return column"},
+		{"firm,date,ret\n1,2020-01,0.1\n", 1, "none that names the stock"},
+		{"id,date,ret,RET\n1,2020-01,0.1,0.2\n", 1, "two columns are named"},
+		{"date,A,A\n2020-01,0.1,0.2\n", 1, "two columns are named"},
+		{"date,,B\n2020-01,0.1,0.2\n", 1, "column 2 has no name"},
+	} {
+		_, _, err := parse(t, c.text)
+		if located, ok := errors.AsType[*LineError](err); !ok || located.Line != c.line {
+			t.Errorf("%q: got %v, want line %d", c.text, err, c.line)
+			continue
+		}
+		testkit.Says(t, err, fmt.Sprintf("f.csv, line %d", c.line), c.phrase)
+	}
+}
+
+func TestTwoDifferentReturns(t *testing.T) {
+	for text, lines := range map[string][2]int{
+		cleanLong + "\nA,2020-02-29,0.03\n": {3, 8},
+		cleanWide + "2020-02,0.03,0.125\n":  {3, 6},
+	} {
+		_, _, err := parse(t, text)
+		duplicate, ok := errors.AsType[*DuplicateError](err)
+		if !ok || duplicate.Lines != lines || duplicate.Values != [2]float64{-0.02, 0.03} {
+			t.Fatalf("got %v", err)
+		}
+		testkit.Says(t, err, "f.csv: A has two different values for 2020-02")
+	}
+}
+
+func TestFilesThatAreNotTables(t *testing.T) {
+	long := zipped(cleanLong + strings.Repeat("B,2020-03-31,0\n", 50000))
+	for phrase, text := range map[string]string{
+		"empty": "", "no rows": "id,date,ret\n", "no header": "2020-01,0.01\n2020-02,0.02\n", "found no header": "just prose\n",
+		"zip archive": "PK\x03\x04", "not text": "PAR1\x00\x00", "damaged": zipped(cleanLong)[:30], "cut short": long[:len(long)-6],
+	} {
+		_, _, err := ReturnsFrom(t.Context(), "f.csv", strings.NewReader(text), Options{})
+		testkit.Is(t, err, ErrFormat, "f.csv", phrase)
+	}
+	_, _, err := Returns(t.Context(), t.TempDir(), Options{})
+	testkit.Is(t, err, ErrFormat, "folder")
+	_, _, err = ReturnsFrom(t.Context(), "f.csv", strings.NewReader(cleanLong+strings.Repeat("x", 3*maxLine)), Options{})
+	testkit.Says(t, err, "line 7", "longer than")
+	broken := io.MultiReader(strings.NewReader(cleanLong+strings.Repeat("\n", 2*sniffSize)), iotest.ErrReader(io.ErrUnexpectedEOF))
+	_, _, err = ReturnsFrom(t.Context(), "f.csv", broken, Options{})
+	testkit.Is(t, err, io.ErrUnexpectedEOF)
+}
+
+func TestUnitsAreNeverGuessed(t *testing.T) {
+	const percent = "date,Mkt,RF\n2020-01,2.5,0.25\n2020-02,-4,0.25\n"
+	read := func(open func(context.Context, string, io.Reader, Options) (*panel.Panel, *Report, error), text string, units Units) (string, error) {
+		p, _, err := open(t.Context(), "f.csv", strings.NewReader(text), Options{Units: units})
+		if err != nil {
+			return "", err
+		}
+		return testkit.Dump(p), nil
+	}
+	_, err := read(FactorsFrom, percent, Detect)
+	testkit.Is(t, err, ErrUnits, "looks like percent")
+	_, err = read(ReturnsFrom, "date,A\n2020-01,1.01\n2020-02,0.98\n", Detect)
+	testkit.Is(t, err, ErrUnits, "prices or gross returns")
+	_, err = read(FactorsFrom, "This file was created using CRSP\n,Mkt\n202001,0.025\n202002,-0.04\n", Detect)
+	testkit.Is(t, err, ErrUnits, "looks decimal")
+	for _, c := range []struct {
+		text  string
+		units Units
+		want  string
+	}{
+		{percent, Percent, "Mkt@0[0.025 -0.04] RF@0[0.0025 0.0025]"},
+		{percent, Decimal, "Mkt@0[2.5 -4] RF@0[0.25 0.25]"},
+		{"date,Mkt,DY\n2020-01,0.025,-3.5\n2020-02,-0.04,-44\n", Detect, "Mkt@0[0.025 -0.04] DY@0[-3.5 -44]"},
+	} {
+		if got, err := read(FactorsFrom, c.text, c.units); got != "2020-01..2020-02 "+c.want {
+			t.Errorf("%v: got %s, %v", c.units, got, err)
+		}
+	}
+}
+
+func TestCancellationAndProgress(t *testing.T) {
+	text := cleanLong + strings.Repeat("B,2020-03-31,0\n", 200000)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	var last int64
+	_, _, err := ReturnsFrom(ctx, "f.csv", strings.NewReader(text), Options{Threads: 2, Progress: func(done, _ int64) {
+		if last = done; done > 300000 {
+			cancel()
+		}
+	}})
+	testkit.Is(t, err, context.Canceled)
+	if last <= 300000 || last >= int64(len(text)) {
+		t.Errorf("stopped after %d of %d bytes", last, len(text))
+	}
+}
+
+func FuzzReturns(f *testing.F) {
+	for _, seed := range []string{cleanLong, cleanWide, french, "ret,\"id\",date\r\n1e-3,\"a\n\",19630731\r\n"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) { _, _, _ = parse(t, text) }) // parse fails if chunk sizes disagree
+}

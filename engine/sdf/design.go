@@ -6,6 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/panel"
 )
 
@@ -21,9 +23,11 @@ type design struct {
 	rate []float64
 	// shift is added to every return in a period, to make it excess or gross.
 	shift []float64
+
+	warnings []string
 }
 
-func newDesign(factors *panel.Panel, periods []panel.Period, s *spec) (*design, error) {
+func newDesign(backend blas.Backend, factors *panel.Panel, periods []panel.Period, s *spec) (*design, error) {
 	t, k := len(periods), len(s.factors)
 	d := &design{spec: s, z: mat.NewDense(t, k+1, nil), scale: make([]float64, k+1), shift: make([]float64, t)}
 	if err := factors.Fill(d.scaledFactors(0, t), periods, s.factors); err != nil {
@@ -51,7 +55,9 @@ func newDesign(factors *panel.Panel, periods []panel.Period, s *spec) (*design, 
 	if s.gross {
 		floats.AddConst(1, d.shift)
 	}
-	return d, nil
+	var err error
+	d.warnings, err = prepare.CheckCollinear(backend, d.scaledFactors(0, t), s.factors, periods)
+	return d, err
 }
 
 // first is the first column of z that has a free coefficient: for excess returns the constant's is 1.

@@ -18,20 +18,12 @@ import (
 )
 
 // fit runs the steps of the estimator in order, and labels the result.
-func (m *Moments) fit(ctx context.Context, run *prepare.Run, factors *panel.Panel, s *spec) (*Fit, error) {
-	d, err := newDesign(factors, m.periods, s)
-	if err != nil {
-		return nil, err
-	}
+func (m *Moments) fit(ctx context.Context, run *prepare.Run, d *design) (*Fit, error) {
 	fit := m.describe(d)
-	if err := checkAssets(fit.Blocks, len(s.factors)); err != nil {
+	if err := checkAssets(fit.Blocks, len(d.factors)); err != nil {
 		return nil, err
 	}
-	collinear, err := prepare.CheckCollinear(run, d.scaledFactors(0, len(m.periods)), s.factors, m.periods)
-	if err != nil {
-		return nil, err
-	}
-	fit.Warnings = slices.Concat(run.Warnings(), m.sampleWarnings(d), collinear)
+	fit.Warnings = slices.Concat(run.Warnings(), m.sampleWarnings(d), d.warnings)
 
 	blocks, err := m.solveBlocks(ctx, run, d)
 	if err != nil {

@@ -119,7 +119,11 @@ func (m *Moments) AddPanel(ctx context.Context, returns *panel.Panel, opts engin
 	if err != nil {
 		return err
 	}
-	if err := added.collect(ctx, run, returns); err != nil {
+	blocks, err := returns.Blocks(m.periods, m.length)
+	if err != nil {
+		return err
+	}
+	if err := added.collect(ctx, run, returns, blocks); err != nil {
 		return err
 	}
 	return m.Merge(added)
@@ -127,11 +131,7 @@ func (m *Moments) AddPanel(ctx context.Context, returns *panel.Panel, opts engin
 
 // collect fills empty moments. One task sums a whole block, in the panel's
 // order, so the result does not depend on the number of workers.
-func (m *Moments) collect(ctx context.Context, run *prepare.Run, returns *panel.Panel) error {
-	blocks, err := returns.Blocks(m.periods, m.length)
-	if err != nil {
-		return err
-	}
+func (m *Moments) collect(ctx context.Context, run *prepare.Run, returns *panel.Panel, blocks *panel.Blocks) error {
 	collectors := make([]*collector, run.Workers)
 	return run.For(ctx, len(m.blocks), func(worker, task int) error {
 		if task == 0 {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/panel"
 )
 
@@ -93,21 +94,40 @@ func EstimateModels(ctx context.Context, returns, factors *panel.Panel, models [
 	if err != nil {
 		return nil, err
 	}
-	if err := moments.collect(ctx, run, returns); err != nil {
+	// Finding each block's stocks and laying out the factors are independent, and take about as long.
+	var blocks *panel.Blocks
+	designs := make([]*design, len(specs))
+	err = parallel.For(ctx, run.Workers, 1+len(specs), func(_, task int) (err error) {
+		if task == 0 {
+			blocks, err = returns.Blocks(moments.periods, length)
+			return err
+		}
+		designs[task-1], err = newDesign(run, factors, moments.periods, specs[task-1])
+		return nameModel(err, specs, task-1)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err := moments.collect(ctx, run, returns, blocks); err != nil {
 		return nil, err
 	}
 	coverage := prepare.CheckCoverage(returns, factors, periods, opts.From, opts.To)
 	fits := make([]*Fit, len(specs))
-	for i, s := range specs {
-		if fits[i], err = moments.fit(ctx, run, factors, s); err != nil {
-			if len(specs) > 1 {
-				err = fmt.Errorf("model %s: %w", strings.Join(s.factors, ","), err)
-			}
-			return nil, err
+	for i, d := range designs {
+		if fits[i], err = moments.fit(ctx, run, d); err != nil {
+			return nil, nameModel(err, specs, i)
 		}
 		fits[i].Warnings = slices.Concat(coverage, fits[i].Warnings)
 	}
 	return fits, nil
+}
+
+// nameModel says which model an error is of, if there are several.
+func nameModel(err error, specs []*spec, i int) error {
+	if err == nil || len(specs) == 1 {
+		return err
+	}
+	return fmt.Errorf("model %s: %w", strings.Join(specs[i].factors, ","), err)
 }
 
 // Fit fits a model to the stocks added so far. The moments have fixed the
@@ -134,5 +154,9 @@ func (m *Moments) Fit(ctx context.Context, factors *panel.Panel, opts Options) (
 	if err != nil {
 		return nil, err
 	}
-	return m.fit(ctx, run, factors, s)
+	d, err := newDesign(run, factors, m.periods, s)
+	if err != nil {
+		return nil, err
+	}
+	return m.fit(ctx, run, d)
 }

@@ -184,6 +184,7 @@ func TestMalformedLines(t *testing.T) {
 		{good + "A\",2020-02,0.01\nA,2020-03,0.01\nA\",2020-04,0.01\n", 6, "quote"},
 		{good + "id,date,ret\n", 6, "not a date"},
 		{cleanWide + "2020-05,0.01,1..2\n", 6, "column B"},
+		{"id,date,ret,\nA,2020-01,0,\nA,2020-02,0,01\n", 3, "4 fields where the header has 3"},
 		{cleanWide + "Total,0.01,0.02\n", 6, "not a date"},
 		{"when,A\n2020-1x,0.01\n2020-02,0.01\n", 2, "not a date"},
 		{"when,A\nJanuary,0.01\n2020-02,0.01\n", 2, "not a date"},

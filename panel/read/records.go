@@ -53,7 +53,8 @@ func (r *records) index(h *header, p *part) error {
 	if r.quoted {
 		p.lineCount = bytes.Count(r.text, []byte{'\n'})
 	}
-	irregular := uint32(p.lineCount - count)
+	// Under a header that ends in unnamed columns, each row must be checked for values there.
+	irregular := uint32(p.lineCount-count) | uint32(len(h.names)-h.width())
 	for i, start := range r.starts {
 		irregular |= starts[i+1] - start - uint32(len(h.names))
 	}

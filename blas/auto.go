@@ -31,7 +31,7 @@ func openMixed(level Level, lib *library) *backend {
 	}
 	info.Reason = fmt.Sprintf("%s; OpenBLAS (%s) takes LU from order %d, Cholesky from %d and eigenproblems from %d",
 		products, lib.core, from[opSolve], from[opSolveSPD], from[opEigen])
-	return &backend{info, func(op operation, n int) *implementation {
+	return &backend{info, level.kernels(), func(op operation, n int) *implementation {
 		if n >= from[op] {
 			return lib.impl
 		}

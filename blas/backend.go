@@ -4,6 +4,8 @@ import (
 	"errors"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/blas/internal/kernel"
 )
 
 // Errors that operations wrap.
@@ -44,6 +46,36 @@ type Backend interface {
 	// the columns of vectors to its unit eigenvectors. It reads a's upper triangle.
 	EigenSym(values []float64, vectors, a *mat.Dense) error
 
+	// Smooth sets dst to the weighted sums of x's columns around each of its
+	// rows: dst[j,t] = Σ_s weights(|t-s|) x[s,j]. With the products of
+	// regressors in x, dst is a batch of local moment matrices. It is fastest
+	// when both dimensions are multiples of 8. x must be finite.
+	Smooth(dst, x *mat.Dense, weights *Toeplitz) error
+	// WindowSums sets dst[j,t] to the sum of x[j,t:t+w], where w is such that
+	// the last window ends with x. A value outside a window does not affect its sum.
+	WindowSums(dst, x *mat.Dense) error
+
+	// SolveBatch overwrites the vectors stacked in each column of x with a⁻¹
+	// times them, by Cholesky factorisation. Where a matrix fails the test of
+	// SolveSPD, ok is false and the solutions are zero.
+	SolveBatch(x, a *mat.Dense, ok []bool) error
+	// MulBatch sets the vectors stacked in each column of dst to a times those of x.
+	MulBatch(dst, a, x *mat.Dense) error
+	// EigenBatch sets each column of values to a matrix's eigenvalues,
+	// ascending, and that of vectors to its unit eigenvectors, stacked.
+	EigenBatch(values, vectors, a *mat.Dense) error
+	// AddDots adds to dst the dot product of each column of x with that of y.
+	AddDots(dst []float64, x, y *mat.Dense) error
+	// AddProducts adds x[i] y[i] to each dst[i].
+	AddProducts(dst, x, y []float64) error
+
+	// KronApply sets vec(dst) to (a⊗b) vec(x), where vec stacks columns.
+	KronApply(dst *mat.Dense, a, b, x mat.Matrix) error
+	// KronSolve sets vec(dst) to (a⊗b)⁻¹ vec(y), for positive definite a and b.
+	KronSolve(dst, a, b *mat.Dense, y mat.Matrix) error
+	// KronSum sets dst to Σ_t a_t⊗b_t for two batches, and forms no term.
+	KronSum(dst, a, b *mat.Dense) error
+
 	sealed()
 }
 
@@ -64,6 +96,8 @@ type Info struct {
 // backend checks operands once for every implementation.
 type backend struct {
 	info Info
+	// lanes run the batches on every backend: a cgo call costs more than a small matrix.
+	lanes *kernel.Set
 	// pick returns the implementation of an operation of order n.
 	pick func(op operation, n int) *implementation
 }
@@ -84,8 +118,8 @@ type implementation struct {
 	lapack factoriser
 }
 
-func single(info Info, impl *implementation) *backend {
-	return &backend{info, func(operation, int) *implementation { return impl }}
+func single(info Info, level Level, impl *implementation) *backend {
+	return &backend{info, level.kernels(), func(operation, int) *implementation { return impl }}
 }
 
 func (b *backend) Info() Info { return b.info }

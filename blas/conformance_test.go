@@ -22,6 +22,8 @@ func TestConformance(t *testing.T) {
 			run  func(*testing.T, blas.Backend, *rand.Rand)
 		}{
 			{"Gram", testGram}, {"Mul", testMul}, {"Solve", testSolve}, {"EigenSym", testEigenSym},
+			{"Smooth", testSmooth}, {"GaussianWeights", testGaussianWeights}, {"WindowSums", testWindowSums},
+			{"SolveBatch", testSolveBatch}, {"EigenBatch", testEigenBatch}, {"Kronecker", testKronecker}, {"BatchShapes", testBatchShapes},
 			{"Singular", testSingular}, {"Shapes", testShapes}, {"Concurrent", testConcurrent},
 		} {
 			t.Run(test.name, func(t *testing.T) { test.run(t, b, rand.New(rand.NewPCG(1, 2))) })

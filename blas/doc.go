@@ -15,4 +15,11 @@
 //
 // Matrices are gonum's row-major [mat.Dense] and may be views. A destination
 // must already have the right shape, and must not overlap an input.
+//
+// # Batches
+//
+// A batch is a matrix with one small problem in each column, so that each runs
+// in its own SIMD lane. A batch of symmetric matrices has a row for each element
+// of the lower triangle: see [Packed]. A batch of vectors has their elements as
+// rows, and may stack several vectors for each matrix.
 package blas

@@ -88,10 +88,17 @@ func (b *backend) EigenSym(values []float64, vectors, a *mat.Dense) error {
 	return nil
 }
 
-// A workspace holds the copy of a matrix that a factorisation overwrites.
+// A workspace is memory that one call borrows.
 type workspace struct{ data []float64 }
 
 var workspaces = sync.Pool{New: func() any { return new(workspace) }}
+
+func (w *workspace) take(n int) []float64 {
+	w.data = slices.Grow(w.data[:0], n)[:n]
+	return w.data
+}
+
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
 
 // prepareSolve checks a system, and returns a copy of a to factorise and its order.
 func (w *workspace) prepareSolve(op string, dst, a *mat.Dense, rhs mat.Matrix, upper bool) ([]float64, int, error) {
@@ -107,8 +114,7 @@ func (w *workspace) prepareSolve(op string, dst, a *mat.Dense, rhs mat.Matrix, u
 // panic on NaN, so none gets that far.
 func (w *workspace) finiteCopy(a *mat.Dense, upper bool) ([]float64, error) {
 	n, _ := a.Dims()
-	w.data = slices.Grow(w.data[:0], n*n)[:n*n]
-	data := w.data
+	data := w.take(n * n)
 	clear(data)
 	for i := range n {
 		from := 0
@@ -117,7 +123,7 @@ func (w *workspace) finiteCopy(a *mat.Dense, upper bool) ([]float64, error) {
 		}
 		out := data[i*n+from : (i+1)*n]
 		for j, x := range a.RawRowView(i)[from:] {
-			if !(math.Abs(x) <= math.MaxFloat64) {
+			if !finite(x) {
 				return nil, ErrNotFinite
 			}
 			out[j] = x

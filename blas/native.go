@@ -21,3 +21,11 @@ func (n native) gramRows(dst blas64.General, sum []float64, rows [][]float64) {
 }
 
 func (n native) mul(dst blas64.General, a, b kernel.Operand) { n.kernels.Mul(dst, a, b) }
+
+func (n native) spread(dst, y blas64.General, b *kernel.Band, origin int) {
+	n.kernels.Spread(dst, y, b, origin)
+}
+
+func (n native) gather(y, x blas64.General, b *kernel.Band, origin int) {
+	n.kernels.Gather(y, x, b, origin)
+}

@@ -61,7 +61,7 @@ type library struct {
 
 func newLibrary(impl *implementation, core string) *library {
 	lib := &library{impl: impl, core: core}
-	if err := selfCheck(single(Info{}, impl)); err != nil {
+	if err := selfCheck(single(Info{}, Portable, impl)); err != nil {
 		lib.fault = err.Error()
 	}
 	return lib
@@ -88,11 +88,11 @@ func open(kind Kind, level Level, load func() *library) (Backend, error) {
 			"backend is used instead; upgrade OpenBLAS, or set OPENBLAS_CORETYPE to an older core such as Haswell", lib.core, lib.fault)
 		return b, nil
 	case kind == OpenBLAS:
-		return single(Info{Kind: OpenBLAS, Kernels: lib.core, Reason: "asked for"}, lib.impl), nil
+		return single(Info{Kind: OpenBLAS, Kernels: lib.core, Reason: "asked for"}, level, lib.impl), nil
 	}
 	return openMixed(level, lib), nil
 }
 
 func openNative(level Level, reason string) *backend {
-	return single(Info{Kind: Go, Kernels: level.String(), Reason: reason}, newNative(level.kernels()))
+	return single(Info{Kind: Go, Kernels: level.String(), Reason: reason}, level, newNative(level.kernels()))
 }

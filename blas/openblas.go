@@ -68,3 +68,41 @@ func layout(m kernel.Operand) (blas.Transpose, int) {
 	}
 	return blas.Trans, m.ColStride
 }
+
+// bandBlock is how many periods or nodes of a band are written out for one dgemm.
+const bandBlock = 32
+
+// weights writes out the band's block of nodes by periods.
+func weights(work *workspace, b *kernel.Band, origin, first, limit, start, end int) []float64 {
+	block := work.take((limit - first) * (end - start))
+	for k := first; k < limit; k++ {
+		row := block[(k-first)*(end-start):][:end-start]
+		for i := range row {
+			row[i] = b.At(start + i - origin - k*b.Step)
+		}
+	}
+	return block
+}
+
+func (c cblas) spread(dst, y blas64.General, b *kernel.Band, origin int) {
+	work := workspaces.Get().(*workspace)
+	defer workspaces.Put(work)
+	for start := 0; start < dst.Cols; start += bandBlock {
+		end := min(start+bandBlock, dst.Cols)
+		first, limit := b.Nodes(origin, y.Rows, start, end) // never empty: every period is within reach of a node
+		c.impl.Dgemm(blas.Trans, blas.NoTrans, dst.Rows, end-start, limit-first, 1, y.Data[first*y.Stride:], y.Stride,
+			weights(work, b, origin, first, limit, start, end), end-start, 0, dst.Data[start:], dst.Stride)
+	}
+}
+
+func (c cblas) gather(y, x blas64.General, b *kernel.Band, origin int) {
+	work := workspaces.Get().(*workspace)
+	defer workspaces.Put(work)
+	clear(y.Data[:y.Rows*y.Stride])
+	for first := 0; first < y.Rows; first += kernel.Padding {
+		if start, end := b.Periods(origin, x.Rows, first, first+kernel.Padding); start < end {
+			c.impl.Dgemm(blas.NoTrans, blas.NoTrans, kernel.Padding, y.Cols, end-start, 1, weights(work, b, origin, first, first+kernel.Padding, start, end),
+				end-start, x.Data[start*x.Stride:], x.Stride, 0, y.Data[first*y.Stride:], y.Stride)
+		}
+	}
+}

@@ -15,6 +15,8 @@ type products interface {
 	gram(dst, a blas64.General)
 	gramRows(dst blas64.General, sum []float64, rows [][]float64)
 	mul(dst blas64.General, a, b kernel.Operand)
+	spread(dst, y blas64.General, b *kernel.Band, origin int)
+	gather(y, x blas64.General, b *kernel.Band, origin int)
 }
 
 func (b *backend) Gram(dst, a *mat.Dense) error {

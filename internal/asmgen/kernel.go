@@ -21,6 +21,8 @@ func kernels() {
 	}
 	pack(avx512)
 	pack(avx2)
+	lanes(avx512)
+	lanes(avx2)
 }
 
 func tile(s isa, rows, vectors int) {

@@ -101,3 +101,63 @@ func packAVX512(dst *float64, dstStride int, sum *float64, rows [][]float64, off
 //
 //go:noescape
 func packAVX2(dst *float64, dstStride int, sum *float64, rows [][]float64, offset int, mask *int64)
+
+// addProductsAVX512 is Lanes.addProducts.
+//
+//go:noescape
+func addProductsAVX512(n int, dst *float64, from *float64, depth int, a *float64, aStep int, b *float64, bStep int)
+
+// eliminateAVX512 is Lanes.eliminate.
+//
+//go:noescape
+func eliminateAVX512(n int, dst *float64, from *float64, depth int, a *float64, aStep int, b *float64, bStep int, scale *float64)
+
+// sumAVX512 is Lanes.sum.
+//
+//go:noescape
+func sumAVX512(n int, dst *float64, a *float64, b *float64)
+
+// pivotAVX512 is Lanes.pivot.
+//
+//go:noescape
+func pivotAVX512(n int, pivot *float64, diagonal *float64, least *float64, tolerance float64)
+
+// angleAVX512 is Lanes.angle.
+//
+//go:noescape
+func angleAVX512(n int, pp *float64, qq *float64, pq *float64, cos *float64, sin *float64)
+
+// rotateAVX512 is Lanes.rotate.
+//
+//go:noescape
+func rotateAVX512(n int, count int, x *float64, xStep int, y *float64, yStep int, cos *float64, sin *float64)
+
+// addProductsAVX2 is Lanes.addProducts.
+//
+//go:noescape
+func addProductsAVX2(n int, dst *float64, from *float64, depth int, a *float64, aStep int, b *float64, bStep int)
+
+// eliminateAVX2 is Lanes.eliminate.
+//
+//go:noescape
+func eliminateAVX2(n int, dst *float64, from *float64, depth int, a *float64, aStep int, b *float64, bStep int, scale *float64)
+
+// sumAVX2 is Lanes.sum.
+//
+//go:noescape
+func sumAVX2(n int, dst *float64, a *float64, b *float64)
+
+// pivotAVX2 is Lanes.pivot.
+//
+//go:noescape
+func pivotAVX2(n int, pivot *float64, diagonal *float64, least *float64, tolerance float64)
+
+// angleAVX2 is Lanes.angle.
+//
+//go:noescape
+func angleAVX2(n int, pp *float64, qq *float64, pq *float64, cos *float64, sin *float64)
+
+// rotateAVX2 is Lanes.rotate.
+//
+//go:noescape
+func rotateAVX2(n int, count int, x *float64, xStep int, y *float64, yStep int, cos *float64, sin *float64)

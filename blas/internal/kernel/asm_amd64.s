@@ -1769,3 +1769,1451 @@ row:
 	VMOVUPD    Y7, 96(AX)
 	VZEROUPPER
 	RET
+
+// func addProductsAVX512(n int, dst *float64, from *float64, depth int, a *float64, aStep int, b *float64, bStep int)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·addProductsAVX512(SB), NOSPLIT, $0-64
+	MOVQ dst+8(FP), AX
+	MOVQ from+16(FP), CX
+	MOVQ aStep+40(FP), DX
+	SHLQ $0x03, DX
+	MOVQ bStep+56(FP), BX
+	SHLQ $0x03, BX
+	MOVQ n+0(FP), SI
+	MOVQ $0x00000000, DI
+
+lanes0:
+	CMPQ    SI, $0x20
+	JL      lanes0done
+	VMOVUPD (CX)(DI*1), Z0
+	VMOVUPD 64(CX)(DI*1), Z1
+	VMOVUPD 128(CX)(DI*1), Z2
+	VMOVUPD 192(CX)(DI*1), Z3
+	MOVQ    depth+24(FP), R8
+	MOVQ    a+32(FP), R9
+	MOVQ    b+48(FP), R10
+	TESTQ   R8, R8
+	JE      lanes0summed
+
+lanes0term:
+	VMOVUPD     (R9)(DI*1), Z4
+	VMOVUPD     (R10)(DI*1), Z5
+	VFMADD231PD Z4, Z5, Z0
+	VMOVUPD     64(R9)(DI*1), Z4
+	VMOVUPD     64(R10)(DI*1), Z5
+	VFMADD231PD Z4, Z5, Z1
+	VMOVUPD     128(R9)(DI*1), Z4
+	VMOVUPD     128(R10)(DI*1), Z5
+	VFMADD231PD Z4, Z5, Z2
+	VMOVUPD     192(R9)(DI*1), Z4
+	VMOVUPD     192(R10)(DI*1), Z5
+	VFMADD231PD Z4, Z5, Z3
+	ADDQ        DX, R9
+	ADDQ        BX, R10
+	DECQ        R8
+	JNZ         lanes0term
+
+lanes0summed:
+	VMOVUPD Z0, (AX)(DI*1)
+	VMOVUPD Z1, 64(AX)(DI*1)
+	VMOVUPD Z2, 128(AX)(DI*1)
+	VMOVUPD Z3, 192(AX)(DI*1)
+	ADDQ    $0x00000100, DI
+	SUBQ    $0x20, SI
+	JMP     lanes0
+
+lanes0done:
+lanes1:
+	CMPQ    SI, $0x08
+	JL      lanes1done
+	VMOVUPD (CX)(DI*1), Z0
+	MOVQ    depth+24(FP), R8
+	MOVQ    a+32(FP), R9
+	MOVQ    b+48(FP), R10
+	TESTQ   R8, R8
+	JE      lanes1summed
+
+lanes1term:
+	VMOVUPD     (R9)(DI*1), Z1
+	VMOVUPD     (R10)(DI*1), Z2
+	VFMADD231PD Z1, Z2, Z0
+	ADDQ        DX, R9
+	ADDQ        BX, R10
+	DECQ        R8
+	JNZ         lanes1term
+
+lanes1summed:
+	VMOVUPD Z0, (AX)(DI*1)
+	ADDQ    $0x00000040, DI
+	SUBQ    $0x08, SI
+	JMP     lanes1
+
+lanes1done:
+lanes2:
+	CMPQ   SI, $0x01
+	JL     lanes2done
+	VMOVSD (CX)(DI*1), X0
+	MOVQ   depth+24(FP), R8
+	MOVQ   a+32(FP), R9
+	MOVQ   b+48(FP), R10
+	TESTQ  R8, R8
+	JE     lanes2summed
+
+lanes2term:
+	VMOVSD      (R9)(DI*1), X1
+	VMOVSD      (R10)(DI*1), X2
+	VFMADD231PD X1, X2, X0
+	ADDQ        DX, R9
+	ADDQ        BX, R10
+	DECQ        R8
+	JNZ         lanes2term
+
+lanes2summed:
+	VMOVSD X0, (AX)(DI*1)
+	ADDQ   $0x00000008, DI
+	SUBQ   $0x01, SI
+	JMP    lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func eliminateAVX512(n int, dst *float64, from *float64, depth int, a *float64, aStep int, b *float64, bStep int, scale *float64)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·eliminateAVX512(SB), NOSPLIT, $0-72
+	MOVQ dst+8(FP), AX
+	MOVQ from+16(FP), CX
+	MOVQ aStep+40(FP), DX
+	SHLQ $0x03, DX
+	MOVQ bStep+56(FP), BX
+	SHLQ $0x03, BX
+	MOVQ n+0(FP), SI
+	MOVQ $0x00000000, DI
+
+lanes0:
+	CMPQ    SI, $0x20
+	JL      lanes0done
+	VMOVUPD (CX)(DI*1), Z0
+	VMOVUPD 64(CX)(DI*1), Z1
+	VMOVUPD 128(CX)(DI*1), Z2
+	VMOVUPD 192(CX)(DI*1), Z3
+	MOVQ    depth+24(FP), R8
+	MOVQ    a+32(FP), R9
+	MOVQ    b+48(FP), R10
+	TESTQ   R8, R8
+	JE      lanes0summed
+
+lanes0term:
+	VMOVUPD      (R9)(DI*1), Z4
+	VMOVUPD      (R10)(DI*1), Z5
+	VFNMADD231PD Z4, Z5, Z0
+	VMOVUPD      64(R9)(DI*1), Z4
+	VMOVUPD      64(R10)(DI*1), Z5
+	VFNMADD231PD Z4, Z5, Z1
+	VMOVUPD      128(R9)(DI*1), Z4
+	VMOVUPD      128(R10)(DI*1), Z5
+	VFNMADD231PD Z4, Z5, Z2
+	VMOVUPD      192(R9)(DI*1), Z4
+	VMOVUPD      192(R10)(DI*1), Z5
+	VFNMADD231PD Z4, Z5, Z3
+	ADDQ         DX, R9
+	ADDQ         BX, R10
+	DECQ         R8
+	JNZ          lanes0term
+
+lanes0summed:
+	MOVQ    scale+64(FP), R8
+	VMOVUPD (R8)(DI*1), Z4
+	VMULPD  Z4, Z0, Z0
+	VMOVUPD 64(R8)(DI*1), Z4
+	VMULPD  Z4, Z1, Z1
+	VMOVUPD 128(R8)(DI*1), Z4
+	VMULPD  Z4, Z2, Z2
+	VMOVUPD 192(R8)(DI*1), Z4
+	VMULPD  Z4, Z3, Z3
+	VMOVUPD Z0, (AX)(DI*1)
+	VMOVUPD Z1, 64(AX)(DI*1)
+	VMOVUPD Z2, 128(AX)(DI*1)
+	VMOVUPD Z3, 192(AX)(DI*1)
+	ADDQ    $0x00000100, DI
+	SUBQ    $0x20, SI
+	JMP     lanes0
+
+lanes0done:
+lanes1:
+	CMPQ    SI, $0x08
+	JL      lanes1done
+	VMOVUPD (CX)(DI*1), Z0
+	MOVQ    depth+24(FP), R8
+	MOVQ    a+32(FP), R9
+	MOVQ    b+48(FP), R10
+	TESTQ   R8, R8
+	JE      lanes1summed
+
+lanes1term:
+	VMOVUPD      (R9)(DI*1), Z1
+	VMOVUPD      (R10)(DI*1), Z2
+	VFNMADD231PD Z1, Z2, Z0
+	ADDQ         DX, R9
+	ADDQ         BX, R10
+	DECQ         R8
+	JNZ          lanes1term
+
+lanes1summed:
+	MOVQ    scale+64(FP), R8
+	VMOVUPD (R8)(DI*1), Z1
+	VMULPD  Z1, Z0, Z0
+	VMOVUPD Z0, (AX)(DI*1)
+	ADDQ    $0x00000040, DI
+	SUBQ    $0x08, SI
+	JMP     lanes1
+
+lanes1done:
+lanes2:
+	CMPQ   SI, $0x01
+	JL     lanes2done
+	VMOVSD (CX)(DI*1), X0
+	MOVQ   depth+24(FP), R8
+	MOVQ   a+32(FP), R9
+	MOVQ   b+48(FP), R10
+	TESTQ  R8, R8
+	JE     lanes2summed
+
+lanes2term:
+	VMOVSD       (R9)(DI*1), X1
+	VMOVSD       (R10)(DI*1), X2
+	VFNMADD231PD X1, X2, X0
+	ADDQ         DX, R9
+	ADDQ         BX, R10
+	DECQ         R8
+	JNZ          lanes2term
+
+lanes2summed:
+	MOVQ   scale+64(FP), R8
+	VMOVSD (R8)(DI*1), X1
+	VMULPD X1, X0, X0
+	VMOVSD X0, (AX)(DI*1)
+	ADDQ   $0x00000008, DI
+	SUBQ   $0x01, SI
+	JMP    lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func sumAVX512(n int, dst *float64, a *float64, b *float64)
+// Requires: AVX, AVX512F
+TEXT ·sumAVX512(SB), NOSPLIT, $0-32
+	MOVQ dst+8(FP), AX
+	MOVQ a+16(FP), CX
+	MOVQ b+24(FP), DX
+	MOVQ n+0(FP), BX
+	MOVQ $0x00000000, SI
+
+lanes0:
+	CMPQ    BX, $0x20
+	JL      lanes0done
+	VMOVUPD (CX)(SI*1), Z0
+	VMOVUPD (DX)(SI*1), Z1
+	VADDPD  Z1, Z0, Z0
+	VMOVUPD Z0, (AX)(SI*1)
+	VMOVUPD 64(CX)(SI*1), Z0
+	VMOVUPD 64(DX)(SI*1), Z1
+	VADDPD  Z1, Z0, Z0
+	VMOVUPD Z0, 64(AX)(SI*1)
+	VMOVUPD 128(CX)(SI*1), Z0
+	VMOVUPD 128(DX)(SI*1), Z1
+	VADDPD  Z1, Z0, Z0
+	VMOVUPD Z0, 128(AX)(SI*1)
+	VMOVUPD 192(CX)(SI*1), Z0
+	VMOVUPD 192(DX)(SI*1), Z1
+	VADDPD  Z1, Z0, Z0
+	VMOVUPD Z0, 192(AX)(SI*1)
+	ADDQ    $0x00000100, SI
+	SUBQ    $0x20, BX
+	JMP     lanes0
+
+lanes0done:
+lanes1:
+	CMPQ    BX, $0x08
+	JL      lanes1done
+	VMOVUPD (CX)(SI*1), Z0
+	VMOVUPD (DX)(SI*1), Z1
+	VADDPD  Z1, Z0, Z0
+	VMOVUPD Z0, (AX)(SI*1)
+	ADDQ    $0x00000040, SI
+	SUBQ    $0x08, BX
+	JMP     lanes1
+
+lanes1done:
+lanes2:
+	CMPQ   BX, $0x01
+	JL     lanes2done
+	VMOVSD (CX)(SI*1), X0
+	VMOVSD (DX)(SI*1), X1
+	VADDPD X1, X0, X0
+	VMOVSD X0, (AX)(SI*1)
+	ADDQ   $0x00000008, SI
+	SUBQ   $0x01, BX
+	JMP    lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func pivotAVX512(n int, pivot *float64, diagonal *float64, least *float64, tolerance float64)
+// Requires: AVX, AVX512F, AVX512VL, SSE2
+TEXT ·pivotAVX512(SB), NOSPLIT, $0-40
+	MOVQ         pivot+8(FP), AX
+	MOVQ         diagonal+16(FP), CX
+	MOVQ         least+24(FP), DX
+	MOVQ         $0x3ff0000000000000, BX
+	VMOVQ        BX, X1
+	VBROADCASTSD X1, Z1
+	MOVSD        tolerance+32(FP), X0
+	VBROADCASTSD X0, Z0
+	MOVQ         n+0(FP), BX
+	MOVQ         $0x00000000, SI
+
+lanes0:
+	CMPQ     BX, $0x20
+	JL       lanes0done
+	VMOVUPD  (AX)(SI*1), Z2
+	VMOVUPD  (CX)(SI*1), Z3
+	VMULPD   Z0, Z3, Z3
+	VSQRTPD  Z2, Z4
+	VCMPPD   $0x1e, Z3, Z2, K1
+	VDIVPD.Z Z4, Z1, K1, Z2
+	VMOVUPD  Z2, (AX)(SI*1)
+	VMOVUPD  (DX)(SI*1), Z3
+	VMINPD   Z3, Z2, Z2
+	VMOVUPD  Z2, (DX)(SI*1)
+	VMOVUPD  64(AX)(SI*1), Z2
+	VMOVUPD  64(CX)(SI*1), Z3
+	VMULPD   Z0, Z3, Z3
+	VSQRTPD  Z2, Z4
+	VCMPPD   $0x1e, Z3, Z2, K1
+	VDIVPD.Z Z4, Z1, K1, Z2
+	VMOVUPD  Z2, 64(AX)(SI*1)
+	VMOVUPD  64(DX)(SI*1), Z3
+	VMINPD   Z3, Z2, Z2
+	VMOVUPD  Z2, 64(DX)(SI*1)
+	VMOVUPD  128(AX)(SI*1), Z2
+	VMOVUPD  128(CX)(SI*1), Z3
+	VMULPD   Z0, Z3, Z3
+	VSQRTPD  Z2, Z4
+	VCMPPD   $0x1e, Z3, Z2, K1
+	VDIVPD.Z Z4, Z1, K1, Z2
+	VMOVUPD  Z2, 128(AX)(SI*1)
+	VMOVUPD  128(DX)(SI*1), Z3
+	VMINPD   Z3, Z2, Z2
+	VMOVUPD  Z2, 128(DX)(SI*1)
+	VMOVUPD  192(AX)(SI*1), Z2
+	VMOVUPD  192(CX)(SI*1), Z3
+	VMULPD   Z0, Z3, Z3
+	VSQRTPD  Z2, Z4
+	VCMPPD   $0x1e, Z3, Z2, K1
+	VDIVPD.Z Z4, Z1, K1, Z2
+	VMOVUPD  Z2, 192(AX)(SI*1)
+	VMOVUPD  192(DX)(SI*1), Z3
+	VMINPD   Z3, Z2, Z2
+	VMOVUPD  Z2, 192(DX)(SI*1)
+	ADDQ     $0x00000100, SI
+	SUBQ     $0x20, BX
+	JMP      lanes0
+
+lanes0done:
+lanes1:
+	CMPQ     BX, $0x08
+	JL       lanes1done
+	VMOVUPD  (AX)(SI*1), Z2
+	VMOVUPD  (CX)(SI*1), Z3
+	VMULPD   Z0, Z3, Z3
+	VSQRTPD  Z2, Z4
+	VCMPPD   $0x1e, Z3, Z2, K1
+	VDIVPD.Z Z4, Z1, K1, Z2
+	VMOVUPD  Z2, (AX)(SI*1)
+	VMOVUPD  (DX)(SI*1), Z3
+	VMINPD   Z3, Z2, Z2
+	VMOVUPD  Z2, (DX)(SI*1)
+	ADDQ     $0x00000040, SI
+	SUBQ     $0x08, BX
+	JMP      lanes1
+
+lanes1done:
+lanes2:
+	CMPQ     BX, $0x01
+	JL       lanes2done
+	VMOVSD   (AX)(SI*1), X2
+	VMOVSD   (CX)(SI*1), X3
+	VMULPD   X0, X3, X3
+	VSQRTPD  X2, X4
+	VCMPPD   $0x1e, X3, X2, K1
+	VDIVPD.Z X4, X1, K1, X2
+	VMOVSD   X2, (AX)(SI*1)
+	VMOVSD   (DX)(SI*1), X3
+	VMINPD   X3, X2, X2
+	VMOVSD   X2, (DX)(SI*1)
+	ADDQ     $0x00000008, SI
+	SUBQ     $0x01, BX
+	JMP      lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func angleAVX512(n int, pp *float64, qq *float64, pq *float64, cos *float64, sin *float64)
+// Requires: AVX, AVX512DQ, AVX512F, FMA3
+TEXT ·angleAVX512(SB), NOSPLIT, $0-48
+	MOVQ         pp+8(FP), AX
+	MOVQ         qq+16(FP), CX
+	MOVQ         pq+24(FP), DX
+	MOVQ         cos+32(FP), BX
+	MOVQ         sin+40(FP), SI
+	MOVQ         $0x3ff0000000000000, DI
+	VMOVQ        DI, X0
+	VBROADCASTSD X0, Z0
+	MOVQ         $0x8000000000000000, DI
+	VMOVQ        DI, X1
+	VBROADCASTSD X1, Z1
+	MOVQ         $0x2000000000000000, DI
+	VMOVQ        DI, X2
+	VBROADCASTSD X2, Z2
+	MOVQ         n+0(FP), DI
+	MOVQ         $0x00000000, R8
+
+lanes0:
+	CMPQ         DI, $0x20
+	JL           lanes0done
+	VMOVUPD      (AX)(R8*1), Z3
+	VMOVUPD      (CX)(R8*1), Z4
+	VMOVUPD      (DX)(R8*1), Z5
+	VSUBPD       Z3, Z4, Z6
+	VADDPD       Z5, Z5, Z7
+	VMULPD       Z6, Z6, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VADDPD       Z2, Z8, Z8
+	VANDPD       Z1, Z6, Z9
+	VORPD        Z9, Z8, Z8
+	VADDPD       Z6, Z8, Z8
+	VDIVPD       Z8, Z7, Z7
+	VFNMADD231PD Z7, Z5, Z3
+	VFMADD231PD  Z7, Z5, Z4
+	VMOVUPD      Z3, (AX)(R8*1)
+	VMOVUPD      Z4, (CX)(R8*1)
+	VXORPD       Z5, Z5, Z5
+	VMOVUPD      Z5, (DX)(R8*1)
+	VMOVAPD      Z0, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VDIVPD       Z8, Z0, Z8
+	VMOVUPD      Z8, (BX)(R8*1)
+	VMULPD       Z7, Z8, Z8
+	VMOVUPD      Z8, (SI)(R8*1)
+	VMOVUPD      64(AX)(R8*1), Z3
+	VMOVUPD      64(CX)(R8*1), Z4
+	VMOVUPD      64(DX)(R8*1), Z5
+	VSUBPD       Z3, Z4, Z6
+	VADDPD       Z5, Z5, Z7
+	VMULPD       Z6, Z6, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VADDPD       Z2, Z8, Z8
+	VANDPD       Z1, Z6, Z9
+	VORPD        Z9, Z8, Z8
+	VADDPD       Z6, Z8, Z8
+	VDIVPD       Z8, Z7, Z7
+	VFNMADD231PD Z7, Z5, Z3
+	VFMADD231PD  Z7, Z5, Z4
+	VMOVUPD      Z3, 64(AX)(R8*1)
+	VMOVUPD      Z4, 64(CX)(R8*1)
+	VXORPD       Z5, Z5, Z5
+	VMOVUPD      Z5, 64(DX)(R8*1)
+	VMOVAPD      Z0, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VDIVPD       Z8, Z0, Z8
+	VMOVUPD      Z8, 64(BX)(R8*1)
+	VMULPD       Z7, Z8, Z8
+	VMOVUPD      Z8, 64(SI)(R8*1)
+	VMOVUPD      128(AX)(R8*1), Z3
+	VMOVUPD      128(CX)(R8*1), Z4
+	VMOVUPD      128(DX)(R8*1), Z5
+	VSUBPD       Z3, Z4, Z6
+	VADDPD       Z5, Z5, Z7
+	VMULPD       Z6, Z6, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VADDPD       Z2, Z8, Z8
+	VANDPD       Z1, Z6, Z9
+	VORPD        Z9, Z8, Z8
+	VADDPD       Z6, Z8, Z8
+	VDIVPD       Z8, Z7, Z7
+	VFNMADD231PD Z7, Z5, Z3
+	VFMADD231PD  Z7, Z5, Z4
+	VMOVUPD      Z3, 128(AX)(R8*1)
+	VMOVUPD      Z4, 128(CX)(R8*1)
+	VXORPD       Z5, Z5, Z5
+	VMOVUPD      Z5, 128(DX)(R8*1)
+	VMOVAPD      Z0, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VDIVPD       Z8, Z0, Z8
+	VMOVUPD      Z8, 128(BX)(R8*1)
+	VMULPD       Z7, Z8, Z8
+	VMOVUPD      Z8, 128(SI)(R8*1)
+	VMOVUPD      192(AX)(R8*1), Z3
+	VMOVUPD      192(CX)(R8*1), Z4
+	VMOVUPD      192(DX)(R8*1), Z5
+	VSUBPD       Z3, Z4, Z6
+	VADDPD       Z5, Z5, Z7
+	VMULPD       Z6, Z6, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VADDPD       Z2, Z8, Z8
+	VANDPD       Z1, Z6, Z9
+	VORPD        Z9, Z8, Z8
+	VADDPD       Z6, Z8, Z8
+	VDIVPD       Z8, Z7, Z7
+	VFNMADD231PD Z7, Z5, Z3
+	VFMADD231PD  Z7, Z5, Z4
+	VMOVUPD      Z3, 192(AX)(R8*1)
+	VMOVUPD      Z4, 192(CX)(R8*1)
+	VXORPD       Z5, Z5, Z5
+	VMOVUPD      Z5, 192(DX)(R8*1)
+	VMOVAPD      Z0, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VDIVPD       Z8, Z0, Z8
+	VMOVUPD      Z8, 192(BX)(R8*1)
+	VMULPD       Z7, Z8, Z8
+	VMOVUPD      Z8, 192(SI)(R8*1)
+	ADDQ         $0x00000100, R8
+	SUBQ         $0x20, DI
+	JMP          lanes0
+
+lanes0done:
+lanes1:
+	CMPQ         DI, $0x08
+	JL           lanes1done
+	VMOVUPD      (AX)(R8*1), Z3
+	VMOVUPD      (CX)(R8*1), Z4
+	VMOVUPD      (DX)(R8*1), Z5
+	VSUBPD       Z3, Z4, Z6
+	VADDPD       Z5, Z5, Z7
+	VMULPD       Z6, Z6, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VADDPD       Z2, Z8, Z8
+	VANDPD       Z1, Z6, Z9
+	VORPD        Z9, Z8, Z8
+	VADDPD       Z6, Z8, Z8
+	VDIVPD       Z8, Z7, Z7
+	VFNMADD231PD Z7, Z5, Z3
+	VFMADD231PD  Z7, Z5, Z4
+	VMOVUPD      Z3, (AX)(R8*1)
+	VMOVUPD      Z4, (CX)(R8*1)
+	VXORPD       Z5, Z5, Z5
+	VMOVUPD      Z5, (DX)(R8*1)
+	VMOVAPD      Z0, Z8
+	VFMADD231PD  Z7, Z7, Z8
+	VSQRTPD      Z8, Z8
+	VDIVPD       Z8, Z0, Z8
+	VMOVUPD      Z8, (BX)(R8*1)
+	VMULPD       Z7, Z8, Z8
+	VMOVUPD      Z8, (SI)(R8*1)
+	ADDQ         $0x00000040, R8
+	SUBQ         $0x08, DI
+	JMP          lanes1
+
+lanes1done:
+lanes2:
+	CMPQ         DI, $0x01
+	JL           lanes2done
+	VMOVSD       (AX)(R8*1), X3
+	VMOVSD       (CX)(R8*1), X4
+	VMOVSD       (DX)(R8*1), X5
+	VSUBPD       X3, X4, X6
+	VADDPD       X5, X5, X7
+	VMULPD       X6, X6, X8
+	VFMADD231PD  X7, X7, X8
+	VSQRTPD      X8, X8
+	VADDPD       X2, X8, X8
+	VANDPD       X1, X6, X9
+	VORPD        X9, X8, X8
+	VADDPD       X6, X8, X8
+	VDIVPD       X8, X7, X7
+	VFNMADD231PD X7, X5, X3
+	VFMADD231PD  X7, X5, X4
+	VMOVSD       X3, (AX)(R8*1)
+	VMOVSD       X4, (CX)(R8*1)
+	VXORPD       X5, X5, X5
+	VMOVSD       X5, (DX)(R8*1)
+	VMOVAPD      X0, X8
+	VFMADD231PD  X7, X7, X8
+	VSQRTPD      X8, X8
+	VDIVPD       X8, X0, X8
+	VMOVSD       X8, (BX)(R8*1)
+	VMULPD       X7, X8, X8
+	VMOVSD       X8, (SI)(R8*1)
+	ADDQ         $0x00000008, R8
+	SUBQ         $0x01, DI
+	JMP          lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func rotateAVX512(n int, count int, x *float64, xStep int, y *float64, yStep int, cos *float64, sin *float64)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·rotateAVX512(SB), NOSPLIT, $0-64
+	MOVQ xStep+24(FP), AX
+	SHLQ $0x03, AX
+	MOVQ yStep+40(FP), CX
+	SHLQ $0x03, CX
+	MOVQ cos+48(FP), DX
+	MOVQ sin+56(FP), BX
+	MOVQ n+0(FP), SI
+	MOVQ $0x00000000, DI
+
+lanes0:
+	CMPQ    SI, $0x20
+	JL      lanes0done
+	VMOVUPD (DX)(DI*1), Z0
+	VMOVUPD (BX)(DI*1), Z1
+	VMOVUPD 64(DX)(DI*1), Z2
+	VMOVUPD 64(BX)(DI*1), Z3
+	VMOVUPD 128(DX)(DI*1), Z4
+	VMOVUPD 128(BX)(DI*1), Z5
+	VMOVUPD 192(DX)(DI*1), Z6
+	VMOVUPD 192(BX)(DI*1), Z7
+	MOVQ    count+8(FP), R8
+	MOVQ    x+16(FP), R9
+	MOVQ    y+32(FP), R10
+
+lanes0pair:
+	VMOVUPD      (R9)(DI*1), Z8
+	VMOVUPD      (R10)(DI*1), Z9
+	VMULPD       Z0, Z8, Z10
+	VFNMADD231PD Z1, Z9, Z10
+	VMULPD       Z0, Z9, Z9
+	VFMADD231PD  Z1, Z8, Z9
+	VMOVUPD      Z10, (R9)(DI*1)
+	VMOVUPD      Z9, (R10)(DI*1)
+	VMOVUPD      64(R9)(DI*1), Z8
+	VMOVUPD      64(R10)(DI*1), Z9
+	VMULPD       Z2, Z8, Z10
+	VFNMADD231PD Z3, Z9, Z10
+	VMULPD       Z2, Z9, Z9
+	VFMADD231PD  Z3, Z8, Z9
+	VMOVUPD      Z10, 64(R9)(DI*1)
+	VMOVUPD      Z9, 64(R10)(DI*1)
+	VMOVUPD      128(R9)(DI*1), Z8
+	VMOVUPD      128(R10)(DI*1), Z9
+	VMULPD       Z4, Z8, Z10
+	VFNMADD231PD Z5, Z9, Z10
+	VMULPD       Z4, Z9, Z9
+	VFMADD231PD  Z5, Z8, Z9
+	VMOVUPD      Z10, 128(R9)(DI*1)
+	VMOVUPD      Z9, 128(R10)(DI*1)
+	VMOVUPD      192(R9)(DI*1), Z8
+	VMOVUPD      192(R10)(DI*1), Z9
+	VMULPD       Z6, Z8, Z10
+	VFNMADD231PD Z7, Z9, Z10
+	VMULPD       Z6, Z9, Z9
+	VFMADD231PD  Z7, Z8, Z9
+	VMOVUPD      Z10, 192(R9)(DI*1)
+	VMOVUPD      Z9, 192(R10)(DI*1)
+	ADDQ         AX, R9
+	ADDQ         CX, R10
+	DECQ         R8
+	JNZ          lanes0pair
+	ADDQ         $0x00000100, DI
+	SUBQ         $0x20, SI
+	JMP          lanes0
+
+lanes0done:
+lanes1:
+	CMPQ    SI, $0x08
+	JL      lanes1done
+	VMOVUPD (DX)(DI*1), Z0
+	VMOVUPD (BX)(DI*1), Z1
+	MOVQ    count+8(FP), R8
+	MOVQ    x+16(FP), R9
+	MOVQ    y+32(FP), R10
+
+lanes1pair:
+	VMOVUPD      (R9)(DI*1), Z2
+	VMOVUPD      (R10)(DI*1), Z3
+	VMULPD       Z0, Z2, Z4
+	VFNMADD231PD Z1, Z3, Z4
+	VMULPD       Z0, Z3, Z3
+	VFMADD231PD  Z1, Z2, Z3
+	VMOVUPD      Z4, (R9)(DI*1)
+	VMOVUPD      Z3, (R10)(DI*1)
+	ADDQ         AX, R9
+	ADDQ         CX, R10
+	DECQ         R8
+	JNZ          lanes1pair
+	ADDQ         $0x00000040, DI
+	SUBQ         $0x08, SI
+	JMP          lanes1
+
+lanes1done:
+lanes2:
+	CMPQ   SI, $0x01
+	JL     lanes2done
+	VMOVSD (DX)(DI*1), X0
+	VMOVSD (BX)(DI*1), X1
+	MOVQ   count+8(FP), R8
+	MOVQ   x+16(FP), R9
+	MOVQ   y+32(FP), R10
+
+lanes2pair:
+	VMOVSD       (R9)(DI*1), X2
+	VMOVSD       (R10)(DI*1), X3
+	VMULPD       X0, X2, X4
+	VFNMADD231PD X1, X3, X4
+	VMULPD       X0, X3, X3
+	VFMADD231PD  X1, X2, X3
+	VMOVSD       X4, (R9)(DI*1)
+	VMOVSD       X3, (R10)(DI*1)
+	ADDQ         AX, R9
+	ADDQ         CX, R10
+	DECQ         R8
+	JNZ          lanes2pair
+	ADDQ         $0x00000008, DI
+	SUBQ         $0x01, SI
+	JMP          lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func addProductsAVX2(n int, dst *float64, from *float64, depth int, a *float64, aStep int, b *float64, bStep int)
+// Requires: AVX, FMA3
+TEXT ·addProductsAVX2(SB), NOSPLIT, $0-64
+	MOVQ dst+8(FP), AX
+	MOVQ from+16(FP), CX
+	MOVQ aStep+40(FP), DX
+	SHLQ $0x03, DX
+	MOVQ bStep+56(FP), BX
+	SHLQ $0x03, BX
+	MOVQ n+0(FP), SI
+	MOVQ $0x00000000, DI
+
+lanes0:
+	CMPQ    SI, $0x10
+	JL      lanes0done
+	VMOVUPD (CX)(DI*1), Y0
+	VMOVUPD 32(CX)(DI*1), Y1
+	VMOVUPD 64(CX)(DI*1), Y2
+	VMOVUPD 96(CX)(DI*1), Y3
+	MOVQ    depth+24(FP), R8
+	MOVQ    a+32(FP), R9
+	MOVQ    b+48(FP), R10
+	TESTQ   R8, R8
+	JE      lanes0summed
+
+lanes0term:
+	VMOVUPD     (R9)(DI*1), Y4
+	VMOVUPD     (R10)(DI*1), Y5
+	VFMADD231PD Y4, Y5, Y0
+	VMOVUPD     32(R9)(DI*1), Y4
+	VMOVUPD     32(R10)(DI*1), Y5
+	VFMADD231PD Y4, Y5, Y1
+	VMOVUPD     64(R9)(DI*1), Y4
+	VMOVUPD     64(R10)(DI*1), Y5
+	VFMADD231PD Y4, Y5, Y2
+	VMOVUPD     96(R9)(DI*1), Y4
+	VMOVUPD     96(R10)(DI*1), Y5
+	VFMADD231PD Y4, Y5, Y3
+	ADDQ        DX, R9
+	ADDQ        BX, R10
+	DECQ        R8
+	JNZ         lanes0term
+
+lanes0summed:
+	VMOVUPD Y0, (AX)(DI*1)
+	VMOVUPD Y1, 32(AX)(DI*1)
+	VMOVUPD Y2, 64(AX)(DI*1)
+	VMOVUPD Y3, 96(AX)(DI*1)
+	ADDQ    $0x00000080, DI
+	SUBQ    $0x10, SI
+	JMP     lanes0
+
+lanes0done:
+lanes1:
+	CMPQ    SI, $0x04
+	JL      lanes1done
+	VMOVUPD (CX)(DI*1), Y0
+	MOVQ    depth+24(FP), R8
+	MOVQ    a+32(FP), R9
+	MOVQ    b+48(FP), R10
+	TESTQ   R8, R8
+	JE      lanes1summed
+
+lanes1term:
+	VMOVUPD     (R9)(DI*1), Y1
+	VMOVUPD     (R10)(DI*1), Y2
+	VFMADD231PD Y1, Y2, Y0
+	ADDQ        DX, R9
+	ADDQ        BX, R10
+	DECQ        R8
+	JNZ         lanes1term
+
+lanes1summed:
+	VMOVUPD Y0, (AX)(DI*1)
+	ADDQ    $0x00000020, DI
+	SUBQ    $0x04, SI
+	JMP     lanes1
+
+lanes1done:
+lanes2:
+	CMPQ   SI, $0x01
+	JL     lanes2done
+	VMOVSD (CX)(DI*1), X0
+	MOVQ   depth+24(FP), R8
+	MOVQ   a+32(FP), R9
+	MOVQ   b+48(FP), R10
+	TESTQ  R8, R8
+	JE     lanes2summed
+
+lanes2term:
+	VMOVSD      (R9)(DI*1), X1
+	VMOVSD      (R10)(DI*1), X2
+	VFMADD231PD X1, X2, X0
+	ADDQ        DX, R9
+	ADDQ        BX, R10
+	DECQ        R8
+	JNZ         lanes2term
+
+lanes2summed:
+	VMOVSD X0, (AX)(DI*1)
+	ADDQ   $0x00000008, DI
+	SUBQ   $0x01, SI
+	JMP    lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func eliminateAVX2(n int, dst *float64, from *float64, depth int, a *float64, aStep int, b *float64, bStep int, scale *float64)
+// Requires: AVX, FMA3
+TEXT ·eliminateAVX2(SB), NOSPLIT, $0-72
+	MOVQ dst+8(FP), AX
+	MOVQ from+16(FP), CX
+	MOVQ aStep+40(FP), DX
+	SHLQ $0x03, DX
+	MOVQ bStep+56(FP), BX
+	SHLQ $0x03, BX
+	MOVQ n+0(FP), SI
+	MOVQ $0x00000000, DI
+
+lanes0:
+	CMPQ    SI, $0x10
+	JL      lanes0done
+	VMOVUPD (CX)(DI*1), Y0
+	VMOVUPD 32(CX)(DI*1), Y1
+	VMOVUPD 64(CX)(DI*1), Y2
+	VMOVUPD 96(CX)(DI*1), Y3
+	MOVQ    depth+24(FP), R8
+	MOVQ    a+32(FP), R9
+	MOVQ    b+48(FP), R10
+	TESTQ   R8, R8
+	JE      lanes0summed
+
+lanes0term:
+	VMOVUPD      (R9)(DI*1), Y4
+	VMOVUPD      (R10)(DI*1), Y5
+	VFNMADD231PD Y4, Y5, Y0
+	VMOVUPD      32(R9)(DI*1), Y4
+	VMOVUPD      32(R10)(DI*1), Y5
+	VFNMADD231PD Y4, Y5, Y1
+	VMOVUPD      64(R9)(DI*1), Y4
+	VMOVUPD      64(R10)(DI*1), Y5
+	VFNMADD231PD Y4, Y5, Y2
+	VMOVUPD      96(R9)(DI*1), Y4
+	VMOVUPD      96(R10)(DI*1), Y5
+	VFNMADD231PD Y4, Y5, Y3
+	ADDQ         DX, R9
+	ADDQ         BX, R10
+	DECQ         R8
+	JNZ          lanes0term
+
+lanes0summed:
+	MOVQ    scale+64(FP), R8
+	VMOVUPD (R8)(DI*1), Y4
+	VMULPD  Y4, Y0, Y0
+	VMOVUPD 32(R8)(DI*1), Y4
+	VMULPD  Y4, Y1, Y1
+	VMOVUPD 64(R8)(DI*1), Y4
+	VMULPD  Y4, Y2, Y2
+	VMOVUPD 96(R8)(DI*1), Y4
+	VMULPD  Y4, Y3, Y3
+	VMOVUPD Y0, (AX)(DI*1)
+	VMOVUPD Y1, 32(AX)(DI*1)
+	VMOVUPD Y2, 64(AX)(DI*1)
+	VMOVUPD Y3, 96(AX)(DI*1)
+	ADDQ    $0x00000080, DI
+	SUBQ    $0x10, SI
+	JMP     lanes0
+
+lanes0done:
+lanes1:
+	CMPQ    SI, $0x04
+	JL      lanes1done
+	VMOVUPD (CX)(DI*1), Y0
+	MOVQ    depth+24(FP), R8
+	MOVQ    a+32(FP), R9
+	MOVQ    b+48(FP), R10
+	TESTQ   R8, R8
+	JE      lanes1summed
+
+lanes1term:
+	VMOVUPD      (R9)(DI*1), Y1
+	VMOVUPD      (R10)(DI*1), Y2
+	VFNMADD231PD Y1, Y2, Y0
+	ADDQ         DX, R9
+	ADDQ         BX, R10
+	DECQ         R8
+	JNZ          lanes1term
+
+lanes1summed:
+	MOVQ    scale+64(FP), R8
+	VMOVUPD (R8)(DI*1), Y1
+	VMULPD  Y1, Y0, Y0
+	VMOVUPD Y0, (AX)(DI*1)
+	ADDQ    $0x00000020, DI
+	SUBQ    $0x04, SI
+	JMP     lanes1
+
+lanes1done:
+lanes2:
+	CMPQ   SI, $0x01
+	JL     lanes2done
+	VMOVSD (CX)(DI*1), X0
+	MOVQ   depth+24(FP), R8
+	MOVQ   a+32(FP), R9
+	MOVQ   b+48(FP), R10
+	TESTQ  R8, R8
+	JE     lanes2summed
+
+lanes2term:
+	VMOVSD       (R9)(DI*1), X1
+	VMOVSD       (R10)(DI*1), X2
+	VFNMADD231PD X1, X2, X0
+	ADDQ         DX, R9
+	ADDQ         BX, R10
+	DECQ         R8
+	JNZ          lanes2term
+
+lanes2summed:
+	MOVQ   scale+64(FP), R8
+	VMOVSD (R8)(DI*1), X1
+	VMULPD X1, X0, X0
+	VMOVSD X0, (AX)(DI*1)
+	ADDQ   $0x00000008, DI
+	SUBQ   $0x01, SI
+	JMP    lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func sumAVX2(n int, dst *float64, a *float64, b *float64)
+// Requires: AVX
+TEXT ·sumAVX2(SB), NOSPLIT, $0-32
+	MOVQ dst+8(FP), AX
+	MOVQ a+16(FP), CX
+	MOVQ b+24(FP), DX
+	MOVQ n+0(FP), BX
+	MOVQ $0x00000000, SI
+
+lanes0:
+	CMPQ    BX, $0x10
+	JL      lanes0done
+	VMOVUPD (CX)(SI*1), Y0
+	VMOVUPD (DX)(SI*1), Y1
+	VADDPD  Y1, Y0, Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	VMOVUPD 32(CX)(SI*1), Y0
+	VMOVUPD 32(DX)(SI*1), Y1
+	VADDPD  Y1, Y0, Y0
+	VMOVUPD Y0, 32(AX)(SI*1)
+	VMOVUPD 64(CX)(SI*1), Y0
+	VMOVUPD 64(DX)(SI*1), Y1
+	VADDPD  Y1, Y0, Y0
+	VMOVUPD Y0, 64(AX)(SI*1)
+	VMOVUPD 96(CX)(SI*1), Y0
+	VMOVUPD 96(DX)(SI*1), Y1
+	VADDPD  Y1, Y0, Y0
+	VMOVUPD Y0, 96(AX)(SI*1)
+	ADDQ    $0x00000080, SI
+	SUBQ    $0x10, BX
+	JMP     lanes0
+
+lanes0done:
+lanes1:
+	CMPQ    BX, $0x04
+	JL      lanes1done
+	VMOVUPD (CX)(SI*1), Y0
+	VMOVUPD (DX)(SI*1), Y1
+	VADDPD  Y1, Y0, Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	ADDQ    $0x00000020, SI
+	SUBQ    $0x04, BX
+	JMP     lanes1
+
+lanes1done:
+lanes2:
+	CMPQ   BX, $0x01
+	JL     lanes2done
+	VMOVSD (CX)(SI*1), X0
+	VMOVSD (DX)(SI*1), X1
+	VADDPD X1, X0, X0
+	VMOVSD X0, (AX)(SI*1)
+	ADDQ   $0x00000008, SI
+	SUBQ   $0x01, BX
+	JMP    lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func pivotAVX2(n int, pivot *float64, diagonal *float64, least *float64, tolerance float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·pivotAVX2(SB), NOSPLIT, $0-40
+	MOVQ         pivot+8(FP), AX
+	MOVQ         diagonal+16(FP), CX
+	MOVQ         least+24(FP), DX
+	MOVQ         $0x3ff0000000000000, BX
+	VMOVQ        BX, X1
+	VBROADCASTSD X1, Y1
+	MOVSD        tolerance+32(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         n+0(FP), BX
+	MOVQ         $0x00000000, SI
+
+lanes0:
+	CMPQ    BX, $0x10
+	JL      lanes0done
+	VMOVUPD (AX)(SI*1), Y2
+	VMOVUPD (CX)(SI*1), Y3
+	VMULPD  Y0, Y3, Y3
+	VSQRTPD Y2, Y4
+	VCMPPD  $0x1e, Y3, Y2, Y2
+	VDIVPD  Y4, Y1, Y4
+	VANDPD  Y4, Y2, Y2
+	VMOVUPD Y2, (AX)(SI*1)
+	VMOVUPD (DX)(SI*1), Y3
+	VMINPD  Y3, Y2, Y2
+	VMOVUPD Y2, (DX)(SI*1)
+	VMOVUPD 32(AX)(SI*1), Y2
+	VMOVUPD 32(CX)(SI*1), Y3
+	VMULPD  Y0, Y3, Y3
+	VSQRTPD Y2, Y4
+	VCMPPD  $0x1e, Y3, Y2, Y2
+	VDIVPD  Y4, Y1, Y4
+	VANDPD  Y4, Y2, Y2
+	VMOVUPD Y2, 32(AX)(SI*1)
+	VMOVUPD 32(DX)(SI*1), Y3
+	VMINPD  Y3, Y2, Y2
+	VMOVUPD Y2, 32(DX)(SI*1)
+	VMOVUPD 64(AX)(SI*1), Y2
+	VMOVUPD 64(CX)(SI*1), Y3
+	VMULPD  Y0, Y3, Y3
+	VSQRTPD Y2, Y4
+	VCMPPD  $0x1e, Y3, Y2, Y2
+	VDIVPD  Y4, Y1, Y4
+	VANDPD  Y4, Y2, Y2
+	VMOVUPD Y2, 64(AX)(SI*1)
+	VMOVUPD 64(DX)(SI*1), Y3
+	VMINPD  Y3, Y2, Y2
+	VMOVUPD Y2, 64(DX)(SI*1)
+	VMOVUPD 96(AX)(SI*1), Y2
+	VMOVUPD 96(CX)(SI*1), Y3
+	VMULPD  Y0, Y3, Y3
+	VSQRTPD Y2, Y4
+	VCMPPD  $0x1e, Y3, Y2, Y2
+	VDIVPD  Y4, Y1, Y4
+	VANDPD  Y4, Y2, Y2
+	VMOVUPD Y2, 96(AX)(SI*1)
+	VMOVUPD 96(DX)(SI*1), Y3
+	VMINPD  Y3, Y2, Y2
+	VMOVUPD Y2, 96(DX)(SI*1)
+	ADDQ    $0x00000080, SI
+	SUBQ    $0x10, BX
+	JMP     lanes0
+
+lanes0done:
+lanes1:
+	CMPQ    BX, $0x04
+	JL      lanes1done
+	VMOVUPD (AX)(SI*1), Y2
+	VMOVUPD (CX)(SI*1), Y3
+	VMULPD  Y0, Y3, Y3
+	VSQRTPD Y2, Y4
+	VCMPPD  $0x1e, Y3, Y2, Y2
+	VDIVPD  Y4, Y1, Y4
+	VANDPD  Y4, Y2, Y2
+	VMOVUPD Y2, (AX)(SI*1)
+	VMOVUPD (DX)(SI*1), Y3
+	VMINPD  Y3, Y2, Y2
+	VMOVUPD Y2, (DX)(SI*1)
+	ADDQ    $0x00000020, SI
+	SUBQ    $0x04, BX
+	JMP     lanes1
+
+lanes1done:
+lanes2:
+	CMPQ    BX, $0x01
+	JL      lanes2done
+	VMOVSD  (AX)(SI*1), X2
+	VMOVSD  (CX)(SI*1), X3
+	VMULPD  X0, X3, X3
+	VSQRTPD X2, X4
+	VCMPPD  $0x1e, X3, X2, X2
+	VDIVPD  X4, X1, X4
+	VANDPD  X4, X2, X2
+	VMOVSD  X2, (AX)(SI*1)
+	VMOVSD  (DX)(SI*1), X3
+	VMINPD  X3, X2, X2
+	VMOVSD  X2, (DX)(SI*1)
+	ADDQ    $0x00000008, SI
+	SUBQ    $0x01, BX
+	JMP     lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func angleAVX2(n int, pp *float64, qq *float64, pq *float64, cos *float64, sin *float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·angleAVX2(SB), NOSPLIT, $0-48
+	MOVQ         pp+8(FP), AX
+	MOVQ         qq+16(FP), CX
+	MOVQ         pq+24(FP), DX
+	MOVQ         cos+32(FP), BX
+	MOVQ         sin+40(FP), SI
+	MOVQ         $0x3ff0000000000000, DI
+	VMOVQ        DI, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         $0x8000000000000000, DI
+	VMOVQ        DI, X1
+	VBROADCASTSD X1, Y1
+	MOVQ         $0x2000000000000000, DI
+	VMOVQ        DI, X2
+	VBROADCASTSD X2, Y2
+	MOVQ         n+0(FP), DI
+	MOVQ         $0x00000000, R8
+
+lanes0:
+	CMPQ         DI, $0x10
+	JL           lanes0done
+	VMOVUPD      (AX)(R8*1), Y3
+	VMOVUPD      (CX)(R8*1), Y4
+	VMOVUPD      (DX)(R8*1), Y5
+	VSUBPD       Y3, Y4, Y6
+	VADDPD       Y5, Y5, Y7
+	VMULPD       Y6, Y6, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VADDPD       Y2, Y8, Y8
+	VANDPD       Y1, Y6, Y9
+	VORPD        Y9, Y8, Y8
+	VADDPD       Y6, Y8, Y8
+	VDIVPD       Y8, Y7, Y7
+	VFNMADD231PD Y7, Y5, Y3
+	VFMADD231PD  Y7, Y5, Y4
+	VMOVUPD      Y3, (AX)(R8*1)
+	VMOVUPD      Y4, (CX)(R8*1)
+	VXORPD       Y5, Y5, Y5
+	VMOVUPD      Y5, (DX)(R8*1)
+	VMOVAPD      Y0, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VDIVPD       Y8, Y0, Y8
+	VMOVUPD      Y8, (BX)(R8*1)
+	VMULPD       Y7, Y8, Y8
+	VMOVUPD      Y8, (SI)(R8*1)
+	VMOVUPD      32(AX)(R8*1), Y3
+	VMOVUPD      32(CX)(R8*1), Y4
+	VMOVUPD      32(DX)(R8*1), Y5
+	VSUBPD       Y3, Y4, Y6
+	VADDPD       Y5, Y5, Y7
+	VMULPD       Y6, Y6, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VADDPD       Y2, Y8, Y8
+	VANDPD       Y1, Y6, Y9
+	VORPD        Y9, Y8, Y8
+	VADDPD       Y6, Y8, Y8
+	VDIVPD       Y8, Y7, Y7
+	VFNMADD231PD Y7, Y5, Y3
+	VFMADD231PD  Y7, Y5, Y4
+	VMOVUPD      Y3, 32(AX)(R8*1)
+	VMOVUPD      Y4, 32(CX)(R8*1)
+	VXORPD       Y5, Y5, Y5
+	VMOVUPD      Y5, 32(DX)(R8*1)
+	VMOVAPD      Y0, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VDIVPD       Y8, Y0, Y8
+	VMOVUPD      Y8, 32(BX)(R8*1)
+	VMULPD       Y7, Y8, Y8
+	VMOVUPD      Y8, 32(SI)(R8*1)
+	VMOVUPD      64(AX)(R8*1), Y3
+	VMOVUPD      64(CX)(R8*1), Y4
+	VMOVUPD      64(DX)(R8*1), Y5
+	VSUBPD       Y3, Y4, Y6
+	VADDPD       Y5, Y5, Y7
+	VMULPD       Y6, Y6, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VADDPD       Y2, Y8, Y8
+	VANDPD       Y1, Y6, Y9
+	VORPD        Y9, Y8, Y8
+	VADDPD       Y6, Y8, Y8
+	VDIVPD       Y8, Y7, Y7
+	VFNMADD231PD Y7, Y5, Y3
+	VFMADD231PD  Y7, Y5, Y4
+	VMOVUPD      Y3, 64(AX)(R8*1)
+	VMOVUPD      Y4, 64(CX)(R8*1)
+	VXORPD       Y5, Y5, Y5
+	VMOVUPD      Y5, 64(DX)(R8*1)
+	VMOVAPD      Y0, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VDIVPD       Y8, Y0, Y8
+	VMOVUPD      Y8, 64(BX)(R8*1)
+	VMULPD       Y7, Y8, Y8
+	VMOVUPD      Y8, 64(SI)(R8*1)
+	VMOVUPD      96(AX)(R8*1), Y3
+	VMOVUPD      96(CX)(R8*1), Y4
+	VMOVUPD      96(DX)(R8*1), Y5
+	VSUBPD       Y3, Y4, Y6
+	VADDPD       Y5, Y5, Y7
+	VMULPD       Y6, Y6, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VADDPD       Y2, Y8, Y8
+	VANDPD       Y1, Y6, Y9
+	VORPD        Y9, Y8, Y8
+	VADDPD       Y6, Y8, Y8
+	VDIVPD       Y8, Y7, Y7
+	VFNMADD231PD Y7, Y5, Y3
+	VFMADD231PD  Y7, Y5, Y4
+	VMOVUPD      Y3, 96(AX)(R8*1)
+	VMOVUPD      Y4, 96(CX)(R8*1)
+	VXORPD       Y5, Y5, Y5
+	VMOVUPD      Y5, 96(DX)(R8*1)
+	VMOVAPD      Y0, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VDIVPD       Y8, Y0, Y8
+	VMOVUPD      Y8, 96(BX)(R8*1)
+	VMULPD       Y7, Y8, Y8
+	VMOVUPD      Y8, 96(SI)(R8*1)
+	ADDQ         $0x00000080, R8
+	SUBQ         $0x10, DI
+	JMP          lanes0
+
+lanes0done:
+lanes1:
+	CMPQ         DI, $0x04
+	JL           lanes1done
+	VMOVUPD      (AX)(R8*1), Y3
+	VMOVUPD      (CX)(R8*1), Y4
+	VMOVUPD      (DX)(R8*1), Y5
+	VSUBPD       Y3, Y4, Y6
+	VADDPD       Y5, Y5, Y7
+	VMULPD       Y6, Y6, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VADDPD       Y2, Y8, Y8
+	VANDPD       Y1, Y6, Y9
+	VORPD        Y9, Y8, Y8
+	VADDPD       Y6, Y8, Y8
+	VDIVPD       Y8, Y7, Y7
+	VFNMADD231PD Y7, Y5, Y3
+	VFMADD231PD  Y7, Y5, Y4
+	VMOVUPD      Y3, (AX)(R8*1)
+	VMOVUPD      Y4, (CX)(R8*1)
+	VXORPD       Y5, Y5, Y5
+	VMOVUPD      Y5, (DX)(R8*1)
+	VMOVAPD      Y0, Y8
+	VFMADD231PD  Y7, Y7, Y8
+	VSQRTPD      Y8, Y8
+	VDIVPD       Y8, Y0, Y8
+	VMOVUPD      Y8, (BX)(R8*1)
+	VMULPD       Y7, Y8, Y8
+	VMOVUPD      Y8, (SI)(R8*1)
+	ADDQ         $0x00000020, R8
+	SUBQ         $0x04, DI
+	JMP          lanes1
+
+lanes1done:
+lanes2:
+	CMPQ         DI, $0x01
+	JL           lanes2done
+	VMOVSD       (AX)(R8*1), X3
+	VMOVSD       (CX)(R8*1), X4
+	VMOVSD       (DX)(R8*1), X5
+	VSUBPD       X3, X4, X6
+	VADDPD       X5, X5, X7
+	VMULPD       X6, X6, X8
+	VFMADD231PD  X7, X7, X8
+	VSQRTPD      X8, X8
+	VADDPD       X2, X8, X8
+	VANDPD       X1, X6, X9
+	VORPD        X9, X8, X8
+	VADDPD       X6, X8, X8
+	VDIVPD       X8, X7, X7
+	VFNMADD231PD X7, X5, X3
+	VFMADD231PD  X7, X5, X4
+	VMOVSD       X3, (AX)(R8*1)
+	VMOVSD       X4, (CX)(R8*1)
+	VXORPD       X5, X5, X5
+	VMOVSD       X5, (DX)(R8*1)
+	VMOVAPD      X0, X8
+	VFMADD231PD  X7, X7, X8
+	VSQRTPD      X8, X8
+	VDIVPD       X8, X0, X8
+	VMOVSD       X8, (BX)(R8*1)
+	VMULPD       X7, X8, X8
+	VMOVSD       X8, (SI)(R8*1)
+	ADDQ         $0x00000008, R8
+	SUBQ         $0x01, DI
+	JMP          lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET
+
+// func rotateAVX2(n int, count int, x *float64, xStep int, y *float64, yStep int, cos *float64, sin *float64)
+// Requires: AVX, FMA3
+TEXT ·rotateAVX2(SB), NOSPLIT, $0-64
+	MOVQ xStep+24(FP), AX
+	SHLQ $0x03, AX
+	MOVQ yStep+40(FP), CX
+	SHLQ $0x03, CX
+	MOVQ cos+48(FP), DX
+	MOVQ sin+56(FP), BX
+	MOVQ n+0(FP), SI
+	MOVQ $0x00000000, DI
+
+lanes0:
+	CMPQ    SI, $0x10
+	JL      lanes0done
+	VMOVUPD (DX)(DI*1), Y0
+	VMOVUPD (BX)(DI*1), Y1
+	VMOVUPD 32(DX)(DI*1), Y2
+	VMOVUPD 32(BX)(DI*1), Y3
+	VMOVUPD 64(DX)(DI*1), Y4
+	VMOVUPD 64(BX)(DI*1), Y5
+	VMOVUPD 96(DX)(DI*1), Y6
+	VMOVUPD 96(BX)(DI*1), Y7
+	MOVQ    count+8(FP), R8
+	MOVQ    x+16(FP), R9
+	MOVQ    y+32(FP), R10
+
+lanes0pair:
+	VMOVUPD      (R9)(DI*1), Y8
+	VMOVUPD      (R10)(DI*1), Y9
+	VMULPD       Y0, Y8, Y10
+	VFNMADD231PD Y1, Y9, Y10
+	VMULPD       Y0, Y9, Y9
+	VFMADD231PD  Y1, Y8, Y9
+	VMOVUPD      Y10, (R9)(DI*1)
+	VMOVUPD      Y9, (R10)(DI*1)
+	VMOVUPD      32(R9)(DI*1), Y8
+	VMOVUPD      32(R10)(DI*1), Y9
+	VMULPD       Y2, Y8, Y10
+	VFNMADD231PD Y3, Y9, Y10
+	VMULPD       Y2, Y9, Y9
+	VFMADD231PD  Y3, Y8, Y9
+	VMOVUPD      Y10, 32(R9)(DI*1)
+	VMOVUPD      Y9, 32(R10)(DI*1)
+	VMOVUPD      64(R9)(DI*1), Y8
+	VMOVUPD      64(R10)(DI*1), Y9
+	VMULPD       Y4, Y8, Y10
+	VFNMADD231PD Y5, Y9, Y10
+	VMULPD       Y4, Y9, Y9
+	VFMADD231PD  Y5, Y8, Y9
+	VMOVUPD      Y10, 64(R9)(DI*1)
+	VMOVUPD      Y9, 64(R10)(DI*1)
+	VMOVUPD      96(R9)(DI*1), Y8
+	VMOVUPD      96(R10)(DI*1), Y9
+	VMULPD       Y6, Y8, Y10
+	VFNMADD231PD Y7, Y9, Y10
+	VMULPD       Y6, Y9, Y9
+	VFMADD231PD  Y7, Y8, Y9
+	VMOVUPD      Y10, 96(R9)(DI*1)
+	VMOVUPD      Y9, 96(R10)(DI*1)
+	ADDQ         AX, R9
+	ADDQ         CX, R10
+	DECQ         R8
+	JNZ          lanes0pair
+	ADDQ         $0x00000080, DI
+	SUBQ         $0x10, SI
+	JMP          lanes0
+
+lanes0done:
+lanes1:
+	CMPQ    SI, $0x04
+	JL      lanes1done
+	VMOVUPD (DX)(DI*1), Y0
+	VMOVUPD (BX)(DI*1), Y1
+	MOVQ    count+8(FP), R8
+	MOVQ    x+16(FP), R9
+	MOVQ    y+32(FP), R10
+
+lanes1pair:
+	VMOVUPD      (R9)(DI*1), Y2
+	VMOVUPD      (R10)(DI*1), Y3
+	VMULPD       Y0, Y2, Y4
+	VFNMADD231PD Y1, Y3, Y4
+	VMULPD       Y0, Y3, Y3
+	VFMADD231PD  Y1, Y2, Y3
+	VMOVUPD      Y4, (R9)(DI*1)
+	VMOVUPD      Y3, (R10)(DI*1)
+	ADDQ         AX, R9
+	ADDQ         CX, R10
+	DECQ         R8
+	JNZ          lanes1pair
+	ADDQ         $0x00000020, DI
+	SUBQ         $0x04, SI
+	JMP          lanes1
+
+lanes1done:
+lanes2:
+	CMPQ   SI, $0x01
+	JL     lanes2done
+	VMOVSD (DX)(DI*1), X0
+	VMOVSD (BX)(DI*1), X1
+	MOVQ   count+8(FP), R8
+	MOVQ   x+16(FP), R9
+	MOVQ   y+32(FP), R10
+
+lanes2pair:
+	VMOVSD       (R9)(DI*1), X2
+	VMOVSD       (R10)(DI*1), X3
+	VMULPD       X0, X2, X4
+	VFNMADD231PD X1, X3, X4
+	VMULPD       X0, X3, X3
+	VFMADD231PD  X1, X2, X3
+	VMOVSD       X4, (R9)(DI*1)
+	VMOVSD       X3, (R10)(DI*1)
+	ADDQ         AX, R9
+	ADDQ         CX, R10
+	DECQ         R8
+	JNZ          lanes2pair
+	ADDQ         $0x00000008, DI
+	SUBQ         $0x01, SI
+	JMP          lanes2
+
+lanes2done:
+	VZEROUPPER
+	RET

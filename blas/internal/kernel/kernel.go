@@ -1,5 +1,5 @@
-// Package kernel holds the pure-Go backend's matrix products: register tiles
-// for each CPU level, and the loops that feed them from cache-sized buffers.
+// Package kernel holds the pure-Go backend's products and batches: register tiles
+// and lane routines for each CPU level, and the loops that feed them from cache-sized buffers.
 // Nothing here checks shapes; package blas does.
 package kernel
 
@@ -25,6 +25,7 @@ const packVectors = 4
 
 // A Set is the kernels of one CPU level.
 type Set struct {
+	Lanes
 	lanes  int     // values in a vector
 	strips []strip // tallest first; the tallest has as many rows as there are lanes
 	pack   Pack

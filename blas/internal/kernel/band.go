@@ -1,0 +1,91 @@
+package kernel
+
+import "gonum.org/v1/gonum/blas/blas64"
+
+// A Band is weights that depend on the distance between a period t and a node k:
+//
+//	weight(t, k) = g(|t - origin - k·Step|), zero beyond Reach
+//
+// With a step of 1 it is a symmetric Toeplitz matrix.
+type Band struct {
+	Reach, Step int
+	line        []float64 // g on both sides of its centre, with zeros around
+	panel       []float64 // for each distance from a first node, its weights for Padding nodes
+}
+
+// Padding is a multiple of every level's lanes. Operands whose dimensions are multiples of it need no copy.
+const Padding = 8
+
+// margin is at least the width of a tile, which may start at the edge of the reach.
+const margin = 4 * Padding
+
+// NewBand returns the band with g(d) = weights[d].
+func NewBand(weights []float64, step int) *Band {
+	b := &Band{Reach: len(weights) - 1, Step: step, line: make([]float64, 2*(len(weights)+margin))}
+	for d, w := range weights {
+		b.line[b.centre()+d], b.line[b.centre()-d] = w, w
+	}
+	if step > 1 {
+		b.panel = make([]float64, (2*b.Reach+(Padding-1)*step+1)*Padding)
+		for i := range b.panel {
+			b.panel[i] = b.At(i/Padding - b.Reach - i%Padding*step)
+		}
+	}
+	return b
+}
+
+func (b *Band) centre() int { return b.Reach + margin }
+
+// At returns the weight at a signed distance.
+func (b *Band) At(d int) float64 {
+	if d < -b.Reach || d > b.Reach {
+		return 0
+	}
+	return b.line[b.centre()+d]
+}
+
+// Nodes returns the range of the first count nodes that reach the periods from start up to end.
+func (b *Band) Nodes(origin, count, start, end int) (first, limit int) {
+	first = (max(0, start-b.Reach-origin) + b.Step - 1) / b.Step
+	return first, min(count, max(0, end-1+b.Reach-origin+b.Step)/b.Step)
+}
+
+// Periods returns the range of the first count periods that the nodes from first up to limit reach.
+func (b *Band) Periods(origin, count, first, limit int) (start, end int) {
+	return max(0, origin+first*b.Step-b.Reach), min(count, origin+(limit-1)*b.Step+b.Reach+1)
+}
+
+// Spread sets dst[j,t] = Σ_k weight(t,k) y[k,j]. Both dimensions of dst are multiples of Padding.
+// The periods run along the vectors, which leaves one period in each lane for a batched solve.
+func (s *Set) Spread(dst, y blas64.General, b *Band, origin int) {
+	strip := &s.strips[0]
+	for j := range dst.Rows {
+		clear(dst.Data[j*dst.Stride:][:dst.Cols])
+	}
+	for t := 0; t < dst.Cols; {
+		vectors := strip.width((dst.Cols - t) / s.lanes)
+		end := t + vectors*s.lanes
+		if first, limit := b.Nodes(origin, y.Rows, t, end); first < limit {
+			weights := &b.line[b.centre()+t-origin-first*b.Step]
+			for j := 0; j < dst.Rows; j += s.lanes {
+				strip.tiles[vectors-1](limit-first, &y.Data[first*y.Stride+j], y.Stride, weights, -b.Step, &dst.Data[j*dst.Stride+t], dst.Stride, nil)
+			}
+		}
+		t = end
+	}
+}
+
+// Gather sets y[k,j] = Σ_t weight(t,k) x[t,j], for a step above 1. Both dimensions of y are multiples of Padding.
+func (s *Set) Gather(y, x blas64.General, b *Band, origin int) {
+	strip := &s.strips[0]
+	clear(y.Data[:y.Rows*y.Stride])
+	for k := 0; k < y.Rows; k += s.lanes {
+		start, end := b.Periods(origin, x.Rows, k, k+s.lanes)
+		for j := 0; j < y.Cols && start < end; {
+			vectors := strip.width((y.Cols - j) / s.lanes)
+			weights := &b.panel[(start-origin-k*b.Step+b.Reach)*Padding]
+			strip.tiles[vectors-1](end-start, weights, Padding, &x.Data[start*x.Stride+j], x.Stride, &y.Data[k*y.Stride+j], y.Stride, nil)
+			j += vectors * s.lanes
+		}
+	}
+}

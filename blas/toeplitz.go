@@ -1,0 +1,114 @@
+package blas
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/blas/internal/kernel"
+)
+
+// A Toeplitz is a symmetric matrix of weights that depend only on the distance
+// between two periods. It is immutable, and serves any backend.
+type Toeplitz struct {
+	direct *kernel.Band
+	limit  int // the most periods that it serves
+
+	// A Gaussian is also root·root', through nodes that extend overhang periods past both ends.
+	root     *kernel.Band
+	overhang int
+}
+
+// NewToeplitz returns the matrix with weights[d] at distance d, and zero beyond them.
+func NewToeplitz(weights []float64) (*Toeplitz, error) {
+	if len(weights) == 0 {
+		return nil, fmt.Errorf("NewToeplitz: %w: there are no weights", ErrShape)
+	}
+	if slices.ContainsFunc(weights, func(w float64) bool { return !finite(w) }) {
+		return nil, fmt.Errorf("NewToeplitz: %w", ErrNotFinite)
+	}
+	return &Toeplitz{direct: kernel.NewBand(weights, 1), limit: math.MaxInt}, nil
+}
+
+// NewGaussian returns the weights exp(-(d/bandwidth)²/2) for up to so many
+// periods. The bandwidth may be infinite. Each weight is right to 1e-14.
+//
+// A Gaussian is the convolution of two narrower ones, and the trapezoid rule
+// gives that integral to rounding with a node every 0.37 bandwidths. Where it is
+// cheaper, a product goes through those nodes, and then costs at most about 80
+// multiply-adds a period whatever the length or the bandwidth.
+func NewGaussian(bandwidth float64, periods int) (*Toeplitz, error) {
+	if !(bandwidth > 0) || periods < 1 {
+		return nil, fmt.Errorf("NewGaussian: %w: the bandwidth is %v, for %d periods", ErrShape, bandwidth, periods)
+	}
+	// bell stops where its values fall below 1e-17 of the first.
+	bell := func(height, sd float64, most int) []float64 {
+		weights := make([]float64, int(min(8.85*sd, float64(most)))+1)
+		for d := range weights {
+			x := float64(d) / sd
+			weights[d] = height * math.Exp(-x*x/2)
+		}
+		return weights
+	}
+	t := &Toeplitz{direct: kernel.NewBand(bell(1, bandwidth, periods-1), 1), limit: periods}
+	if step := math.Floor(0.37 * bandwidth); step >= 2 && bandwidth <= 4*float64(periods) {
+		height := math.Sqrt(step / (bandwidth * math.Sqrt(math.Pi/2)))
+		t.root, t.overhang = kernel.NewBand(bell(height, bandwidth/math.Sqrt2, math.MaxInt32), int(step)), int(4.3*bandwidth)
+	}
+	return t, nil
+}
+
+// nodes returns how many nodes a product over n periods should go through, or 0 if it is cheaper without.
+func (t *Toeplitz) nodes(n int) int {
+	if t.root == nil {
+		return 0
+	}
+	const tile = 24
+	count, inReach := (n+2*t.overhang)/t.root.Step+1, (2*t.root.Reach+tile)/t.root.Step
+	if min(count, inReach)+min(count, inReach+kernel.Padding)+kernel.Padding >= min(n, 2*t.direct.Reach+tile) {
+		return 0
+	}
+	return count
+}
+
+func (b *backend) Smooth(dst, x *mat.Dense, weights *Toeplitz) error {
+	n, cols := dims(x)
+	if !hasShape(dst, cols, n) {
+		return shapeError("Smooth", dst, x)
+	}
+	if weights == nil || weights.direct == nil || n > weights.limit {
+		return fmt.Errorf("Smooth: %w: the weights were not made for %d periods", ErrShape, n)
+	}
+	pad := func(n int) int { return (n + kernel.Padding - 1) / kernel.Padding * kernel.Padding }
+	in, out := x, dst
+	if pad(n) != n || pad(cols) != cols {
+		in, out = mat.NewDense(pad(n), pad(cols), nil), mat.NewDense(pad(cols), pad(n), nil)
+		in.Copy(x)
+		defer dst.Copy(out)
+	}
+	impl, raw := b.pick(opGram, cols), in.RawMatrix()
+	count := weights.nodes(n)
+	if count == 0 {
+		impl.spread(out.RawMatrix(), raw, weights.direct, 0)
+		return nil
+	}
+	work := workspaces.Get().(*workspace)
+	defer workspaces.Put(work)
+	nodes := blas64.General{Rows: pad(count), Cols: raw.Cols, Stride: raw.Cols, Data: work.take(pad(count) * raw.Cols)}
+	impl.gather(nodes, raw, weights.root, -weights.overhang)
+	nodes.Rows = count
+	impl.spread(out.RawMatrix(), nodes, weights.root, -weights.overhang)
+	return nil
+}
+
+func (b *backend) WindowSums(dst, x *mat.Dense) error {
+	rows, n := dims(x)
+	if _, windows := dims(dst); !hasShape(dst, rows, windows) || windows > n {
+		return shapeError("WindowSums", dst, x)
+	}
+	b.lanes.WindowSums(dst.RawMatrix(), x.RawMatrix(), n-dst.RawMatrix().Cols+1)
+	return nil
+}

@@ -8,7 +8,8 @@ import (
 // A Coefficient is one estimated parameter, in decimal units per period.
 //
 // Where the data give no standard error, the fields after Estimate are NaN
-// (null in JSON) and the fit has a warning that says why.
+// (null in JSON) and the fit has a warning that says why. A coefficient that a
+// restriction fixes has a standard error of zero, and NaN for T and P.
 type Coefficient struct {
 	Name     string
 	Estimate float64

@@ -49,6 +49,8 @@ func (f *demoFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	simulated := time.Now()
+	f.meter.stage("estimating")
+	defer f.meter.clear()
 	fit, err := sdf.Estimate(cmd.Context(), market.Returns, market.Factors, sdf.Options{From: f.from, To: f.to, Engine: run})
 	if err != nil {
 		return err

@@ -45,7 +45,7 @@ type inputs struct {
 	warnings         []string
 }
 
-func (f *inputFlags) load(ctx context.Context, threads int) (*inputs, error) {
+func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 	if len(f.returns) != 1 || len(f.factors) == 0 {
 		return nil, cli.Usagef("give --returns once and --factors at least once")
 	}
@@ -56,14 +56,15 @@ func (f *inputFlags) load(ctx context.Context, threads int) (*inputs, error) {
 	// Factors go first: they are small, and their faults should not wait for the returns.
 	in, panels := new(inputs), make([]*panel.Panel, len(f.factors))
 	for i, path := range f.factors {
-		if panels[i], err = in.read(ctx, "factors", read.Factors, path, read.Options{Units: units[i], Threads: threads}); err != nil {
+		if panels[i], err = in.read(ctx, "factors", read.Factors, path, read.Options{Units: units[i], Threads: run.threads}); err != nil {
 			return nil, err
 		}
 	}
 	if in.factors, err = panel.Join(panels...); err != nil {
 		return nil, fmt.Errorf("cannot join %s: %w", strings.Join(f.factors, " and "), err)
 	}
-	in.returns, err = in.read(ctx, "returns", read.Returns, f.returns[0], read.Options{Units: f.returnUnits, Threads: threads})
+	run.meter.stage("reading")
+	in.returns, err = in.read(ctx, "returns", read.Returns, f.returns[0], read.Options{Units: f.returnUnits, Threads: run.threads, Progress: run.meter.callback()})
 	return in, err
 }
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -18,6 +19,7 @@ type runFlags struct {
 	format, out string
 	backend     blas.Kind
 	threads     int
+	meter       meter
 }
 
 var writers = map[string]func(*report.Document, io.Writer) error{
@@ -41,6 +43,8 @@ func (f *runFlags) start(inputs []string, outputs ...string) (engine.Options, er
 	switch {
 	case writers[f.format] == nil:
 		return engine.Options{}, cli.Usagef("unknown --format %q: choose text or json", f.format)
+	case slices.Contains(outputs, "-") && (f.out == "" || f.out == "-" || slices.Contains(outputs[slices.Index(outputs, "-")+1:], "-")):
+		return engine.Options{}, cli.Usagef("only one output can go to standard output: give --out and the others a file")
 	case f.threads < 0:
 		return engine.Options{}, cli.Usagef("--threads cannot be negative")
 	case !f.from.IsZero() && !f.to.IsZero() && f.from.First(panel.Daily).Compare(f.to.Last(panel.Daily)) > 0:
@@ -50,11 +54,26 @@ func (f *runFlags) start(inputs []string, outputs ...string) (engine.Options, er
 		return engine.Options{}, err
 	}
 	backend, err := blas.Open(f.backend)
-	return engine.Options{Backend: backend, Threads: f.threads}, err
+	return engine.Options{Backend: backend, Threads: f.threads, Progress: f.meter.callback()}, err
 }
 
-// finish writes the result, and then the warnings, where they are not scrolled away.
-func (f *runFlags) finish(cmd *cobra.Command, d *report.Document) error {
+// A sideFile is written beside the result, if it has a path.
+type sideFile struct {
+	path  string
+	write func(io.Writer) error
+}
+
+// finish writes the side files, the result, and then the warnings, where they are not scrolled away.
+func (f *runFlags) finish(cmd *cobra.Command, d *report.Document, sides ...sideFile) error {
+	for _, side := range sides {
+		if side.path == "" {
+			continue
+		}
+		if err := cli.Write(side.path, cmd.OutOrStdout(), side.write); err != nil {
+			return err
+		}
+	}
+	f.meter.clear()
 	d.Version = cli.Version()
 	err := cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error { return writers[f.format](d, w) })
 	for _, warning := range d.Warnings {

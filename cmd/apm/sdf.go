@@ -50,8 +50,6 @@ func (f *sdfFlags) run(cmd *cobra.Command) error {
 		return cli.Usagef("give --returns, --factors and --model, such as --model Mkt-RF,SMB,HML")
 	case f.block < 1:
 		return cli.Usagef("--block must be positive")
-	case f.series == "-" && (f.out == "" || f.out == "-"):
-		return cli.Usagef("--series and the result cannot both go to standard output: give --out a file")
 	}
 	models := make([][]string, len(f.models))
 	for i, list := range f.models {
@@ -64,10 +62,12 @@ func (f *sdfFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	in, err := f.load(cmd.Context(), f.threads)
+	defer f.meter.clear()
+	in, err := f.load(cmd.Context(), &f.runFlags)
 	if err != nil {
 		return err
 	}
+	f.meter.stage("estimating")
 	fits, err := sdf.EstimateModels(cmd.Context(), in.returns, in.factors, models, sdf.Options{
 		NonTraded: f.nonTraded, Gross: f.gross, RiskFree: f.riskFree, Excess: f.excess,
 		From: f.from, To: f.to, BlockLength: f.block, Engine: run,
@@ -76,12 +76,7 @@ func (f *sdfFlags) run(cmd *cobra.Command) error {
 		return f.hint(blockHint(err))
 	}
 	d := in.annotate(report.FromSDF(fits, run.Backend.Info()))
-	if f.series != "" {
-		if err := cli.Write(f.series, cmd.OutOrStdout(), d.WriteSDFSeries); err != nil {
-			return err
-		}
-	}
-	return f.finish(cmd, d)
+	return f.finish(cmd, d, sideFile{f.series, d.WriteSDFSeries})
 }
 
 func blockHint(err error) error {

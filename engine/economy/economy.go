@@ -1,7 +1,7 @@
 // Package economy simulates stock markets whose true parameters are known.
 //
-// Excess returns follow an exact factor model, R = β'f + e, with traded factors
-// that are normal and independent over time. Stocks enter, exit and miss
+// Excess returns follow an exact factor model, R = β'f + e, with normal factors
+// whose prices of risk may move with persistent states. Stocks enter, exit and miss
 // returns independently of those returns, in numbers like CRSP's. The same
 // [Config] gives the same market on any number of threads.
 package economy
@@ -11,8 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"math/rand/v2"
-	"strconv"
+	"slices"
 
 	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/panel"
@@ -21,12 +20,20 @@ import (
 // ErrConfig means that a [Config] describes no market.
 var ErrConfig = errors.New("invalid economy")
 
-// A Factor is independent of the others. Its moments are per period.
+// A Factor has innovations that are independent of the others. Its moments are per period.
 type Factor struct {
 	Name     string
 	Mean, SD float64
 	// BetaMean and BetaSD describe the normal distribution of the stocks' betas.
 	BetaMean, BetaSD float64
+	// BetaDrift is the amplitude of a sine wave in each beta, with one cycle over the sample and its own phase.
+	BetaDrift float64
+
+	// Persistence, if not zero, makes the factor a state and not a return: an AR(1)
+	// about zero, whose innovations stocks load on. Mean is still its price of risk.
+	Persistence float64
+	// Slopes move the price of risk with the named factors' values in the period before.
+	Slopes map[string]float64
 }
 
 // A Config describes a market. Start from [Default].
@@ -55,11 +62,11 @@ func Default() Config {
 	return Config{
 		Seed: 1, Assets: 38000, Start: panel.Month(1926, 1), Periods: 1188,
 		Factors: []Factor{
-			{"Mkt-RF", 0.0052, 0.045, 1, 0.55},
-			{"SMB", 0.0023, 0.031, 0.8, 0.85},
-			{"HML", 0.0035, 0.029, 0.2, 1},
-			{"RMW", 0.0026, 0.023, -0.1, 1.2},
-			{"CMA", 0.0033, 0.020, 0, 1.3},
+			{Name: "Mkt-RF", Mean: 0.0052, SD: 0.045, BetaMean: 1, BetaSD: 0.55},
+			{Name: "SMB", Mean: 0.0023, SD: 0.031, BetaMean: 0.8, BetaSD: 0.85},
+			{Name: "HML", Mean: 0.0035, SD: 0.029, BetaMean: 0.2, BetaSD: 1},
+			{Name: "RMW", Mean: 0.0026, SD: 0.023, BetaMean: -0.1, BetaSD: 1.2},
+			{Name: "CMA", Mean: 0.0033, SD: 0.020, BetaMean: 0, BetaSD: 1.3},
 		},
 		RiskFree: 0.003, ResidualMedian: 0.13, ResidualSpread: 0.45, MeanLife: 186, GapRate: 0.002,
 	}
@@ -74,7 +81,8 @@ type Market struct {
 }
 
 // ExcessSDF returns the true δ of m = 1 + f'δ, which prices excess returns:
-// -(Σ + μμ')⁻¹μ, equation 2.10 of Kim and Korajczyk.
+// -(Σ + μμ')⁻¹μ, equation 2.10 of Kim and Korajczyk. Like [Config.GrossSDF], it
+// holds where no factor has Persistence or Slopes.
 func (c Config) ExcessSDF() []float64 {
 	gross := c.GrossSDF()
 	for i := 1; i < len(gross); i++ {
@@ -108,7 +116,12 @@ func (c Config) check() error {
 		return fmt.Errorf("%w: the gap rate, risk-free rate, mean life or residual volatility is out of range", ErrConfig)
 	}
 	for _, f := range c.Factors {
-		if !within(f.SD, 1e-12, 1e6) || !within(f.BetaSD, 0, 1e6) || !within(math.Abs(f.Mean)+math.Abs(f.BetaMean), 0, 1e6) {
+		for name, slope := range f.Slopes {
+			if !slices.ContainsFunc(c.Factors, func(state Factor) bool { return state.Name == name && state.Persistence != 0 }) || !within(slope, -1e6, 1e6) {
+				return fmt.Errorf("%w: the price of %s has the slope %v on %s, which must be a factor with persistence", ErrConfig, f.Name, slope, name)
+			}
+		}
+		if !within(math.Abs(f.Persistence), 0, 0.9999) || !within(f.BetaDrift, 0, 1e6) || !within(f.SD, 1e-12, 1e6) || !within(f.BetaSD, 0, 1e6) || !within(math.Abs(f.Mean)+math.Abs(f.BetaMean), 0, 1e6) {
 			return fmt.Errorf("%w: the moments of factor %s are out of range", ErrConfig, f.Name)
 		}
 	}
@@ -121,7 +134,7 @@ func Simulate(ctx context.Context, c Config) (*Market, error) {
 		return nil, err
 	}
 	calendar := panel.Range(c.Start, c.Periods)
-	factors := c.drawFactors()
+	factors, payoffs := c.drawFactors()
 	factorPanel, err := panel.New(calendar, factors)
 	if err != nil {
 		return nil, err
@@ -129,7 +142,7 @@ func Simulate(ctx context.Context, c Config) (*Market, error) {
 	const batch = 256
 	stocks := make([]panel.Series, c.Assets)
 	err = parallel.For(ctx, c.Threads, (c.Assets+batch-1)/batch, func(_, task int) error {
-		c.drawStocks(stocks[task*batch:min((task+1)*batch, c.Assets)], task*batch, factors)
+		c.drawStocks(stocks[task*batch:min((task+1)*batch, c.Assets)], task*batch, payoffs)
 		return nil
 	})
 	if err != nil {
@@ -140,84 +153,4 @@ func Simulate(ctx context.Context, c Config) (*Market, error) {
 		return nil, err
 	}
 	return &Market{returns, factorPanel}, nil
-}
-
-// stream returns an independent generator. PCG's streams are related when their seeds are, so ChaCha8 draws the seeds.
-func (c Config) stream(number int) *rand.Rand {
-	var key [32]byte
-	for i := range 8 {
-		key[i], key[8+i] = byte(c.Seed>>(8*i)), byte(uint64(number)>>(8*i))
-	}
-	seeds := rand.NewChaCha8(key)
-	return rand.New(rand.NewPCG(seeds.Uint64(), seeds.Uint64()))
-}
-
-func (c Config) drawFactors() []panel.Series {
-	rng := c.stream(-1)
-	var series []panel.Series
-	for _, f := range append(c.Factors[:len(c.Factors):len(c.Factors)], Factor{Name: "RF", Mean: c.RiskFree}) {
-		values := make([]float64, c.Periods)
-		for t := range values {
-			values[t] = f.Mean + f.SD*rng.NormFloat64()
-		}
-		series = append(series, panel.Series{Name: f.Name, Values: values})
-	}
-	return series
-}
-
-// drawStocks fills a batch of stocks, numbered from first, in one block of memory.
-func (c Config) drawStocks(stocks []panel.Series, first int, factors []panel.Series) {
-	rng := c.stream(first)
-	lengths, total := make([]int, len(stocks)), 0
-	for i := range stocks {
-		stocks[i].Name = strconv.Itoa(10000 + first + i)
-		stocks[i].Start, lengths[i] = c.drawLife(rng)
-		total += lengths[i]
-	}
-	room := make([]float64, total)
-	for i := range stocks {
-		stocks[i].Values, room = room[:lengths[i]], room[lengths[i]:]
-		c.drawReturns(rng, stocks[i], factors)
-	}
-}
-
-// drawLife gives a few stocks at the start, and entries at a rate that rises with time.
-func (c Config) drawLife(rng *rand.Rand) (start, length int) {
-	const founders, shortest = 0.02, 6
-	if c.MeanLife == 0 {
-		return 0, c.Periods
-	}
-	// A sample shorter than a century still opens with a market in being.
-	if rng.Float64() >= max(founders, c.MeanLife/(c.MeanLife+float64(c.Periods)*float64(c.Periods)/150)) {
-		start = int(float64(c.Periods) * math.Pow(rng.Float64(), 1/2.2))
-	}
-	start = min(start, c.Periods-1)
-	return start, min(shortest+int(max(c.MeanLife-shortest, 0)*rng.ExpFloat64()), c.Periods-start)
-}
-
-func (c Config) drawReturns(rng *rand.Rand, stock panel.Series, factors []panel.Series) {
-	const worstLoss = 0.98
-	returns := stock.Values
-	for k, f := range c.Factors {
-		beta := f.BetaMean + f.BetaSD*rng.NormFloat64()
-		for t, x := range factors[k].Values[stock.Start:][:len(returns)] {
-			returns[t] += beta * x
-		}
-	}
-	volatility := c.ResidualMedian * math.Exp(c.ResidualSpread*rng.NormFloat64())
-	for t, systematic := range returns {
-		// Limited liability. Clipping both tails alike keeps the residual's mean at zero, and so the true SDF.
-		systematic += c.RiskFree
-		residual, limit := volatility*rng.NormFloat64(), systematic+worstLoss
-		if math.Abs(residual) > limit {
-			residual = math.Copysign(max(limit, 0), residual)
-		}
-		returns[t] = systematic + residual
-	}
-	if c.GapRate > 0 {
-		rate := -math.Log1p(-c.GapRate)
-		for t := math.Floor(rng.ExpFloat64() / rate); t < float64(len(returns)); t += 1 + math.Floor(rng.ExpFloat64()/rate) {
-			returns[int(t)] = math.NaN()
-		}
-	}
 }

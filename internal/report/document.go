@@ -16,15 +16,16 @@ const Schema = 1
 
 // A Document is the result of one command. Every format is written from it alone.
 type Document struct {
-	Schema   int      `json:"schema"`
-	Command  string   `json:"command"`
-	Version  string   `json:"version"`
-	Inputs   []Input  `json:"inputs,omitempty"`
-	Sample   Sample   `json:"sample"`
-	Backend  Backend  `json:"backend"`
-	Fits     []Fit    `json:"fits"`
-	Demo     *Demo    `json:"demo,omitempty"`
-	Warnings []string `json:"warnings"`
+	Schema     int         `json:"schema"`
+	Command    string      `json:"command"`
+	Version    string      `json:"version"`
+	Inputs     []Input     `json:"inputs,omitempty"`
+	Sample     Sample      `json:"sample"`
+	Backend    Backend     `json:"backend"`
+	Fits       []Fit       `json:"fits"`
+	Comparison *Comparison `json:"comparison,omitempty"`
+	Demo       *Demo       `json:"demo,omitempty"`
+	Warnings   []string    `json:"warnings"`
 }
 
 // An Input says how a file was read.
@@ -60,12 +61,14 @@ type Backend struct {
 type Fit struct {
 	Model        []string             `json:"model"`
 	Method       string               `json:"method"`
+	RiskFree     string               `json:"risk_free,omitempty"`
 	Coefficients []engine.Coefficient `json:"coefficients"`
 	Covariance   [][]float64          `json:"covariance,omitempty"`
 	Tests        []engine.Test        `json:"tests"`
 	// Truth has the true coefficients of a simulated market.
 	Truth []float64 `json:"truth,omitempty"`
 	*SDFDetails
+	*DAPMDetails
 }
 
 // A Series is a value for each period.

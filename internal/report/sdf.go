@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
@@ -19,7 +18,6 @@ import (
 // SDFDetails are the keys that only an SDF fit has.
 type SDFDetails struct {
 	Returns     string         `json:"returns"` // excess or gross
-	RiskFree    string         `json:"risk_free,omitempty"`
 	FactorOnly  []float64      `json:"factor_only,omitempty"`
 	BlockLength int            `json:"block_length"`
 	Blocks      []Block        `json:"blocks"`
@@ -40,7 +38,7 @@ func FromSDF(fits []*sdf.Fit, backend blas.Info) *Document {
 	d := newDocument("sdf", fits[0].Sample, backend)
 	for _, fit := range fits {
 		details := &SDFDetails{
-			Returns: "excess", RiskFree: fit.RiskFree, FactorOnly: fit.FactorOnly, BlockLength: len(fit.Periods) / len(fit.Blocks),
+			Returns: "excess", FactorOnly: fit.FactorOnly, BlockLength: len(fit.Periods) / len(fit.Blocks),
 			AssetsUsed: fit.AssetsUsed, LeftOut: fit.LeftOut, SDF: Series{fit.Periods, fit.SDF},
 		}
 		if fit.Gross {
@@ -50,7 +48,7 @@ func FromSDF(fits []*sdf.Fit, backend blas.Info) *Document {
 			details.Blocks = append(details.Blocks, Block(b))
 		}
 		d.Fits = append(d.Fits, Fit{
-			Model: fit.Model, Method: "unbalanced", Coefficients: fit.Coefficients, Covariance: rowsOf(fit.Covariance),
+			Model: fit.Model, Method: "unbalanced", RiskFree: fit.RiskFree, Coefficients: fit.Coefficients, Covariance: rowsOf(fit.Covariance),
 			Tests: append([]engine.Test{}, fit.Tests...), SDFDetails: details,
 		})
 		d.Warn(fit.Warnings...)
@@ -78,7 +76,7 @@ func (d *Document) WriteSDFSeries(w io.Writer) error {
 	for _, fit := range d.Fits {
 		rows[0] = append(rows[0], "sdf("+strings.Join(fit.Model, "+")+")")
 		for t, m := range fit.SDF.Values {
-			rows[t+1] = append(rows[t+1], strconv.FormatFloat(m, 'g', -1, 64))
+			rows[t+1] = append(rows[t+1], digits(m))
 		}
 	}
 	return csv.NewWriter(w).WriteAll(rows)
@@ -86,12 +84,9 @@ func (d *Document) WriteSDFSeries(w io.Writer) error {
 
 func (d *Document) sdfText(p *page) {
 	shared := d.Fits[0].SDFDetails
-	title, returns := "SDF for excess returns, m = 1 + f'δ", "taken to be excess returns as given"
-	switch {
-	case shared.Returns == "gross":
-		title, returns = "SDF for gross returns, m = const + f'δ", strings.TrimSuffix("1 + return + "+shared.RiskFree, " + ")
-	case shared.RiskFree != "":
-		returns = "return - " + shared.RiskFree
+	title, returns := "SDF for excess returns, m = 1 + f'δ", d.Fits[0].excessReturns()
+	if shared.Returns == "gross" {
+		title, returns = "SDF for gross returns, m = const + f'δ", strings.TrimSuffix("1 + return + "+d.Fits[0].RiskFree, " + ")
 	}
 	bySize := func(a, b Block) int { return a.Assets - b.Assets }
 	blocks := fmt.Sprintf("%d of %d periods, with %s to %s stocks each; %s stocks are in at least one", len(shared.Blocks), shared.BlockLength,

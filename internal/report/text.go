@@ -14,7 +14,11 @@ import (
 // WriteText writes the document as aligned tables. Warnings are not part of it.
 func (d *Document) WriteText(w io.Writer) error {
 	var p page
-	d.sdfText(&p)
+	if d.Fits[0].DAPMDetails != nil {
+		d.dapmText(&p)
+	} else {
+		d.sdfText(&p)
+	}
 	if d.Demo != nil {
 		p.line("\nSimulated in %.0f ms and estimated in %.1f ms (seed %d, threads %d).",
 			1e3*d.Demo.SimulateSeconds, 1e3*d.Demo.EstimateSeconds, d.Demo.Seed, d.Demo.Threads)
@@ -40,11 +44,18 @@ func (d *Document) heading(p *page, title string, own [][]string) {
 		}
 	}
 	s := d.Sample
-	facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s stocks, %s returns",
+	facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s assets, %s returns",
 		s.From, s.To, count(s.Periods), s.Frequency, count(s.Assets), count(s.Observations))})
 	facts = append(facts, own...)
 	p.line("%s\n", title)
 	p.table(append(facts, []string{"Backend", fmt.Sprintf("%s (%s)", d.Backend.Name, d.Backend.Kernels)}), 2)
+}
+
+func (fit Fit) excessReturns() string {
+	if fit.RiskFree == "" {
+		return "taken to be excess returns as given"
+	}
+	return "return - " + fit.RiskFree
 }
 
 type page struct{ strings.Builder }
@@ -82,7 +93,9 @@ func (p *page) coefficients(coefficients []engine.Coefficient, beside ...column)
 	rows := [][]string{{"", "", "estimate", "std. error", "t", "p", "95% interval"}}
 	for _, c := range coefficients {
 		row := []string{"", c.Name, number(c.Estimate), "-", "-", "-", "-"}
-		if c.HasSE() {
+		if c.SE == 0 {
+			row[3] = "fixed"
+		} else if c.HasSE() {
 			copy(row[3:], []string{number(c.SE), fmt.Sprintf("%.2f", c.T), probability(c.P), number(c.Lower) + " to " + number(c.Upper)})
 		}
 		rows = append(rows, row)

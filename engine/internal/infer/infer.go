@@ -48,15 +48,44 @@ func (b Blocks) Wald(backend blas.Backend, estimates []float64, covariance mat.M
 	if int(b) <= k {
 		return engine.Test{}, blas.ErrSingular
 	}
-	x, solved := mat.NewVecDense(k, estimates), mat.NewDense(k, 1, nil)
-	if err := backend.SolveSPD(solved, mat.DenseCopyOf(covariance), x); err != nil {
+	asymptotic, err := Wald(backend, "wald", estimates, mat.DenseCopyOf(covariance))
+	if err != nil {
 		return engine.Test{}, err
 	}
-	f := mat.Dot(x, solved.ColView(0)) * float64(int(b)-k) / float64(int(b)*k)
+	f := asymptotic.Statistic * float64(int(b)-k) / float64(int(b)*k)
 	return engine.Test{Name: "wald", Statistic: f, DF: []int{k, int(b) - k}, P: fTail(f, float64(k), float64(int(b)-k))}, nil
 }
 
 // fTail is P(F > f), accurate where one minus the distribution function would round to zero.
 func fTail(f, df1, df2 float64) float64 {
 	return mathext.RegIncBeta(df2/2, df1/2, df2/(df2+df1*max(f, 0)))
+}
+
+// Normal returns a coefficient whose estimate is asymptotically normal. One with no variance has no t or p.
+func Normal(name string, estimate, variance float64) engine.Coefficient {
+	const critical = 1.959963984540054
+	se, t := math.Sqrt(max(variance, 0)), math.NaN()
+	if se > 0 {
+		t = estimate / se
+	}
+	return engine.Coefficient{
+		Name: name, Estimate: estimate, SE: se, T: t, P: math.Erfc(math.Abs(t) / math.Sqrt2),
+		Lower: estimate - critical*se, Upper: estimate + critical*se,
+	}
+}
+
+// ChiSquared returns the test of a statistic with that distribution.
+func ChiSquared(name string, statistic float64, df int) engine.Test {
+	test := engine.Test{Name: name, Statistic: statistic, DF: []int{df}, P: 1}
+	if statistic > 0 {
+		test.P = mathext.GammaIncRegComp(float64(df)/2, statistic/2)
+	}
+	return test
+}
+
+// Wald tests that asymptotically normal estimates are all zero. The test has its name even if there is an error.
+func Wald(backend blas.Backend, name string, estimates []float64, covariance *mat.Dense) (engine.Test, error) {
+	x, solved := mat.NewVecDense(len(estimates), estimates), mat.NewDense(len(estimates), 1, nil)
+	err := backend.SolveSPD(solved, covariance, x)
+	return ChiSquared(name, mat.Dot(x, solved.ColView(0)), len(estimates)), err
 }

@@ -35,14 +35,29 @@ func NewRun(opts engine.Options, tasks int) (*Run, error) {
 func (r *Run) For(ctx context.Context, n int, task func(worker, i int) error) error {
 	return parallel.For(ctx, r.Workers, n, func(worker, i int) error {
 		err := task(worker, i)
-		if err == nil && r.report != nil {
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			r.done++
-			r.report(r.done, r.total)
+		if err == nil {
+			r.Done(1)
 		}
 		return err
 	})
+}
+
+// Expect adds to the tasks that the run will do. Call it before any starts.
+func (r *Run) Expect(tasks int) { r.total += int64(tasks) }
+
+// Done reports that some tasks are finished.
+func (r *Run) Done(tasks int) {
+	if r.report != nil {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.done += int64(tasks)
+		r.report(r.done, r.total)
+	}
+}
+
+// Again returns a new run with the same options.
+func (r *Run) Again(tasks int) *Run {
+	return &Run{Backend: r.Backend, Workers: r.Workers, report: r.report, total: int64(tasks)}
 }
 
 // Warnings returns the backend's warning, if it has one.

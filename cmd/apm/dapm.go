@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/dapm"
+	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/internal/report"
+)
+
+func (f *dapmFlags) run(cmd *cobra.Command) error {
+	ctx := cmd.Context()
+	methods, err := f.settle(cmd)
+	if err != nil {
+		return err
+	}
+	if f.opts.Engine, err = f.start(f.paths(), f.series, f.betaPaths, f.exposures); err != nil {
+		return err
+	}
+	defer f.meter.clear()
+	in, err := f.load(ctx, &f.runFlags)
+	if err != nil {
+		return err
+	}
+	fits := make([]*dapm.Fit, len(methods))
+	for i, method := range methods {
+		f.opts.Method = method
+		f.meter.stage("estimating")
+		if fits[i], err = dapm.Estimate(ctx, in.returns, in.factors, f.opts); err != nil {
+			return f.explain(err)
+		}
+	}
+	d := in.annotate(report.FromDAPM(fits, f.opts.Engine.Backend.Info()))
+	d.Warn(f.idle(cmd)...)
+	exposures, err := f.describe(ctx, d, fits)
+	if err != nil {
+		return err
+	}
+	if f.compare {
+		f.meter.stage("comparing")
+		comparison, err := dapm.Compare(ctx, in.returns, in.factors, f.opts)
+		if err != nil {
+			return f.explain(err)
+		}
+		d.SetComparison(comparison)
+	}
+	f.meter.stage("writing betas")
+	return f.finish(cmd, d,
+		sideFile{f.betaPaths, func(w io.Writer) error { return report.WriteBetaPaths(ctx, w, fits) }},
+		sideFile{f.exposures, func(w io.Writer) error { return report.WriteExposures(w, fits, exposures) }},
+		sideFile{f.series, d.WritePricePaths})
+}
+
+// describe adds to each fit what only the command knows, and its betas if they are few. It returns those that were computed.
+func (f *dapmFlags) describe(ctx context.Context, d *report.Document, fits []*dapm.Fit) ([][]dapm.Exposure, error) {
+	exposures := make([][]dapm.Exposure, len(fits))
+	for i, fit := range fits {
+		d.Fits[i].LaggedRisk, d.Fits[i].Restrictions = f.opts.LaggedRisk, f.restrictions
+		listed := fit.Betas == dapm.Constant && fit.Use.Assets <= report.MaxListed
+		if !listed && f.exposures == "" {
+			continue
+		}
+		var err error
+		if exposures[i], err = fit.Exposures(ctx); err != nil {
+			return nil, err
+		}
+		if listed {
+			d.Fits[i].SetExposures(exposures[i])
+		}
+	}
+	return exposures, nil
+}
+
+func (f *dapmFlags) explain(err error) error {
+	if errors.Is(err, engine.ErrOptions) {
+		return cli.Usagef("%w", err)
+	}
+	return f.hint(err)
+}

@@ -1,0 +1,132 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/engine/dapm"
+	"github.com/apm/apm/internal/cli"
+)
+
+type dapmFlags struct {
+	inputFlags
+	runFlags
+	opts                         dapm.Options
+	risk, forecast               string
+	methods, restrictions        []string
+	correct, plain, compare      bool
+	series, betaPaths, exposures string
+}
+
+func dapmCommand() *cobra.Command {
+	f := dapmFlags{opts: dapm.Options{Trim: new(int), Ridge: new(float64)}}
+	cmd := &cobra.Command{
+		Use:   "dapm --returns FILE --factors FILE --risk NAME,... [--forecast NAME,...]",
+		Short: "Estimate prices of risk that move over time, with constant, kernel or rolling betas",
+		Long: `Estimate a dynamic asset pricing model by the method of Adrian, Crump and Moench.
+The innovations of the --risk states are priced, and last period's --forecast
+states move their prices. Assets may be portfolios or every stock in a market.`,
+		Example: `  apm dapm --returns crsp.csv --factors states.csv --risk MKT,SMB,TSY10 \
+      --forecast TSY10,TERM,DY --betas kernel --series prices.csv`,
+		Args: cobra.NoArgs,
+		RunE: cli.Action(f.run),
+	}
+	f.inputFlags.register(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&f.risk, "risk", "", "comma-separated `NAMES` of the priced states")
+	flags.StringVar(&f.forecast, "forecast", "", "`NAMES` of the states that move the prices of risk (default: constant prices)")
+	flags.Var(cli.Choice[dapm.Betas]{Target: &f.opts.Betas, Parse: dapm.ParseBetas, Name: "KIND"}, "betas", "constant, kernel or rolling")
+	flags.StringSliceVar(&f.methods, "method", nil, "`METHODS`, a fit each: ols or qmle; fh or fm for rolling betas (default: ols, or fh,fm)")
+	flags.IntVar(&f.opts.MinObs, "min-obs", 0, "an asset, or a rolling window, needs `N` returns (default 60)")
+	flags.BoolVar(&f.correct, "bias-correction", false, "correct for noisy betas on a balanced panel too")
+	flags.BoolVar(&f.plain, "no-bias-correction", false, "do not correct for noisy betas")
+	flags.BoolVar(&f.opts.LaggedRisk, "lagged-risk", false, "constant betas: control for the lags of the risk-only states")
+	flags.Float64Var(&f.opts.Bandwidth, "bandwidth", 0, "kernel betas: `PERIODS`, or inf (default: chosen for each asset)")
+	flags.Float64Var(&f.opts.StateBandwidth, "state-bandwidth", 0, "the same for the states' VAR, in `PERIODS`")
+	flags.IntVar(f.opts.Trim, "trim", dapm.DefaultTrim, "kernel betas: `PERIODS` left out at each end")
+	flags.Float64Var(f.opts.Ridge, "ridge", dapm.DefaultRidge, "kernel betas: `NUMBER` added to the diagonal of the normal equations")
+	flags.IntVar(&f.opts.Window, "window", dapm.DefaultWindow, "rolling betas: `PERIODS` in a window")
+	flags.StringArrayVar(&f.restrictions, "restrict", nil, "impose and test an `EQUATION`, such as 'MKT:DY = 0'; may be repeated")
+	flags.IntSliceVar(&f.opts.Horizons, "horizons", nil, "also average expected prices and returns over these `PERIODS` ahead, such as 12,60")
+	flags.BoolVar(&f.compare, "compare", false, "also compare the pricing errors of six estimators")
+	flags.StringVar(&f.series, "series", "", "write the paths of the prices of risk to `FILE`, as CSV")
+	flags.StringVar(&f.betaPaths, "beta-paths", "", "write each asset's betas and expected returns over time to `FILE`, as CSV")
+	flags.StringVar(&f.exposures, "exposures", "", "write constant betas with standard errors to `FILE`, as CSV")
+	f.runFlags.register(cmd)
+	return cmd
+}
+
+// settle turns the flags into options, and returns the methods to fit.
+func (f *dapmFlags) settle(cmd *cobra.Command) (methods []dapm.Method, err error) {
+	changed := cmd.Flags().Changed
+	switch {
+	case f.risk == "":
+		return nil, cli.Usagef("give --returns, --factors and --risk, such as --risk MKT,SMB")
+	case f.correct && f.plain:
+		return nil, cli.Usagef("give only one of --bias-correction and --no-bias-correction")
+	case f.exposures != "" && f.opts.Betas != dapm.Constant:
+		return nil, cli.Usagef("--exposures is for constant betas: use --beta-paths")
+	case f.compare && f.forecast == "":
+		return nil, cli.Usagef("--compare needs --forecast")
+	}
+	for name, value := range map[string]float64{
+		"bandwidth": f.opts.Bandwidth, "state-bandwidth": f.opts.StateBandwidth, "window": float64(f.opts.Window), "min-obs": float64(f.opts.MinObs),
+	} {
+		if changed(name) && !(value > 0) {
+			return nil, cli.Usagef("--%s must be positive", name)
+		}
+	}
+	if f.correct || f.plain {
+		f.opts.BiasCorrection = &f.correct
+	}
+	if f.opts.Risk, err = splitNames("risk", f.risk); err != nil {
+		return nil, err
+	}
+	if f.forecast != "" {
+		if f.opts.Forecast, err = splitNames("forecast", f.forecast); err != nil {
+			return nil, err
+		}
+	}
+	for _, text := range f.restrictions {
+		r, err := dapm.ParseRestriction(text)
+		if err != nil {
+			return nil, cli.Usagef("%w", err)
+		}
+		f.opts.Restrictions = append(f.opts.Restrictions, r)
+	}
+	f.opts.RiskFree, f.opts.Excess, f.opts.From, f.opts.To = f.riskFree, f.excess, f.from, f.to
+	return f.parseMethods()
+}
+
+func (f *dapmFlags) parseMethods() (methods []dapm.Method, err error) {
+	for _, name := range f.methods {
+		method, err := dapm.ParseMethod(name)
+		if err != nil {
+			return nil, cli.Usagef("%w", err)
+		}
+		if !slices.Contains(methods, method) {
+			methods = append(methods, method)
+		}
+	}
+	switch {
+	case len(methods) > 0:
+		return methods, nil
+	case f.opts.Betas == dapm.Rolling && f.forecast != "" && len(f.restrictions) == 0:
+		return []dapm.Method{dapm.FersonHarvey, dapm.FamaMacBeth}, nil
+	}
+	return []dapm.Method{dapm.DefaultMethod}, nil
+}
+
+// idle warns of flags that belong to other betas.
+func (f *dapmFlags) idle(cmd *cobra.Command) (warnings []string) {
+	for betas, names := range [][]string{dapm.Kernel: {"bandwidth", "state-bandwidth", "trim", "ridge"}, dapm.Rolling: {"window"}} {
+		for _, name := range names {
+			if cmd.Flags().Changed(name) && dapm.Betas(betas) != f.opts.Betas && !f.compare {
+				warnings = append(warnings, fmt.Sprintf("--%s has no effect without --betas %v", name, dapm.Betas(betas)))
+			}
+		}
+	}
+	return warnings
+}

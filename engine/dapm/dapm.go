@@ -1,0 +1,151 @@
+package dapm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/panel"
+)
+
+// ErrTooFewObservations means that the sample, or the lives in it, are too short for the model.
+var ErrTooFewObservations = errors.New("too few observations")
+
+// A Fit is an estimated model. It refers to the panel of returns, which its methods read again.
+type Fit struct {
+	// Risk and Forecast name the states.
+	Risk, Forecast []string
+	Betas          Betas
+	Method         Method
+	// BiasCorrected says that the correction for noisy betas ran.
+	BiasCorrected bool
+	// RiskFree names the series that was subtracted from the returns, if any was.
+	RiskFree string
+
+	// Coefficients has, for each risk factor in turn, RISK:const (λ₀), RISK:FORECAST
+	// (Λ₁) for each forecaster, and RISK:mean (equation 11). P and the intervals are normal.
+	Coefficients []engine.Coefficient
+	// Covariance is that of the coefficients. It is robust to heteroskedastic and cross-correlated pricing errors.
+	Covariance *mat.SymDense
+	// Tests are chi-squared tests, made before any restriction is imposed:
+	//
+	//	time_variation, time_variation:RISK   Λ₁, or one row of it, is zero
+	//	betas:RISK, betas_lr                  constant betas on one factor, or on all, are zero
+	//	restrictions                          the restrictions hold
+	//
+	// The tests of betas need four periods for each asset, and betas_lr a balanced panel.
+	Tests []engine.Test
+
+	// Prices has the path of each price of risk, over Periods.
+	Prices   []PricePath
+	Periods  []panel.Period
+	Horizons []int
+
+	// Sample describes the returns in Periods, and Use how many of them entered the estimate.
+	Sample panel.Sample
+	Use    Use
+	// Bandwidths are those of kernel betas, and otherwise nil.
+	Bandwidths *Bandwidths
+
+	// Warnings say why the estimate may mislead.
+	Warnings []string
+
+	model *model
+}
+
+// Use counts what entered an estimate, and what a rule kept out.
+type Use struct {
+	// Balanced says that every asset with enough returns has all of them.
+	Balanced bool
+	// Assets and Observations entered the sums for the prices of risk.
+	Assets, Observations int
+	// ShortLives counts the assets with fewer than MinObs returns.
+	ShortLives, MinObs int
+	// SingularWindows counts the returns that have no beta, because the regressors around them are collinear.
+	SingularWindows int
+	// Trim is the periods left out at each end by kernel betas, and Window those at the start by rolling ones.
+	Trim, Window int
+	// SkippedPeriods are those in which rolling betas do not determine a cross-sectional regression.
+	SkippedPeriods []panel.Period
+}
+
+// A model is an estimate with all that is needed to go back over the assets.
+type model struct {
+	*sample
+	states *dynamics
+	betas  betaSource
+	prices *estimate
+	// imposed is nil without restrictions.
+	imposed *constraint
+}
+
+// Estimate fits one model.
+func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) (*Fit, error) {
+	s, err := newSample(returns, factors, opts, true)
+	if err != nil {
+		return nil, err
+	}
+	s.run.Expect(s.passes() * s.tasks())
+	return s.fit(ctx)
+}
+
+// passes is how many times a fit goes over the assets.
+func (s *sample) passes() int {
+	if s.Betas == Kernel && s.Bandwidth == 0 {
+		return 2
+	}
+	if s.Method == QMLE {
+		return 2
+	}
+	return 1
+}
+
+func (s *sample) fit(ctx context.Context) (*Fit, error) {
+	if s.Method == FamaMacBeth {
+		s = s.withoutForecasters()
+	}
+	m := &model{sample: s}
+	fit := &Fit{
+		Risk: s.Risk, Forecast: s.Forecast, Betas: s.Betas, Method: s.Method, BiasCorrected: s.correct && s.Method != QMLE,
+		RiskFree: s.RiskFree, Periods: slices.Clone(s.periods), Horizons: s.Horizons, Sample: s.described, model: m,
+		Use:      Use{Balanced: s.balanced, ShortLives: s.described.Assets - len(s.assets), MinObs: s.MinObs},
+		Warnings: slices.Clone(s.warnings),
+	}
+	var err error
+	if m.states, err = newDynamics(s, &fit.Warnings); err != nil {
+		return nil, err
+	}
+	steps := map[Betas]func(context.Context, *Fit) error{Constant: m.fitConstant, Kernel: m.fitKernel, Rolling: m.fitRolling}
+	if err := steps[s.Betas](ctx, fit); err != nil {
+		return nil, err
+	}
+	if fit.Tests, err = m.tests(ctx, &fit.Warnings); err != nil {
+		return nil, err
+	}
+	if len(s.Restrictions) > 0 {
+		test, err := m.restrict()
+		if err != nil {
+			return nil, err
+		}
+		fit.Tests = append(fit.Tests, test)
+	}
+	fit.Coefficients, fit.Covariance = m.coefficients()
+	fit.Prices, err = m.pricePaths()
+	return fit, err
+}
+
+// notIdentified explains a cross-section that does not determine the prices of risk.
+func (s *sample) notIdentified(err error) error {
+	causes := []string{"the assets' betas on " + strings.Join(s.Risk, ", ") + " do not vary enough to tell the prices of risk apart"}
+	if s.correct {
+		causes[0] += " once their noise is taken out; a factor may be useless for these assets"
+	}
+	extremes := prepare.FindExtremes(s.returns, s.periods)
+	return fmt.Errorf("%w: %s (%w)", engine.ErrNotIdentified, strings.Join(append(causes, extremes.Warnings()...), "; "), err)
+}

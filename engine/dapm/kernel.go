@@ -1,0 +1,150 @@
+package dapm
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/apm/apm/blas"
+)
+
+// Bandwidths are those of a fit with kernel betas, in periods. One that was asked to be infinite is.
+type Bandwidths struct {
+	// States has the bandwidth of each state's equation.
+	States map[string]float64
+	// Min, Median and Max are over the assets. [Fit.Paths] gives each asset's own.
+	Min, Median, Max float64
+	// PlugIn says that the assets' bandwidths were chosen by the data.
+	PlugIn bool
+	// Clamped counts the assets whose chosen bandwidth was raised to the least allowed or lowered to their life.
+	Clamped int
+}
+
+// kernelBetas is equation 22, for each asset over its own life.
+type kernelBetas struct {
+	*sample
+	design     *localDesign
+	bandwidths []float64
+}
+
+// fitKernel is Appendix A.2.
+func (m *model) fitKernel(ctx context.Context, fit *Fit) error {
+	n, trim := len(m.periods), *m.Trim
+	if n-2*min(trim, n) < m.pricingRows()+1 {
+		return fmt.Errorf("%w: trimming %d periods at each end of %d leaves too few", ErrTooFewObservations, trim, n)
+	}
+	fit.Use.Trim, fit.Bandwidths = trim, &Bandwidths{States: map[string]float64{}, PlugIn: m.Bandwidth == 0}
+	if err := m.localVAR(fit.Bandwidths); err != nil {
+		return err
+	}
+	source := &kernelBetas{m.sample, newLocalDesign(m.states.regressors(m.states.centred, 1+len(m.names))), slices.Repeat([]float64{m.Bandwidth}, len(m.assets))}
+	m.betas = source
+	if m.Bandwidth == 0 {
+		var err error
+		if fit.Bandwidths.Clamped, err = source.chooseBandwidths(ctx); err != nil {
+			return err
+		}
+	}
+	sorted := slices.Sorted(slices.Values(source.bandwidths))
+	fit.Bandwidths.Min, fit.Bandwidths.Median, fit.Bandwidths.Max = sorted[0], sorted[len(sorted)/2], sorted[len(sorted)-1]
+
+	total, err := m.sumAssets(ctx, trim, n-trim)
+	if err != nil {
+		return err
+	}
+	keep := make([]float64, n)
+	floats.AddConst(1, keep[trim:n-trim])
+	total.report(fit, keep)
+	s, err := m.regressionSystem(newScratch(m.run), total, keep, *m.Ridge)
+	if err != nil {
+		return err
+	}
+	fit.Warnings = append(fit.Warnings, s.checkRidge(*m.Ridge)...)
+	m.prices, err = s.estimate(s.errorScores(total.betaOther, stat.Mean(sorted, nil)), s.throughVAR)
+	return err
+}
+
+// localVAR replaces the constant VAR by equation 23.
+func (m *model) localVAR(report *Bandwidths) error {
+	w, d, n := newScratch(m.run), m.states, len(m.periods)
+	design := newLocalDesign(d.centred)
+	rule, err := stateRule(w, design)
+	if err != nil {
+		return err
+	}
+	for k, name := range m.names {
+		w.reset()
+		l := life{0, w.zeros(padded(n)), w.zeros(padded(n))}
+		mat.Col(l.y[:n], k, w.rows(m.x, 1, n))
+		floats.AddConst(1, l.seen[:n])
+		products, bandwidth := design.products(w, l), m.StateBandwidth
+		if bandwidth == 0 {
+			bandwidth, _ = rule.choose(w, l, n, products)
+		}
+		f := design.fit(w, l, products, bandwidth, 0)
+		variance, _, ok := design.noise(w, f, products, bandwidth)
+		if t := slices.Index(f.used[:n], 0); t >= 0 || !ok {
+			return fmt.Errorf("%w: at a state bandwidth of %.4g periods the VAR is singular around %v; use a wider one",
+				ErrTooFewObservations, bandwidth, m.periods[max(t, 0)])
+		}
+		d.innovations.SetRow(k, f.residuals[:n])
+		d.equations[k] = equation{
+			bandwidth: bandwidth, inflate: 1,
+			gain: mat.DenseCopyOf(w.view(f.gains, 0, 0, design.p, n)), coefficients: mat.DenseCopyOf(w.view(f.coefficients, 0, 0, design.p, n)),
+		}
+		if squares := floats.Dot(f.residuals, f.residuals); squares > 0 {
+			d.equations[k].inflate = math.Sqrt(variance * float64(n) / squares)
+		}
+		report.States[name] = bandwidth
+	}
+	d.selectShocks(m.sample)
+	return w.err
+}
+
+func (k *kernelBetas) paddedLife(w *scratch, i int) life {
+	a := k.assets[i]
+	return k.life(w, i, a.start, padded(a.end-a.start))
+}
+
+func (k *kernelBetas) betas(w *scratch, i int) *assetBetas {
+	l, p, risks := k.paddedLife(w, i), k.design.p, len(k.risk)
+	products, inverseColumns := k.design.products(w, l), 0
+	if k.correct {
+		inverseColumns = risks
+	}
+	f := k.design.fit(w, l, products, k.bandwidths[i], inverseColumns)
+	b := &assetBetas{
+		start: l.start, used: f.used, y: l.y, other: f.residuals, singular: f.singular,
+		beta: w.scaleColumns(w.rows(f.coefficients, p-risks, risks), f.used),
+	}
+	if k.correct && !k.addNoise(w, b, f, products, k.bandwidths[i]) {
+		return &assetBetas{singular: k.assets[i].count}
+	}
+	// A local fit leans towards its own return; the standard errors need the residual's full size.
+	for t, leverage := range f.leverage {
+		b.other[t] /= math.Sqrt(max(1-leverage, 0.01))
+	}
+	return b
+}
+
+// addNoise sets the terms of our correction: s²[M⁻¹M₂M⁻¹] for β β', and s²[M⁻¹z] for β R, on the risk rows.
+func (k *kernelBetas) addNoise(w *scratch, b *assetBetas, f localFit, products *mat.Dense, bandwidth float64) bool {
+	p, risks := k.design.p, len(k.risk)
+	variance, weighted, ok := k.design.noise(w, f, products, bandwidth)
+	if !ok {
+		return false
+	}
+	scale := floats.ScaleTo(w.take(len(f.used)), variance, f.used)
+	b.noise, b.noiseY = w.zeroMatrix(blas.Packed(risks, 0), len(scale)), w.scaleColumns(w.rows(f.gains, p-risks, risks), scale)
+	for i := range risks {
+		for j := range i + 1 {
+			w.addProducts(b.noise.RawRowView(blas.Packed(i, j)), w.dots(w.rows(f.gains, (1+i)*p, p), w.rows(weighted, (1+j)*p, p)), scale)
+		}
+	}
+	return true
+}

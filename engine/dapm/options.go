@@ -1,0 +1,157 @@
+package dapm
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/panel"
+)
+
+// Defaults, which are those of the paper where it has one.
+const (
+	DefaultMinObs = 60
+	DefaultTrim   = 12
+	DefaultRidge  = 1e-6
+	DefaultWindow = 60
+)
+
+// Betas says how betas may change over time.
+type Betas int
+
+// The kinds of betas.
+const (
+	Constant Betas = iota // section 4
+	Kernel                // section 5
+	Rolling               // section 5.1
+)
+
+var betasNames = []string{"constant", "kernel", "rolling"}
+
+// String returns "constant", "kernel" or "rolling".
+func (b Betas) String() string { return nameOf(betasNames, b) }
+
+// ParseBetas is the inverse of [Betas.String], in any letter case.
+func ParseBetas(name string) (Betas, error) { return parseName[Betas]("betas", betasNames, name) }
+
+// A Method estimates the prices of risk.
+type Method int
+
+// The methods.
+const (
+	// DefaultMethod is OLS, or for rolling betas FersonHarvey, or with no forecasters FamaMacBeth.
+	DefaultMethod Method = iota
+	OLS                  // equation 9, or 24 for kernel betas
+	QMLE                 // equation 10, for constant betas
+	FamaMacBeth          // equation 26, for rolling betas; it ignores the forecasters
+	FersonHarvey         // equation 27, for rolling betas
+)
+
+var methodNames = []string{"default", "ols", "qmle", "fm", "fh"}
+
+// String returns "default", "ols", "qmle", "fm" or "fh".
+func (m Method) String() string { return nameOf(methodNames, m) }
+
+// ParseMethod is the inverse of [Method.String], in any letter case.
+func ParseMethod(name string) (Method, error) { return parseName[Method]("method", methodNames, name) }
+
+func nameOf[T ~int](names []string, value T) string {
+	if value < 0 || int(value) >= len(names) {
+		return fmt.Sprint(int(value))
+	}
+	return names[value]
+}
+
+func parseName[T ~int](what string, names []string, name string) (T, error) {
+	i := slices.Index(names, strings.ToLower(name))
+	if i < 0 {
+		return 0, fmt.Errorf("unknown %s %q: choose one of %s", what, name, strings.Join(names, ", "))
+	}
+	return T(i), nil
+}
+
+// Options specify a model and its sample. Returns are simple net returns, and
+// bandwidths and windows are in periods. A nil pointer means the default; write new(0) for zero.
+type Options struct {
+	// Risk names the priced states, C.
+	Risk []string
+	// Forecast names the states that move the prices of risk, F. With none, the prices are constant.
+	Forecast []string
+
+	Betas  Betas
+	Method Method
+	// BiasCorrection removes the effect of noise in the betas. By default it is on
+	// for kernel betas and for unbalanced panels. QMLE needs none, and ignores it.
+	BiasCorrection *bool
+	// LaggedRisk adds the lags of the risk-only states to the return
+	// regressions (Appendix C). It is for constant betas.
+	LaggedRisk bool
+	// MinObs is the number of returns that an asset needs, or with rolling betas
+	// that a window needs. Zero means [DefaultMinObs], or all periods if they are fewer.
+	MinObs int
+
+	// Bandwidth is the standard deviation of the kernel for betas, and StateBandwidth
+	// that for the VAR. Either may be infinite. Zero chooses one for each asset or equation.
+	Bandwidth, StateBandwidth float64
+	// Trim is the number of periods at each end that kernel betas leave out; the default is [DefaultTrim].
+	Trim *int
+	// Ridge is ρ of equation 24; the default is [DefaultRidge].
+	Ridge *float64
+	// Window is the length of rolling windows; zero means [DefaultWindow].
+	Window int
+
+	// Restrictions are imposed on the estimates, and tested (Appendix B).
+	Restrictions []Restriction
+	// Horizons are numbers of periods ahead over which to average expected prices of risk and returns.
+	Horizons []int
+
+	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
+	RiskFree string
+	// Excess says that the risk-free rate has been subtracted already.
+	Excess bool
+	// From and To bound the periods of returns, inclusive; the states are needed
+	// one period earlier too. If zero, the sample is all that the data allow.
+	From, To panel.Period
+
+	// Engine says how to run.
+	Engine engine.Options
+}
+
+const maxHorizon = 2520
+
+// settled returns the options with the defaults that do not depend on the data.
+func (o Options) settled() (Options, error) {
+	if o.Method == DefaultMethod {
+		switch {
+		case o.Betas != Rolling:
+			o.Method = OLS
+		case len(o.Forecast) > 0:
+			o.Method = FersonHarvey
+		default:
+			o.Method = FamaMacBeth
+		}
+	}
+	o.Trim, o.Ridge = new(*cmp.Or(o.Trim, new(DefaultTrim))), new(*cmp.Or(o.Ridge, new(DefaultRidge)))
+	o.Window, o.Horizons = cmp.Or(o.Window, DefaultWindow), slices.Clone(o.Horizons)
+	methods := map[Betas][]Method{Constant: {OLS, QMLE}, Kernel: {OLS}, Rolling: {FamaMacBeth, FersonHarvey}}
+	problem := ""
+	switch {
+	case len(o.Risk) == 0:
+		problem = "name at least one risk factor"
+	case !slices.Contains(methods[o.Betas], o.Method):
+		problem = fmt.Sprintf("the method %v is not for %v betas, which take %v", o.Method, o.Betas, methods[o.Betas])
+	case o.LaggedRisk && o.Betas != Constant:
+		problem = "lagged risk states are an option of constant betas only"
+	case !(o.Bandwidth >= 0) || !(o.StateBandwidth >= 0):
+		problem = "a bandwidth must be positive"
+	case *o.Trim < 0 || !(*o.Ridge >= 0 && *o.Ridge < 1e300) || o.Window < 0 || o.MinObs < 0:
+		problem = "the trim, the ridge, the window and the least number of returns cannot be negative"
+	case slices.ContainsFunc(o.Horizons, func(h int) bool { return h < 1 || h > maxHorizon }):
+		problem = fmt.Sprintf("a horizon must be from 1 to %d periods", maxHorizon)
+	default:
+		return o, nil
+	}
+	return o, fmt.Errorf("%w: %s", engine.ErrOptions, problem)
+}

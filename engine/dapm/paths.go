@@ -1,0 +1,189 @@
+package dapm
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/infer"
+	"github.com/apm/apm/internal/parallel"
+	"github.com/apm/apm/panel"
+)
+
+// A PricePath is one price of risk in each period of returns, as known at the end of the period before.
+type PricePath struct {
+	Risk string
+	// Price is λ₀ + Λ₁F. Lower and Upper bound its 95% band, given F.
+	Price, SE, Lower, Upper []float64
+	// Contributions has Λ₁ⱼFⱼ for each forecaster.
+	Contributions [][]float64
+	// Ahead has, for each horizon, the expected mean of the price over that many periods from this one.
+	Ahead [][]float64
+}
+
+func (m *model) pricePaths() ([]PricePath, error) {
+	w, k, n, f := newScratch(m.run), len(m.risk), len(m.periods), 1+len(m.Forecast)
+	prices, forecasters := m.prices.prices(k), w.rows(m.states.lags, 0, f)
+	now, paths := w.mul(prices.T(), forecasters), make([]PricePath, k)
+	var ahead []*mat.Dense
+	for _, expected := range m.forecastersAhead() {
+		ahead = append(ahead, w.mul(prices.T(), expected))
+	}
+	for i, name := range m.Risk {
+		own := build(f, f, func(a, b int) float64 { return m.prices.covariance.At(a*k+i, b*k+i) })
+		p := PricePath{Risk: name, Price: slices.Clone(now.RawRowView(i))}
+		for t, variance := range w.dots(forecasters, w.mul(own, forecasters)) {
+			c := infer.Normal(name, p.Price[t], variance)
+			p.SE, p.Lower, p.Upper = append(p.SE, c.SE), append(p.Lower, c.Lower), append(p.Upper, c.Upper)
+		}
+		for j := 1; j < f; j++ {
+			p.Contributions = append(p.Contributions, floats.ScaleTo(make([]float64, n), prices.At(j, i), forecasters.RawRowView(j)))
+		}
+		for _, expected := range ahead {
+			p.Ahead = append(p.Ahead, slices.Clone(expected.RawRowView(i)))
+		}
+		paths[i] = p
+	}
+	return paths, w.err
+}
+
+// forecastersAhead returns, for each horizon, the mean of F̃ that the VAR expects
+// over it. Each period's VAR is held fixed; a local one that is explosive gives way to the constant one.
+func (m *model) forecastersAhead() []*mat.Dense {
+	if len(m.Horizons) == 0 {
+		return nil
+	}
+	d, n, f := m.states, len(m.periods), 1+len(m.Forecast)
+	ahead := make([]*mat.Dense, len(m.Horizons))
+	for i := range ahead {
+		ahead[i] = mat.NewDense(f, n, nil)
+	}
+	centre, centred := mat.Col(nil, 0, d.lags), make([]float64, 1+len(m.names))
+	floats.Sub(centre, mat.Col(nil, 0, d.centred))
+	for t := range n {
+		psi, x, sum := d.transition(t), mat.Col(nil, t, d.lags), make([]float64, f)
+		if psi != d.psi && !stationary(psi) {
+			psi = d.psi
+		}
+		for step := 1; step <= slices.Max(m.Horizons); step++ {
+			floats.Add(sum, x[:f])
+			for i, horizon := range m.Horizons {
+				for j := 0; horizon == step && j < f; j++ {
+					ahead[i].Set(j, t, sum[j]/float64(step))
+				}
+			}
+			floats.SubTo(centred, x, centre)
+			for j := range m.names {
+				x[1+j] = floats.Dot(psi.RawRowView(j), centred)
+			}
+		}
+	}
+	return ahead
+}
+
+// A Path is one asset's betas over time. Its matrices have a column for each of
+// Periods, which is NaN where the asset has no return or no beta.
+type Path struct {
+	Asset string
+	// Periods is shared between paths, and must not be modified.
+	Periods []panel.Period
+	// Betas has a row for each risk factor.
+	Betas *mat.Dense
+	// Expected has the expected excess return, β'λ, and then a row for each
+	// horizon: the mean expected over it, with the betas held fixed. [RollingBetas] leaves it nil.
+	Expected *mat.Dense
+	// Bandwidth is that of kernel betas, and otherwise zero.
+	Bandwidth float64
+}
+
+// Paths calls visit with each asset's path, in the panel's order, and stops at
+// its first error. Betas are computed again as they are needed and never all held at once.
+func (fit *Fit) Paths(ctx context.Context, visit func(Path) error) error {
+	m := fit.model
+	if m == nil {
+		return fmt.Errorf("%w: a Fit must come from Estimate", engine.ErrOptions)
+	}
+	const wave = 128
+	prices, err := m.expectedPrices()
+	if err != nil {
+		return err
+	}
+	run := m.run.Again(len(m.assets))
+	workers, paths := make([]*scratch, run.Workers), make([]Path, wave)
+	for first := 0; first < len(m.assets); first += wave {
+		paths = paths[:min(wave, len(m.assets)-first)]
+		err := parallel.For(ctx, run.Workers, len(paths), func(worker, i int) error {
+			if workers[worker] == nil {
+				workers[worker] = newScratch(run)
+			}
+			paths[i] = m.path(workers[worker], first+i, prices)
+			return workers[worker].err
+		})
+		for i := 0; i < len(paths) && err == nil; i++ {
+			if paths[i].Betas != nil {
+				err = visit(paths[i])
+			}
+		}
+		if err != nil {
+			return err
+		}
+		run.Done(len(paths))
+	}
+	return nil
+}
+
+// expectedPrices returns λ_t, and then its mean over each horizon.
+func (m *model) expectedPrices() ([]*mat.Dense, error) {
+	paths, err := m.pricePaths()
+	prices := make([]*mat.Dense, 1+len(m.Horizons))
+	for h := range prices {
+		prices[h] = mat.NewDense(len(paths), len(m.periods), nil)
+		for k, p := range paths {
+			prices[h].SetRow(k, append([][]float64{p.Price}, p.Ahead...)[h])
+		}
+	}
+	return prices, err
+}
+
+// finalBetas returns an asset's betas without padding, and with any restriction imposed. It may be nil.
+func (m *model) finalBetas(w *scratch, i int) *assetBetas {
+	w.reset()
+	b := m.betas.betas(w, i)
+	if b == nil || b.beta == nil {
+		return nil
+	}
+	b.used = b.used[:min(len(b.used), m.assets[i].end-b.start)]
+	if floats.Sum(b.used) == 0 {
+		return nil
+	}
+	b.beta = w.view(b.beta, 0, 0, len(m.risk), len(b.used))
+	if m.imposed != nil && m.Betas == Constant {
+		in := m.newInfluences()
+		for k, c := range m.label(w, in.own(w, in.regress(w, i))) {
+			floats.ScaleTo(b.beta.RawRowView(k), c.Estimate, b.used)
+		}
+	}
+	return b
+}
+
+func (m *model) path(w *scratch, i int, prices []*mat.Dense) Path {
+	b := m.finalBetas(w, i)
+	if b == nil {
+		return Path{}
+	}
+	k, n := b.beta.Dims()
+	p := Path{Asset: m.name(i), Periods: m.periods[b.start:][:n:n], Betas: mat.DenseCopyOf(b.beta), Expected: mat.NewDense(len(prices), n, nil)}
+	for h, price := range prices {
+		p.Expected.SetRow(h, w.dots(b.beta, w.view(price, 0, b.start, k, n)))
+	}
+	blank(p.Betas, b.used)
+	blank(p.Expected, b.used)
+	if kernel, ok := m.betas.(*kernelBetas); ok {
+		p.Bandwidth = kernel.bandwidths[i]
+	}
+	return p
+}

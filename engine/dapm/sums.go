@@ -1,0 +1,123 @@
+package dapm
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/blas"
+)
+
+// A betaSource estimates one asset's betas. The result lives in the scratch space, and is nil if there is none.
+type betaSource interface {
+	betas(w *scratch, i int) *assetBetas
+}
+
+// assetBetas has a column for each period from start on. Where used is zero, so is all but y.
+type assetBetas struct {
+	start int
+	beta  *mat.Dense
+	used  []float64
+	// y is the excess return, and other is the residual or, for rolling betas, the intercept.
+	y, other []float64
+	// singular counts the returns that have no beta because the regressors are collinear.
+	singular int
+
+	// With the correction: the covariance of beta's error with itself (a batch), with y and with other. Nil is zero.
+	noise, noiseY, noiseOther *mat.Dense
+}
+
+// sums are all that the prices of risk need of the assets. Each has a column for each period.
+type sums struct {
+	betaBeta, betaY, betaOther *mat.Dense // B'B (a batch), B'R and B'e, corrected
+	noise                      *mat.Dense // what the correction took from B'B
+	count                      []float64
+	assets, singular           int
+
+	all *mat.Dense // the rows above are views of it
+}
+
+func newSums(k, n int) *sums {
+	pairs := blas.Packed(k, 0)
+	s, row := &sums{all: mat.NewDense(2*pairs+2*k+1, n, nil)}, 0
+	next := func(rows int) *mat.Dense {
+		row += rows
+		return s.all.Slice(row-rows, row, 0, n).(*mat.Dense)
+	}
+	s.betaBeta, s.betaY, s.betaOther, s.noise, s.count = next(pairs), next(k), next(k), next(pairs), next(1).RawRowView(0)
+	return s
+}
+
+// sumAssets is the pass over the market. An asset counts as used if it has a beta in the periods from first up to end.
+func (m *model) sumAssets(ctx context.Context, first, end int) (*sums, error) {
+	chunks := make([]*sums, m.tasks())
+	err := m.eachAsset(ctx, m.run, func(w *scratch, task, i int) {
+		if chunks[task] == nil {
+			chunks[task] = newSums(len(m.risk), len(m.periods))
+		}
+		if b := m.betas.betas(w, i); b != nil {
+			chunks[task].add(w, b, first, end)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	total := chunks[0]
+	for _, chunk := range chunks[1:] {
+		floats.Add(total.all.RawMatrix().Data, chunk.all.RawMatrix().Data)
+		total.assets, total.singular = total.assets+chunk.assets, total.singular+chunk.singular
+	}
+	if size := floats.Norm(total.all.RawMatrix().Data, 1); math.IsNaN(size) || math.IsInf(size, 0) {
+		return nil, m.notIdentified(blas.ErrNotFinite)
+	}
+	if total.assets < len(m.risk) {
+		return nil, fmt.Errorf("%w: only %d assets have betas, and %d returns have none because the regressors around them are collinear",
+			ErrTooFewObservations, total.assets, total.singular)
+	}
+	total.betaBeta.Sub(total.betaBeta, total.noise)
+	return total, nil
+}
+
+func (s *sums) add(w *scratch, b *assetBetas, first, end int) {
+	s.singular += b.singular
+	if b.beta == nil {
+		return
+	}
+	n := min(len(b.used), len(s.count)-b.start) // less any padding
+	beta := w.view(b.beta, 0, 0, b.beta.RawMatrix().Rows, n)
+	w.addSquares(s.betaBeta, b.start, beta)
+	for k := range beta.RawMatrix().Rows {
+		w.addProducts(s.betaY.RawRowView(k)[b.start:], beta.RawRowView(k), b.y)
+		w.addProducts(s.betaOther.RawRowView(k)[b.start:], beta.RawRowView(k), b.other)
+	}
+	for _, part := range [...]struct {
+		to, from *mat.Dense
+		sign     float64
+	}{{s.noise, b.noise, 1}, {s.betaY, b.noiseY, -1}, {s.betaOther, b.noiseOther, -1}} {
+		for k := 0; part.from != nil && k < part.from.RawMatrix().Rows; k++ {
+			floats.AddScaled(part.to.RawRowView(k)[b.start:][:n], part.sign, part.from.RawRowView(k)[:n])
+		}
+	}
+	floats.Add(s.count[b.start:][:n], b.used[:n])
+	if from, to := max(first-b.start, 0), min(end-b.start, n); from < to && floats.Sum(b.used[from:to]) > 0 {
+		s.assets++
+	}
+}
+
+// report counts what was used in the periods that have a weight, and warns of betas that are mostly noise.
+func (s *sums) report(fit *Fit, weights []float64) {
+	fit.Use.Assets, fit.Use.SingularWindows, fit.Use.Observations = s.assets, s.singular, int(floats.Dot(s.count, weights))
+	if s.singular > 0 {
+		fit.Warnings = append(fit.Warnings, fmt.Sprintf("%d returns are left out: the regressors around them are collinear, so they have no beta", s.singular))
+	}
+	for k, name := range fit.Risk {
+		noise := floats.Dot(s.noise.RawRowView(blas.Packed(k, k)), weights)
+		if share := noise / (noise + floats.Dot(s.betaBeta.RawRowView(blas.Packed(k, k)), weights)); share > 0.8 {
+			fit.Warnings = append(fit.Warnings, fmt.Sprintf(
+				"noise is %.0f%% of the squared betas on %s, so its price is weakly identified", 100*share, name))
+		}
+	}
+}

@@ -1,0 +1,144 @@
+package report
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/dapm"
+	"github.com/apm/apm/panel"
+)
+
+// DAPMDetails are the keys that only a dynamic model's fit has.
+type DAPMDetails struct {
+	Forecast       []string    `json:"forecast"`
+	Betas          string      `json:"betas"`
+	BiasCorrection bool        `json:"bias_correction"`
+	LaggedRisk     bool        `json:"lagged_risk,omitempty"`
+	Restrictions   []string    `json:"restrictions,omitempty"`
+	Use            Use         `json:"use"`
+	Bandwidths     *Bandwidths `json:"bandwidths,omitempty"`
+	Exposures      []Exposure  `json:"exposures,omitempty"`
+	Paths          Paths       `json:"paths"`
+}
+
+// Use counts what entered an estimate.
+type Use struct {
+	Balanced        bool           `json:"balanced"`
+	Assets          int            `json:"assets"`
+	Observations    int            `json:"observations"`
+	ShortLives      int            `json:"short_lives"`
+	MinObs          int            `json:"min_obs"`
+	SingularWindows int            `json:"singular_windows"`
+	Trim            int            `json:"trim,omitempty"`
+	Window          int            `json:"window,omitempty"`
+	SkippedPeriods  []panel.Period `json:"skipped_periods,omitempty"`
+}
+
+// Bandwidths are nil where they are infinite, which JSON cannot say.
+type Bandwidths struct {
+	States  map[string]*float64 `json:"states"`
+	Min     *float64            `json:"min"`
+	Median  *float64            `json:"median"`
+	Max     *float64            `json:"max"`
+	PlugIn  bool                `json:"plug_in"`
+	Clamped int                 `json:"clamped"`
+}
+
+// An Exposure is one asset's constant betas.
+type Exposure struct {
+	Asset      string               `json:"asset"`
+	Betas      []engine.Coefficient `json:"betas"`
+	FourthStep []engine.Coefficient `json:"fourth_step,omitempty"`
+}
+
+// Paths are the prices of risk over time.
+type Paths struct {
+	Periods  []panel.Period `json:"periods"`
+	Horizons []int          `json:"horizons,omitempty"`
+	Prices   []PricePath    `json:"prices"`
+}
+
+// A PricePath is one of them.
+type PricePath struct {
+	Risk          string      `json:"risk"`
+	Price         []float64   `json:"price"`
+	SE            []float64   `json:"se"`
+	Lower         []float64   `json:"lower"`
+	Upper         []float64   `json:"upper"`
+	Contributions [][]float64 `json:"contributions,omitempty"`
+	Ahead         [][]float64 `json:"ahead,omitempty"`
+}
+
+// A Comparison has mean squared pricing errors: a row for each asset, a column for each estimator.
+type Comparison struct {
+	Estimators   []string    `json:"estimators"`
+	Assets       []string    `json:"assets"`
+	MSE          [][]float64 `json:"mse"`
+	Mean         []float64   `json:"mean"`
+	Ratio        []float64   `json:"ratio"`
+	Observations int         `json:"observations"`
+}
+
+// MaxListed is the most assets that a result lists one by one, in text or in its table of betas.
+const MaxListed = 50
+
+// FromDAPM returns the document of one or more fits on one sample.
+func FromDAPM(fits []*dapm.Fit, backend blas.Info) *Document {
+	d := newDocument("dapm", fits[0].Sample, backend)
+	for _, fit := range fits {
+		details := &DAPMDetails{
+			Forecast: append([]string{}, fit.Forecast...), Betas: fit.Betas.String(), BiasCorrection: fit.BiasCorrected,
+			Use: Use(fit.Use), Bandwidths: bandwidths(fit.Bandwidths), Paths: Paths{Periods: fit.Periods, Horizons: fit.Horizons},
+		}
+		for _, path := range fit.Prices {
+			details.Paths.Prices = append(details.Paths.Prices, PricePath(path))
+		}
+		d.Fits = append(d.Fits, Fit{
+			Model: fit.Risk, Method: fit.Method.String(), RiskFree: fit.RiskFree, Coefficients: fit.Coefficients,
+			Covariance: rowsOf(fit.Covariance), Tests: append([]engine.Test{}, fit.Tests...), DAPMDetails: details,
+		})
+		d.Warn(fit.Warnings...)
+	}
+	return d
+}
+
+func bandwidths(b *dapm.Bandwidths) *Bandwidths {
+	if b == nil {
+		return nil
+	}
+	finite := func(h float64) *float64 {
+		if math.IsInf(h, 1) {
+			return nil
+		}
+		return &h
+	}
+	states := map[string]*float64{}
+	for name, h := range b.States {
+		states[name] = finite(h)
+	}
+	return &Bandwidths{states, finite(b.Min), finite(b.Median), finite(b.Max), b.PlugIn, b.Clamped}
+}
+
+// SetExposures adds the table of betas.
+func (d *DAPMDetails) SetExposures(exposures []dapm.Exposure) {
+	for _, e := range exposures {
+		d.Exposures = append(d.Exposures, Exposure(e))
+	}
+}
+
+// SetComparison adds the comparison of estimators.
+func (d *Document) SetComparison(c *dapm.Comparison) {
+	d.Comparison = &Comparison{
+		Estimators: []string{"kernel", "constant", "kernel_static", "constant_static", "fh", "fm"},
+		Assets:     c.Assets, Mean: c.Mean, Ratio: c.Ratio, Observations: c.Observations,
+	}
+	for i := range c.Assets {
+		d.Comparison.MSE = append(d.Comparison.MSE, mat.Row(nil, i, c.MSE))
+	}
+	for _, fit := range c.Fits {
+		d.Warn(fit.Warnings...)
+	}
+}

@@ -92,7 +92,7 @@ func Run(ctx context.Context, c Config) (report *Report, err error) {
 	}
 	defer func() { err = errors.Join(err, s.market.remove()) }()
 	// Processes go first: a child's peak memory is never less than its parent's was.
-	for _, group := range slices.Concat(s.processGroups(ctx), s.kernelGroups(), s.jobGroups(ctx)) {
+	for _, group := range slices.Concat(s.processGroups(ctx), s.kernelGroups(), s.jobGroups(ctx), []group{s.rollingGroup(ctx)}) {
 		if err := s.measure(ctx, group); err != nil {
 			return nil, err
 		}
@@ -134,12 +134,14 @@ func (s *session) measure(ctx context.Context, g group) error {
 		}
 	}
 	for i, b := range cases {
-		if limit := slices.IndexFunc(cases, func(c benchmark) bool { return c.name == b.peak }); limit >= 0 {
+		if limit := slices.IndexFunc(cases, func(c benchmark) bool { return c.name == b.peak }); limit >= 0 && b.flops > 0 {
 			for round, got := range samples[i] {
 				got[peakShare] = 100 * got[gflops] / samples[limit][round][gflops]
 			}
 		}
-		s.report.Results = append(s.report.Results, summarise(b.name, samples[i]))
+		if s.report.median(measurement{b.name, nsPerOp}) == 0 { // several groups measure the peak
+			s.report.Results = append(s.report.Results, summarise(b.name, samples[i]))
+		}
 	}
 	return nil
 }

@@ -32,7 +32,7 @@ func TestMediansAndSharesOfPeak(t *testing.T) {
 }
 
 func TestProcessesMustAgree(t *testing.T) {
-	var a agreement
+	a := agreement{tolerance: 1e-8}
 	testkit.Must(t, a.check([]float64{1, 2}))
 	testkit.Must(t, a.check([]float64{1, 2 + 1e-9}))
 	for _, values := range [][]float64{{1, 2.000001}, {1, math.NaN()}, {1}} {
@@ -44,13 +44,13 @@ func TestProcessesMustAgree(t *testing.T) {
 func TestBesideTheBaseline(t *testing.T) {
 	python, folder := testkit.Python(t), t.TempDir()
 	apm := filepath.Join(folder, "apm")
-	for _, args := range [][]string{{python, "-B", "baseline/make_market.py", folder, "3", "3000"}, {"go", "build", "-o", apm, "../cmd/apm"}} {
+	for _, args := range [][]string{{python, "-B", "baseline/make_market.py", folder, "3", "1500"}, {"go", "build", "-o", apm, "../cmd/apm"}} {
 		cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
 		cmd.Stderr = os.Stderr
 		testkit.Must(t, cmd.Run())
 	}
 	report, err := Run(t.Context(), Config{
-		Filter: regexp.MustCompile("^(Process|Job).*(numpy|auto)"), Samples: 1, Market: folder, APM: apm, Baseline: "baseline", Python: python,
+		Filter: regexp.MustCompile("^(Process|Job|Rolling).*(numpy|auto)"), Samples: 1, Stocks: 100, Market: folder, APM: apm, Baseline: "baseline", Python: python,
 	})
 	testkit.Must(t, err)
 	theirs, ours := report.median(measurement{"Process/sdf/numpy", nsPerOp}), report.median(measurement{"Process/sdf/backend=auto", nsPerOp})

@@ -9,15 +9,17 @@ import (
 
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/dapm"
 	"github.com/apm/apm/engine/sdf"
 	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/read"
 )
 
-// The job of run.py sdf.
+// The jobs of run.py.
 var (
-	sdfModel = []string{"Mkt-RF", "SMB", "HML", "RMW", "CMA"}
-	sdfFrom  = panel.Month(1926, 2)
+	sdfModel               = []string{"Mkt-RF", "SMB", "HML", "RMW", "CMA"}
+	dapmRisk, dapmForecast = sdfModel[:3], []string{"TERM", "DY"}
+	sdfFrom                = panel.Month(1926, 2)
 )
 
 // data is the market in memory.
@@ -54,6 +56,14 @@ func (s *session) estimateSDF(ctx context.Context, d *data, b blas.Backend) erro
 	return err
 }
 
+func (s *session) dapmEstimator(opts dapm.Options) func(context.Context, *data, blas.Backend) error {
+	return func(ctx context.Context, d *data, b blas.Backend) error {
+		opts.Risk, opts.Forecast, opts.From, opts.Engine = dapmRisk, dapmForecast, sdfFrom, engine.Options{Backend: b, Threads: s.Threads}
+		_, err := dapm.Estimate(ctx, d.returns, d.factors, opts)
+		return err
+	}
+}
+
 func (s *session) jobGroups(ctx context.Context) []group {
 	return []group{
 		{"reader and jobs", func() []benchmark {
@@ -67,14 +77,24 @@ func (s *session) jobGroups(ctx context.Context) []group {
 		}},
 		{"estimators", func() (cases []benchmark) {
 			loaded := sync.OnceValues(func() (*data, error) { return s.load(ctx) })
-			for _, b := range s.backends {
-				cases = append(cases, benchmark{name: "Estimate/sdf/backend=" + b.name, loop: func() error {
-					d, err := loaded()
-					if err != nil {
-						return err
-					}
-					return s.estimateSDF(ctx, d, b.Backend)
-				}})
+			for _, e := range []struct {
+				name     string
+				estimate func(context.Context, *data, blas.Backend) error
+			}{
+				{"sdf", s.estimateSDF},
+				{"dapm-constant", s.dapmEstimator(dapm.Options{})},
+				{"dapm-rolling", s.dapmEstimator(dapm.Options{Betas: dapm.Rolling})},
+				{"dapm-kernel", s.dapmEstimator(dapm.Options{Betas: dapm.Kernel, Bandwidth: 60, StateBandwidth: 60, BiasCorrection: new(false)})},
+			} {
+				for _, b := range s.backends {
+					cases = append(cases, benchmark{name: "Estimate/" + e.name + "/backend=" + b.name, loop: func() error {
+						d, err := loaded()
+						if err != nil {
+							return err
+						}
+						return e.estimate(ctx, d, b.Backend)
+					}})
+				}
 			}
 			return cases
 		}},

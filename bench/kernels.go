@@ -28,6 +28,8 @@ func (s *session) kernelGroups() []group {
 			kernels = append(kernels, factorKernels(n)...)
 		}
 		return s.onEachBackend(kernels)
+	}}, {"batched kernels", func() []benchmark {
+		return s.onEachBackend(slices.Concat(smoothKernels(), batchKernels(), kroneckerKernels()))
 	}}}
 }
 

@@ -55,6 +55,9 @@ func (m *market) remove() error {
 func (m *market) simulate(ctx context.Context) error {
 	config := economy.Default()
 	config.Assets = cmp.Or(m.stocks, config.Assets)
+	for _, name := range dapmForecast {
+		config.Factors = append(config.Factors, economy.Factor{Name: name, SD: 0.002, Persistence: 0.95})
+	}
 	drawn, err := economy.Simulate(ctx, config)
 	if err != nil {
 		return err

@@ -9,37 +9,66 @@ import (
 	"math"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 )
 
+// A processJob is one of run.py's, with the arguments that make apm do the same.
+type processJob struct {
+	name string
+	args []string
+	// env is what NumPy needs to run at its best. A job that the baseline lacks has no tolerance.
+	env       []string
+	tolerance float64
+}
+
+var (
+	sdfJob = processJob{"sdf", []string{"sdf", "--model", strings.Join(sdfModel, ","), "--from", sdfFrom.String()}, nil, 1e-8}
+
+	plugInJob = processJob{name: "kernel-plugin", args: []string{
+		"dapm", "--betas", "kernel", "--risk", strings.Join(dapmRisk, ","), "--forecast", strings.Join(dapmForecast, ","), "--from", sdfFrom.String(),
+	}}
+	// Two OpenBLAS threads slow the baseline's many small products fourfold.
+	kernelJob = processJob{"kernel", slices.Concat(plugInJob.args, []string{"--bandwidth", "60", "--state-bandwidth", "60", "--no-bias-correction"}),
+		[]string{"OPENBLAS_NUM_THREADS=1"}, 1e-7}
+)
+
 func (s *session) processGroups(ctx context.Context) []group {
-	return []group{{"whole processes", func() (cases []benchmark) {
-		agreed := new(agreement)
-		if s.Baseline != "" {
-			cases = append(cases, benchmark{name: "Process/sdf/numpy", once: func() (sample, error) { return s.runBaseline(ctx, agreed) }})
+	return []group{
+		{"whole processes: SDF", func() []benchmark { return s.processCases(ctx, sdfJob) }},
+		{"whole processes: kernel betas", func() []benchmark { return append(s.processCases(ctx, kernelJob), s.processCases(ctx, plugInJob)...) }},
+	}
+}
+
+func (s *session) processCases(ctx context.Context, job processJob) (cases []benchmark) {
+	agreed, prefix := &agreement{tolerance: cmp.Or(job.tolerance, 1e-9)}, "Process/"+job.name
+	if s.Baseline != "" && job.tolerance > 0 {
+		cases = append(cases, benchmark{name: prefix + "/numpy", once: func() (sample, error) {
+			return s.runBaseline(ctx, agreed, job.env, "run.py", job.name, s.Market)
+		}})
+	}
+	for i, b := range s.backends {
+		name := b.name
+		if i == 0 {
+			name = "go" // the command has no flag for the level
 		}
-		if s.APM == "" {
-			return cases
+		if _, err := blas.ParseKind(name); err == nil && s.APM != "" {
+			cases = append(cases, benchmark{name: prefix + "/backend=" + name, once: func() (sample, error) { return s.runAPM(ctx, job, name, agreed) }})
 		}
-		for i, b := range s.backends {
-			name := b.name
-			if i == 0 {
-				name = "go" // the command has no flag for the level
-			} else if name != "openblas" && name != "auto" {
-				continue
-			}
-			cases = append(cases, benchmark{name: "Process/sdf/backend=" + name, once: func() (sample, error) { return s.runAPM(ctx, name, agreed) }})
-		}
-		return cases
-	}}}
+	}
+	return cases
 }
 
 // An agreement checks that all processes give the first one's answer: a fast wrong one is worth nothing.
-type agreement struct{ first []float64 }
+type agreement struct {
+	tolerance float64
+	first     []float64
+}
 
 func (a *agreement) check(values []float64) error {
 	if a.first == nil {
@@ -49,27 +78,28 @@ func (a *agreement) check(values []float64) error {
 		return fmt.Errorf("it gave %d values, and the first process %d", len(values), len(a.first))
 	}
 	for i, want := range a.first {
-		if !(math.Abs(values[i]-want) <= 1e-8*math.Abs(want)) {
+		if !(math.Abs(values[i]-want) <= a.tolerance*math.Abs(want)) {
 			return fmt.Errorf("it gave %v, and the first process %v", values, a.first)
 		}
 	}
 	return nil
 }
 
-func (s *session) runBaseline(ctx context.Context, agreed *agreement) (sample, error) {
+func (s *session) runBaseline(ctx context.Context, agreed *agreement, env []string, script string, args ...string) (sample, error) {
 	var out struct {
 		Estimate, SE []float64
+		Prices       [][]float64
 		Seconds      struct{ Estimate float64 }
 	}
-	got, err := runProcess(ctx, &out, cmp.Or(s.Python, "python3"), filepath.Join(s.Baseline, "run.py"), "sdf", s.Market)
+	got, err := runProcess(ctx, &out, env, cmp.Or(s.Python, "python3"), append([]string{filepath.Join(s.Baseline, script)}, args...)...)
 	if err != nil {
 		return nil, err
 	}
 	got[estimateNs] = 1e9 * out.Seconds.Estimate
-	return got, agreed.check(append(out.Estimate, out.SE...))
+	return got, agreed.check(slices.Concat(append(out.Prices, out.Estimate, out.SE)...))
 }
 
-func (s *session) runAPM(ctx context.Context, backend string, agreed *agreement) (sample, error) {
+func (s *session) runAPM(ctx context.Context, job processJob, backend string, agreed *agreement) (sample, error) {
 	returns, err := s.market.path(ctx, returnsFile)
 	if err != nil {
 		return nil, err
@@ -77,8 +107,9 @@ func (s *session) runAPM(ctx context.Context, backend string, agreed *agreement)
 	var out struct {
 		Fits [1]struct{ Coefficients []engine.Coefficient }
 	}
-	got, err := runProcess(ctx, &out, s.APM, "sdf", "--returns", returns, "--factors", filepath.Join(s.market.folder, factorsFile),
-		"--model", strings.Join(sdfModel, ","), "--from", sdfFrom.String(), "--format", "json", "--backend", backend, "--threads", strconv.Itoa(s.Threads))
+	got, err := runProcess(ctx, &out, nil, s.APM, slices.Concat(job.args, []string{
+		"--returns", returns, "--factors", filepath.Join(s.market.folder, factorsFile), "--format", "json", "--backend", backend, "--threads", strconv.Itoa(s.Threads),
+	})...)
 	if err != nil {
 		return nil, err
 	}
@@ -87,16 +118,22 @@ func (s *session) runAPM(ctx context.Context, backend string, agreed *agreement)
 	}
 	var estimates, ses []float64
 	for _, c := range out.Fits[0].Coefficients {
-		estimates, ses = append(estimates, c.Estimate), append(ses, c.SE)
+		// For kernel betas the baseline has neither mean prices nor standard errors.
+		if !strings.HasSuffix(c.Name, ":mean") {
+			estimates = append(estimates, c.Estimate)
+		}
+		if job.name != kernelJob.name {
+			ses = append(ses, c.SE)
+		}
 	}
 	return got, agreed.check(append(estimates, ses...))
 }
 
 // runProcess times a program from its start to its exit, and decodes the JSON that it prints.
-func runProcess(ctx context.Context, out any, program string, args ...string) (sample, error) {
+func runProcess(ctx context.Context, out any, env []string, program string, args ...string) (sample, error) {
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, program, args...)
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	cmd.Stdout, cmd.Stderr, cmd.Env = &stdout, &stderr, append(cmd.Environ(), env...)
 	started := time.Now()
 	if err := cmd.Run(); err != nil {
 		return nil, fmt.Errorf("%w\n%s", err, bytes.TrimSpace(stderr.Bytes()))

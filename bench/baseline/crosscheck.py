@@ -13,6 +13,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import dapm
+import numpy as np
 import pandas as pd
 import sdf
 
@@ -46,6 +48,26 @@ def run_sdf(job: dict[str, Any]) -> dict[str, Any]:
     return {"estimate": fit.delta.tolist(), "se": fit.se.tolist(), "assets": fit.assets}
 
 
+def run_dapm(job: dict[str, Any]) -> dict[str, Any]:
+    """Coefficients are listed by risk factor: the constant, the slopes and, with constant betas, the mean."""
+    returns, factors = load(job["returns"]).loc[job["from"]:job["to"]], load(job["factors"])
+    if "RF" in factors:
+        returns = returns.sub(factors["RF"].loc[returns.index], axis=0)
+    names = list(dict.fromkeys(job["risk"] + job["forecast"]))
+    first = factors.index.get_loc(returns.index[0])
+    data = returns.to_numpy(), factors[names].to_numpy()[first - 1:first + len(returns)]
+    risk, forecast = [names.index(name) for name in job["risk"]], [names.index(name) for name in job["forecast"]]
+    if "bandwidth" in job:
+        prices, beta = dapm.kernel_betas(*data, risk, forecast, job["bandwidth"], job["state_bandwidth"])
+        return {"estimate": prices.ravel().tolist(), "beta": np.nansum(beta, axis=(0, 1)).tolist()}
+    fit = dapm.constant_betas(*data, risk, forecast, job["qmle"])
+    return {
+        "estimate": np.column_stack([fit.prices, fit.mean_price]).ravel().tolist(),
+        "se": np.column_stack([fit.se, fit.mean_price_se]).ravel().tolist(),
+        "beta": fit.beta.ravel().tolist(),
+    }
+
+
 if __name__ == "__main__":
-    runners = {"sdf": run_sdf}
+    runners = {"sdf": run_sdf, "dapm": run_dapm}
     json.dump([runners[job["command"]](job) for job in json.load(sys.stdin)], sys.stdout)

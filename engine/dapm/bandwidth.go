@@ -13,11 +13,10 @@ import (
 )
 
 const (
-	pilotDegree = 6
 	// periodsPerRegressor sets the least bandwidth, and the returns that the pilot needs for each of its terms.
 	periodsPerRegressor = 3
 	// Bandwidths are rounded to this many steps in a doubling, so that assets share their weights.
-	stepsPerDoubling = 16
+	stepsPerDoubling = 8
 )
 
 // A plugIn chooses a bandwidth after Ang and Kristensen (2012). With time u running from 0 to 1 over n returns:
@@ -54,10 +53,10 @@ func stateRule(w *scratch, design *localDesign) (plugIn, error) {
 	return rule, err
 }
 
-// chooseBandwidths sets each asset's, and returns how many were clamped.
-func (k *kernelBetas) chooseBandwidths(ctx context.Context) (int, error) {
+// chooseBandwidths sets each asset's, and counts the outcomes.
+func (k *kernelBetas) chooseBandwidths(ctx context.Context, report *Bandwidths) error {
 	risks, shared := len(k.risk), newPlugIn(k.design, len(k.risk))
-	var clamped atomic.Int64
+	var outcomes [clamped + 1]atomic.Int64
 	err := k.eachChunk(ctx, k.run, func(w *scratch, _, first, end int) error {
 		covariances, values := mat.NewDense(blas.Packed(risks, 0), end-first, nil), mat.NewDense(risks, end-first, nil)
 		for i := first; i < end; i++ {
@@ -69,15 +68,15 @@ func (k *kernelBetas) chooseBandwidths(ctx context.Context) (int, error) {
 			w.reset()
 			l, rule := k.paddedLife(w, i), shared
 			rule.inverseNorm = 1 / values.At(0, i-first)
-			var free bool
-			if k.bandwidths[i], free = rule.choose(w, l, k.assets[i].end-k.assets[i].start, k.design.products(w, l)); !free {
-				clamped.Add(1)
-			}
+			var how outcome
+			k.bandwidths[i], how = rule.choose(w, l, k.assets[i].end-k.assets[i].start, k.design.products(w, l))
+			outcomes[how].Add(1)
 			w.check(ctx.Err())
 		}
 		return w.err
 	})
-	return int(clamped.Load()), err
+	report.Steady, report.Clamped = int(outcomes[steady].Load()), int(outcomes[clamped].Load())
+	return err
 }
 
 // covariance returns that of the standardised last regressors over a life, packed.
@@ -94,92 +93,36 @@ func (r plugIn) covariance(w *scratch, l life) []float64 {
 	return covariance
 }
 
-// choose returns the long-run bandwidth for a life of span periods, and false if
-// it is clamped. A life too short for the pilot gets the widest, which is its own length.
-func (r plugIn) choose(w *scratch, l life, span int, products *mat.Dense) (bandwidth float64, free bool) {
-	count := floats.Sum(l.seen)
-	least := float64(periodsPerRegressor * r.design.p)
-	most := max(least, float64(span))
-	clamp := func(h float64) float64 {
-		if !(h < most) { // NaN too: a life with no noise, or none that bends
-			h = most
-		}
+// An outcome says how a bandwidth came about.
+type outcome int
+
+const (
+	chosen  outcome = iota
+	steady          // the pilot found no movement, so h is the whole life
+	clamped         // raised to the least bandwidth
+)
+
+// choose returns the long-run bandwidth for a life of span periods.
+func (r plugIn) choose(w *scratch, l life, span int, products *mat.Dense) (float64, outcome) {
+	count, least := floats.Sum(l.seen), float64(periodsPerRegressor*r.design.p)
+	round := func(h float64) float64 {
 		return least * math.Exp2(math.Round(stepsPerDoubling*math.Log2(max(h, least)/least))/stepsPerDoubling)
 	}
 	optimal := func(variance, bias float64) float64 {
-		return float64(span) * math.Pow(0.2821*variance*r.inverseNorm/bias/count, 0.2)
+		if share := math.Pow(0.2821*variance*r.inverseNorm/bias/count, 0.2); share < 1 { // and not NaN
+			return share * float64(span)
+		}
+		return float64(span)
 	}
-	variance, bias, ok := r.pilot(w, l, span, products)
-	if !ok {
-		return clamp(most), false
+	h, how := float64(span), steady
+	if variance, bias, moves := r.pilot(w, l, span, products); moves {
+		h, how = optimal(r.refit(w, l, span, products, round(optimal(variance, bias)))), chosen
 	}
-	variance, bias = r.refit(w, l, span, products, clamp(optimal(variance, bias)))
-	longRun := optimal(variance, bias) * math.Pow(count, -2.0/15)
-	return clamp(longRun), longRun > least && longRun < most
+	if h *= math.Pow(count, -2.0/15); h < least && how == chosen {
+		how = clamped
+	}
+	return round(h), how
 }
-
-// pilot regresses on z times polynomials in time, of a lower degree for a short life.
-func (r plugIn) pilot(w *scratch, l life, span int, products *mat.Dense) (variance, bias float64, ok bool) {
-	p, count := r.design.p, int(floats.Sum(l.seen))
-	terms := max(3, min(pilotDegree+1, count/(periodsPerRegressor*p)))
-	if count < 2*terms*p {
-		return 0, 0, false
-	}
-	// A product of Chebyshev polynomials is the mean of two others, so 13 weighted sums give all 49 blocks.
-	basis := w.matrix(2*terms-1, len(l.y))
-	for t := range l.y {
-		basis.RawRowView(0)[t], basis.RawRowView(1)[t] = 1, (2*float64(t)+1)/float64(span)-1
-	}
-	twice := floats.ScaleTo(w.take(len(l.y)), 2, basis.RawRowView(1))
-	for d := 2; d < 2*terms-1; d++ {
-		w.addProducts(floats.ScaleTo(basis.RawRowView(d), -1, basis.RawRowView(d-2)), twice, basis.RawRowView(d-1))
-	}
-	moments := w.mul(basis, products)
-	normal, rhs := w.matrix(terms*p, terms*p), w.matrix(terms*p, 1)
-	block := w.take(r.design.pairs)
-	for a := range terms {
-		copy(rhs.RawMatrix().Data[a*p:][:p], moments.RawRowView(a)[r.design.pairs:])
-		for b := a; b < terms; b++ { // the solver reads the upper triangle
-			floats.AddTo(block, moments.RawRowView(a + b)[:len(block)], moments.RawRowView(b - a)[:len(block)])
-			for i := range p {
-				row := normal.RawRowView(a*p + i)[b*p:][:p]
-				for j := range row {
-					row[j] = block[blas.Packed(i, j)] / 2
-				}
-			}
-		}
-	}
-	solved, err := w.solve(normal, rhs)
-	if err != nil {
-		return 0, 0, false
-	}
-	c := solved.RawMatrix().Data
-	for k, scale := range r.scale {
-		j := p - len(r.scale) + k
-		for a := 2; a < terms; a++ {
-			for b := 2; b < terms; b++ {
-				bias += scale * scale * c[a*p+j] * c[b*p+j] * curvatures[a][b]
-			}
-		}
-	}
-	return max(0, floats.Dot(l.y, l.y)-floats.Dot(c, rhs.RawMatrix().Data)) / float64(count-terms*p), bias, true
-}
-
-// curvatures[a][b] is the mean over u in [0, 1] of the product of the second derivatives of T_a(2u-1) and T_b(2u-1).
-var curvatures = func() (means [pilotDegree + 1][pilotDegree + 1]float64) {
-	// The second derivatives in x, as coefficients of its powers.
-	second := [pilotDegree + 1][]float64{2: {4}, 3: {0, 24}, 4: {-16, 0, 96}, 5: {0, -120, 0, 320}, 6: {36, 0, -576, 0, 960}}
-	for a, left := range second {
-		for b, right := range second {
-			for i, x := range left {
-				for j, y := range right {
-					means[a][b] += 16 * x * y * float64(1-(i+j)%2) / float64(i+j+1)
-				}
-			}
-		}
-	}
-	return means
-}()
 
 // refit takes the variance and the curvature from a kernel fit, by second differences.
 func (r plugIn) refit(w *scratch, l life, span int, products *mat.Dense, bandwidth float64) (variance, bias float64) {

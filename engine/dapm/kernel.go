@@ -21,8 +21,9 @@ type Bandwidths struct {
 	Min, Median, Max float64
 	// PlugIn says that the assets' bandwidths were chosen by the data.
 	PlugIn bool
-	// Clamped counts the assets whose chosen bandwidth was raised to the least allowed or lowered to their life.
-	Clamped int
+	// Steady counts the assets whose betas showed no movement, or whose life was too short to tell,
+	// and Clamped those whose bandwidth was raised to the least allowed.
+	Steady, Clamped int
 }
 
 // kernelBetas is equation 22, for each asset over its own life.
@@ -45,8 +46,7 @@ func (m *model) fitKernel(ctx context.Context, fit *Fit) error {
 	source := &kernelBetas{m.sample, newLocalDesign(m.states.regressors(m.states.centred, 1+len(m.names))), slices.Repeat([]float64{m.Bandwidth}, len(m.assets))}
 	m.betas = source
 	if m.Bandwidth == 0 {
-		var err error
-		if fit.Bandwidths.Clamped, err = source.chooseBandwidths(ctx); err != nil {
+		if err := source.chooseBandwidths(ctx, fit.Bandwidths); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,8 @@ package dapm
 import (
 	"context"
 	"fmt"
+	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -57,8 +59,9 @@ func (m *model) fitRolling(ctx context.Context, fit *Fit) (err error) {
 	var slopes mat.Dense
 	slopes.Stack(total.betaY, total.betaOther)
 	keep, unit := make([]float64, n), w.zeroMatrix(blas.Packed(k, 0), n)
+	distinct := total.clearOfNoise(w)
 	for t, ok := range w.solveBatch(&slopes, total.betaBeta) {
-		if keep[t] = indicator(ok && total.count[t] >= float64(k)); keep[t] == 0 && t >= m.Window {
+		if keep[t] = indicator(ok && distinct[t] && total.count[t] >= float64(k)); keep[t] == 0 && t >= m.Window {
 			fit.Use.SkippedPeriods = append(fit.Use.SkippedPeriods, m.periods[t])
 		}
 	}
@@ -89,4 +92,17 @@ func (m *model) fitRolling(ctx context.Context, fit *Fit) (err error) {
 	}
 	m.prices, err = s.estimate(w.kronColumns(s.forecasters, errs), shockWeights)
 	return err
+}
+
+// clearOfNoise reports for each period whether the corrected B'B exceeds its own
+// sampling error, about 2/√N of the noise taken out, three times over. Each period
+// is inverted alone, so one that is nearly singular would swamp the average.
+func (s *sums) clearOfNoise(w *scratch) []bool {
+	margins := make([]float64, len(s.count))
+	for t, n := range s.count {
+		margins[t] = -6 / math.Sqrt(max(n, 1))
+	}
+	least := w.scaleColumns(s.noise, margins)
+	least.Add(least, s.betaBeta)
+	return slices.Clone(w.solveBatch(w.zeroMatrix(s.betaY.Dims()), least))
 }

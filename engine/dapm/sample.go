@@ -236,7 +236,7 @@ func (s *sample) life(w *scratch, i, start, n int) life {
 }
 
 // tasks is the number of chunks of assets. It depends on the data alone, so that sums do not depend on threads.
-func (s *sample) tasks() int { return min(64, (len(s.assets)+7)/8) }
+func (s *sample) tasks() int { return min(64, (len(s.assets)+15)/16) }
 
 func (s *sample) chunk(task int) (first, end int) {
 	return task * len(s.assets) / s.tasks(), (task + 1) * len(s.assets) / s.tasks()

@@ -18,15 +18,17 @@ type scratch struct {
 	backend blas.Backend
 	err     error
 
+	reused         bool
 	floats         []float64
 	bools          []bool
 	headers        []*mat.Dense
 	used, matrices int
 }
 
+// newScratch returns one whose results last: it allocates each, unless it is reset.
 func newScratch(run *prepare.Run) *scratch { return &scratch{backend: run.Backend} }
 
-func (w *scratch) reset() { w.used, w.matrices = 0, 0 }
+func (w *scratch) reset() { w.used, w.matrices, w.reused = 0, 0, true }
 
 func (w *scratch) check(err error) {
 	if w.err == nil {
@@ -39,6 +41,9 @@ func padded(n int) int { return (n + 7) &^ 7 }
 
 // take returns n values of any content.
 func (w *scratch) take(n int) []float64 {
+	if !w.reused {
+		return make([]float64, n)
+	}
 	if w.used+n > len(w.floats) {
 		w.floats, w.used = bigmem.Floats(padded(max(2*len(w.floats), 2*n, 4096))), 0
 	}
@@ -49,7 +54,9 @@ func (w *scratch) take(n int) []float64 {
 
 func (w *scratch) zeros(n int) []float64 {
 	taken := w.take(n)
-	clear(taken)
+	if w.reused {
+		clear(taken)
+	}
 	return taken
 }
 

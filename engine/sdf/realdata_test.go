@@ -12,24 +12,14 @@ import (
 	"github.com/apm/apm/engine/economy"
 	"github.com/apm/apm/engine/sdf"
 	"github.com/apm/apm/internal/testkit"
+	"github.com/apm/apm/internal/testkit/realdata"
 	"github.com/apm/apm/panel"
-	"github.com/apm/apm/panel/read"
 )
 
 const (
 	nyse, us = "stocks/nyse_amex_1963_1993.csv.gz", "stocks/us_1988_2017.csv.gz"
 	ff3, ff5 = "factors/F-F_Research_Data_Factors.csv", "factors/F-F_Research_Data_5_Factors_2x3.csv"
 )
-
-func load(t *testing.T, returns, factors string) *economy.Market {
-	var market economy.Market
-	var err error
-	market.Returns, _, err = read.Returns(t.Context(), testkit.Data(t, returns), read.Options{})
-	testkit.Must(t, err)
-	market.Factors, _, err = read.Factors(t.Context(), testkit.Data(t, factors), read.Options{})
-	testkit.Must(t, err)
-	return &market
-}
 
 func blockSizes(fit *sdf.Fit) (sizes []int) {
 	for _, b := range fit.Blocks {
@@ -39,7 +29,7 @@ func blockSizes(fit *sdf.Fit) (sizes []int) {
 }
 
 func TestReferenceValues(t *testing.T) {
-	market := load(t, nyse, ff3)
+	market := realdata.Load(t, nyse, ff3)
 	testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
 		for _, c := range []struct {
 			model string
@@ -68,7 +58,7 @@ func TestReferenceValues(t *testing.T) {
 }
 
 func TestDirtyFileNamesItsExtremeReturns(t *testing.T) {
-	testkit.Mentions(t, estimate(t, load(t, us, ff3), sdf.Options{}).Warnings, "most extreme: NASDAQ_ESES in 2014-01 (+99900%), NASDAQ_SSNT in 2011-07 (+79900%)")
+	testkit.Mentions(t, estimate(t, realdata.Load(t, us, ff3), sdf.Options{}).Warnings, "most extreme: NASDAQ_ESES in 2014-01 (+99900%), NASDAQ_SSNT in 2011-07 (+79900%)")
 }
 
 func TestAgreesWithNumPy(t *testing.T) {
@@ -85,7 +75,7 @@ func TestAgreesWithNumPy(t *testing.T) {
 		{us, ff5, "Mkt-RF,RMW", panel.Month(1990, 1), panel.Month(2016, 12)},
 		{"factors/48_Industry_Portfolios.CSV", ff3, "Mkt-RF", panel.Month(1930, 1), panel.Month(2015, 12)},
 	} {
-		market, model := load(t, c.returns, c.factors), strings.Split(c.model, ",")
+		market, model := realdata.Load(t, c.returns, c.factors), strings.Split(c.model, ",")
 		for _, block := range []int{18, 30, 45, 60} {
 			for _, gross := range []bool{false, true} {
 				jobs = append(jobs, map[string]any{

@@ -40,19 +40,6 @@ func estimate(t testing.TB, market *economy.Market, opts sdf.Options) *sdf.Fit {
 	return fit
 }
 
-// edit returns a copy of a panel in which each value is what change returns.
-func edit(t testing.TB, p *panel.Panel, change func(i, t int, x float64) float64) *panel.Panel {
-	periods, columns := p.Periods(), make([][]float64, p.Len())
-	for i := range columns {
-		for at := range periods {
-			columns[i] = append(columns[i], change(i, at, p.Series(i).At(at)))
-		}
-	}
-	edited, err := panel.FromColumns(periods, p.Names(), columns)
-	testkit.Must(t, err)
-	return edited
-}
-
 func sameFit(t testing.TB, got, want *sdf.Fit) {
 	t.Helper()
 	testkit.Close(t, "estimate", testkit.Estimates(got.Coefficients), testkit.Estimates(want.Coefficients), 1e-9)
@@ -99,13 +86,13 @@ func TestModelsShareOnePass(t *testing.T) {
 
 func TestExcessReturnsAsInput(t *testing.T) {
 	market := simulate(t, 3, 500, 120, 2)
-	market.Factors = edit(t, market.Factors, func(i, at int, x float64) float64 {
+	market.Factors = testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
 		if i == 2 {
 			return 0.004 + 0.003*math.Sin(float64(at)) // a rate that moves
 		}
 		return x
 	})
-	excess := &economy.Market{Factors: market.Factors, Returns: edit(t, market.Returns, func(_, at int, x float64) float64 {
+	excess := &economy.Market{Factors: market.Factors, Returns: testkit.Edit(t, market.Returns, func(_, at int, x float64) float64 {
 		return x - market.Factors.Series(2).At(at)
 	})}
 	for _, gross := range []bool{false, true} {
@@ -120,7 +107,7 @@ func TestSeriesIgnoresUnitsAndRotation(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		scale, mix := math.Pow(10, rapid.Float64Range(-12, 12).Draw(r, "scale")), rapid.Float64Range(-3, 3).Draw(r, "mix")
 		gross := rapid.Bool().Draw(r, "gross")
-		factors := edit(t, market.Factors, func(i, at int, x float64) float64 {
+		factors := testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
 			if i == 1 {
 				return scale * (x + mix*market.Factors.Series(0).At(at))
 			}
@@ -139,7 +126,7 @@ func TestErrors(t *testing.T) {
 	factor := func(i, at int) float64 { return market.Factors.Series(i).At(at) }
 	// withCMA replaces the last factor.
 	withCMA := func(value func(at int) float64) *panel.Panel {
-		return edit(t, market.Factors, func(i, at int, x float64) float64 {
+		return testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
 			if i == 4 {
 				return value(at)
 			}
@@ -152,7 +139,9 @@ func TestErrors(t *testing.T) {
 		}
 		return x
 	}
-	returnsWith := func(change func(i, at int, x float64) float64) *panel.Panel { return edit(t, market.Returns, change) }
+	returnsWith := func(change func(i, at int, x float64) float64) *panel.Panel {
+		return testkit.Edit(t, market.Returns, change)
+	}
 	noRate, err := panel.New(market.Factors.Periods(), []panel.Series{market.Factors.Series(0)})
 	testkit.Must(t, err)
 	is := func(target error) func(error) bool { return func(err error) bool { return errors.Is(err, target) } }
@@ -163,9 +152,9 @@ func TestErrors(t *testing.T) {
 		kind             func(error) bool
 		says             string
 	}{
-		{opts: sdf.Options{Model: []string{"UMD"}}, kind: has[*panel.UnknownError], says: `"UMD"; there are: Mkt-RF, SMB, HML, RMW, CMA, RF`},
-		{opts: sdf.Options{RiskFree: "TB"}, kind: has[*panel.UnknownError], says: `"TB"`},
-		{opts: sdf.Options{NonTraded: []string{"LIQ"}}, kind: has[*panel.UnknownError], says: `"LIQ"`},
+		{opts: sdf.Options{Model: []string{"UMD"}}, kind: testkit.Has[*panel.UnknownError], says: `"UMD"; there are: Mkt-RF, SMB, HML, RMW, CMA, RF`},
+		{opts: sdf.Options{RiskFree: "TB"}, kind: testkit.Has[*panel.UnknownError], says: `"TB"`},
+		{opts: sdf.Options{NonTraded: []string{"LIQ"}}, kind: testkit.Has[*panel.UnknownError], says: `"LIQ"`},
 		{opts: sdf.Options{Model: []string{"SMB", "smb"}}, kind: is(engine.ErrOptions), says: "SMB is named twice"},
 		{opts: sdf.Options{From: panel.Year(2010)}, kind: is(panel.ErrNoOverlap), says: "2000-01 to 2007-06"},
 		{opts: sdf.Options{BlockLength: 9}, kind: is(sdf.ErrBlockTooShort), says: "at least 10 periods"},
@@ -175,29 +164,29 @@ func TestErrors(t *testing.T) {
 		{factors: noRate, opts: sdf.Options{Gross: true, Excess: true}, kind: is(engine.ErrNoRiskFree)},
 		{
 			factors: withCMA(func(at int) float64 { return unless(at == 40, math.NaN(), factor(4, at)) }),
-			kind:    has[*panel.MissingError], says: "CMA is missing in 2003-05",
+			kind:    testkit.Has[*panel.MissingError], says: "CMA is missing in 2003-05",
 		},
 		{
 			factors: withCMA(func(at int) float64 { return 0.01 + factor(0, at) - 0.02*factor(2, at) }),
-			kind:    has[*engine.CollinearError], says: "factors Mkt-RF, HML, CMA are collinear from 2000-01 to 2007-06",
+			kind:    testkit.Has[*engine.CollinearError], says: "factors Mkt-RF, HML, CMA are collinear from 2000-01 to 2007-06",
 		},
 		{
 			factors: withCMA(func(at int) float64 { return unless(at/30 == 1, factor(1, at), factor(4, at)) }),
-			kind:    has[*engine.CollinearError], says: "factors SMB, CMA are collinear in the block from 2002-07 to 2004-12",
+			kind:    testkit.Has[*engine.CollinearError], says: "factors SMB, CMA are collinear in the block from 2002-07 to 2004-12",
 		},
-		{factors: withCMA(func(int) float64 { return 0 }), kind: has[*engine.CollinearError], says: "CMA does not vary"},
-		{factors: withCMA(func(int) float64 { return 0.003 }), kind: has[*engine.CollinearError], says: "CMA does not vary"},
+		{factors: withCMA(func(int) float64 { return 0 }), kind: testkit.Has[*engine.CollinearError], says: "CMA does not vary"},
+		{factors: withCMA(func(int) float64 { return 0.003 }), kind: testkit.Has[*engine.CollinearError], says: "CMA does not vary"},
 		{
 			factors: withCMA(func(at int) float64 { return unless(at%30 == 7, 1, 0) }),
 			kind:    is(sdf.ErrBlockTooShort), says: "fit some periods exactly",
 		},
 		{
 			returns: returnsWith(func(_, at int, x float64) float64 { return unless(at == 35, math.NaN(), x) }),
-			kind:    has[*sdf.TooFewAssetsError], says: "the block from 2002-07 to 2004-12 has no stocks",
+			kind:    testkit.Has[*sdf.TooFewAssetsError], says: "the block from 2002-07 to 2004-12 has no stocks",
 		},
 		{
 			returns: returnsWith(func(i, at int, _ float64) float64 { return unless(i > 5 && at == 70, math.NaN(), 0.01) }),
-			kind:    has[*sdf.TooFewAssetsError], says: "too few stocks: 6 stocks with a return in every period, and the model needs 7",
+			kind:    testkit.Has[*sdf.TooFewAssetsError], says: "too few stocks: 6 stocks with a return in every period, and the model needs 7",
 		},
 		{
 			returns: returnsWith(func(_, at int, _ float64) float64 { return factor(0, at) + factor(5, at) }),
@@ -233,11 +222,6 @@ func TestErrors(t *testing.T) {
 	testkit.Is(t, err, context.Canceled)
 }
 
-func has[E error](err error) bool {
-	_, ok := errors.AsType[E](err)
-	return ok
-}
-
 // The length that the error suggests must work.
 func TestShortestBlock(t *testing.T) {
 	for i, shortest := range []int{5, 6, 8, 9, 10} {
@@ -265,13 +249,13 @@ func TestWarnings(t *testing.T) {
 	}
 
 	dirty := simulate(t, 7, 60, 90, 2)
-	dirty.Returns = edit(t, dirty.Returns, func(i, at int, x float64) float64 {
+	dirty.Returns = testkit.Edit(t, dirty.Returns, func(i, at int, x float64) float64 {
 		if at == 50 && i < 2 {
 			return []float64{-1.5, 12}[i]
 		}
 		return x
 	})
-	dirty.Factors = edit(t, dirty.Factors, func(i, at int, x float64) float64 {
+	dirty.Factors = testkit.Edit(t, dirty.Factors, func(i, at int, x float64) float64 {
 		if at < 30 {
 			return math.NaN()
 		}

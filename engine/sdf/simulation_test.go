@@ -9,7 +9,6 @@ import (
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/economy"
 	"github.com/apm/apm/engine/sdf"
-	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/internal/testkit"
 	"github.com/apm/apm/internal/testkit/plain"
 )
@@ -18,21 +17,15 @@ const replications = 1000
 
 // replicate fits each of the options to many draws of one economy.
 func replicate(t *testing.T, c economy.Config, options ...sdf.Options) [][replications]*sdf.Fit {
-	if testing.Short() {
-		t.Skip("a simulation study")
-	}
 	fits := make([][replications]*sdf.Fit, len(options))
-	testkit.Must(t, parallel.For(t.Context(), 0, replications, func(_, r int) error {
-		draw := c
-		draw.Seed, draw.Threads = uint64(r), 1
-		market, err := economy.Simulate(t.Context(), draw)
+	testkit.Replicate(t, c, replications, func(r int, market *economy.Market) (err error) {
 		for i := 0; i < len(options) && err == nil; i++ {
 			opts := options[i]
 			opts.Engine = engine.Options{Threads: 1}
 			fits[i][r], err = sdf.Estimate(t.Context(), market.Returns, market.Factors, opts)
 		}
 		return err
-	}))
+	})
 	return fits
 }
 

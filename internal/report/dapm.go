@@ -44,6 +44,7 @@ type Bandwidths struct {
 	Median  *float64            `json:"median"`
 	Max     *float64            `json:"max"`
 	PlugIn  bool                `json:"plug_in"`
+	Steady  int                 `json:"steady"`
 	Clamped int                 `json:"clamped"`
 }
 
@@ -119,7 +120,7 @@ func bandwidths(b *dapm.Bandwidths) *Bandwidths {
 	for name, h := range b.States {
 		states[name] = finite(h)
 	}
-	return &Bandwidths{states, finite(b.Min), finite(b.Median), finite(b.Max), b.PlugIn, b.Clamped}
+	return &Bandwidths{states, finite(b.Min), finite(b.Median), finite(b.Max), b.PlugIn, b.Steady, b.Clamped}
 }
 
 // SetExposures adds the table of betas.

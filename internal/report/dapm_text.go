@@ -66,7 +66,8 @@ func (fit Fit) dapmFacts() (facts [][]string) {
 	if b := fit.Bandwidths; b != nil {
 		assets := periods(b.Median)
 		if b.PlugIn {
-			assets = fmt.Sprintf("plug-in, %s to %s with median %s (%s at a limit)", periods(b.Min), periods(b.Max), assets, count(b.Clamped))
+			assets = fmt.Sprintf("plug-in, %s to %s with median %s (%s steady, %s at the lower limit)",
+				periods(b.Min), periods(b.Max), assets, count(b.Steady), count(b.Clamped))
 		}
 		var states []string
 		for _, name := range slices.Sorted(maps.Keys(b.States)) {

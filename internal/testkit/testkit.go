@@ -29,6 +29,12 @@ func Is(t testing.TB, err, target error, phrases ...string) {
 	Says(t, err, phrases...)
 }
 
+// Has reports whether err wraps an error of type E.
+func Has[E error](err error) bool {
+	_, ok := errors.AsType[E](err)
+	return ok
+}
+
 // Says checks that there is an error, and that its message has each of the phrases.
 func Says(t testing.TB, err error, phrases ...string) {
 	t.Helper()

@@ -1,0 +1,98 @@
+package dapm_test
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine/dapm"
+	"github.com/apm/apm/engine/economy"
+	"github.com/apm/apm/internal/testkit"
+	"github.com/apm/apm/internal/testkit/plain"
+	"github.com/apm/apm/internal/testkit/realdata"
+	"github.com/apm/apm/panel"
+)
+
+const bonds, states = "prepared/stocks_bonds_excess.csv", "prepared/stocks_bonds_states.csv"
+
+var application = dapm.Options{
+	Risk: []string{"MKT", "SMB", "TSY10"}, Forecast: []string{"TSY10", "TERM", "DY"}, Excess: true, From: panel.Month(1964, 1), To: panel.Month(2012, 12),
+}
+
+func TestThePapersApplication(t *testing.T) {
+	market := realdata.Load(t, bonds, states)
+	c := estimate(t, market, application).Coefficients
+	got := fmt.Sprintf("%.3f %.3f %.2f", testkit.Estimates(c[:4]), testkit.SEs(c[:4]), 1200*c[4].Estimate)
+	if want := "[0.066 -0.191 0.222 0.015] [0.028 0.098 0.145 0.006] 6.05"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestAgreesWithNumPy(t *testing.T) {
+	var jobs []map[string]any
+	var markets []*economy.Market
+	var all []dapm.Options
+	add := func(returns, factors string, opts dapm.Options, h, stateH float64) {
+		job := map[string]any{
+			"command": "dapm", "returns": testkit.Data(t, returns), "factors": testkit.Data(t, factors),
+			"risk": opts.Risk, "forecast": append([]string{}, opts.Forecast...), "from": opts.From, "to": opts.To, "qmle": opts.Method == dapm.QMLE,
+		}
+		if h > 0 {
+			job["bandwidth"], job["state_bandwidth"] = h, stateH
+			opts.Betas, opts.Bandwidth, opts.StateBandwidth, opts.BiasCorrection = dapm.Kernel, h, stateH, new(false)
+		}
+		jobs, markets, all = append(jobs, job), append(markets, realdata.Load(t, returns, factors)), append(all, opts)
+	}
+	short, static := application, application
+	short.From, short.Risk, static.Forecast = panel.Month(1985, 3), []string{"TSY10", "MKT"}, nil
+	for _, opts := range []dapm.Options{application, short, static} {
+		add(bonds, states, opts, 0, 0)
+		add(bonds, states, opts, 60, 60)
+		add(bonds, states, opts, 20, 100)
+		opts.Method = dapm.QMLE
+		add(bonds, states, opts, 0, 0)
+	}
+	single := application
+	single.From, single.To = panel.Month(1964, 1), panel.Month(1993, 12)
+	add("stocks/nyse_amex_1963_1993.csv.gz", states, single, 60, 60)
+	add("stocks/nyse_amex_1963_1993.csv.gz", states, single, 24, 36)
+	add("stocks/us_1988_2017.csv.gz", "factors/F-F_Research_Data_Factors.csv",
+		dapm.Options{Risk: []string{"Mkt-RF", "SMB"}, Forecast: []string{"HML"}, From: panel.Month(1988, 1), To: panel.Month(2017, 11)}, 60, 60)
+
+	var want []struct{ Estimate, SE, Beta []float64 }
+	testkit.Baseline(t, jobs, &want)
+	testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
+		worst := 0.0
+		for i, opts := range all {
+			opts.Engine.Backend = b
+			got, theirs := asTheBaseline(t, estimate(t, markets[i], opts)), slices.Concat(want[i].Estimate, want[i].SE, want[i].Beta)
+			testkit.Close(t, fmt.Sprint(jobs[i]), got, theirs, 1e-7)
+			for j := range got {
+				worst = max(worst, math.Abs(got[j]/theirs[j]-1))
+			}
+		}
+		t.Logf("largest relative difference in %d fits: %.1e", len(jobs), worst)
+	})
+}
+
+// asTheBaseline lists what crosscheck.py does.
+func asTheBaseline(t *testing.T, fit *dapm.Fit) []float64 {
+	if fit.Betas == dapm.Constant {
+		values := append(testkit.Estimates(fit.Coefficients), testkit.SEs(fit.Coefficients)...)
+		for _, p := range paths(t, fit) {
+			values = append(values, plain.Flat(p.Betas.ColView(0))...)
+		}
+		return values
+	}
+	sums := make([]float64, len(fit.Risk))
+	for _, p := range paths(t, fit) {
+		for i, beta := range plain.Flat(p.Betas) {
+			if !math.IsNaN(beta) {
+				sums[i/len(p.Periods)] += beta
+			}
+		}
+	}
+	return append(plain.Flat(lambda(fit, testkit.Estimates)), sums...)
+}

@@ -32,10 +32,12 @@ type plugIn struct {
 	scale []float64
 	// inverseNorm is ‖Cov⁻¹‖ of those regressors, standardised.
 	inverseNorm float64
+	// penalty is what the pilot charges for each term.
+	penalty float64
 }
 
 func newPlugIn(design *localDesign, targets int) plugIn {
-	rule, n := plugIn{design: design}, design.byPeriod.RawMatrix().Rows
+	rule, n := plugIn{design: design, penalty: 2}, design.byPeriod.RawMatrix().Rows
 	for j := design.p - targets; j < design.p; j++ {
 		rule.scale = append(rule.scale, floats.Norm(design.z.RawRowView(j), 2)/math.Sqrt(float64(n)))
 	}
@@ -49,7 +51,8 @@ func stateRule(w *scratch, design *localDesign) (plugIn, error) {
 	moments.Apply(func(i, j int, x float64) float64 { return x / (rule.scale[i] * rule.scale[j] * float64(n)) }, moments)
 	values := make([]float64, design.p)
 	err := w.backend.EigenSym(values, w.matrix(design.p, design.p), moments)
-	rule.inverseNorm = 1 / values[0]
+	// Trends fit a persistent series spuriously well, so the states get Schwarz's heavier penalty.
+	rule.inverseNorm, rule.penalty = 1/values[0], math.Log(float64(n))
 	return rule, err
 }
 

@@ -32,20 +32,22 @@ func Compare(ctx context.Context, returns, factors *panel.Panel, opts Options) (
 	if len(opts.Forecast) == 0 {
 		return nil, fmt.Errorf("%w: the comparison needs a forecaster", engine.ErrOptions)
 	}
-	opts.Method, opts.LaggedRisk, opts.Restrictions = DefaultMethod, false, nil
+	opts.LaggedRisk, opts.Restrictions = false, nil
 	var samples []*sample
-	for i, betas := range []Betas{Kernel, Constant, Kernel, Constant, Rolling, Rolling} {
-		if opts.Betas = betas; betas == Rolling {
+	for _, e := range []struct {
+		betas  Betas
+		method Method
+		static bool
+	}{{Kernel, OLS, false}, {Constant, OLS, false}, {Kernel, OLS, true}, {Constant, OLS, true}, {Rolling, FersonHarvey, false}, {Rolling, FamaMacBeth, true}} {
+		if opts.Betas, opts.Method = e.betas, e.method; e.betas == Rolling {
 			opts.MinObs = min(opts.MinObs, cmp.Or(opts.Window, DefaultWindow))
 		}
 		s, err := newSample(returns, factors, opts, true)
 		if err != nil {
 			return nil, err
 		}
-		if i == 2 || i == 3 {
+		if e.static {
 			s = s.withoutForecasters()
-		} else if i == 5 {
-			s.Method = FamaMacBeth
 		}
 		samples = append(samples, s)
 		s.run = samples[0].run

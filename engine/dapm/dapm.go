@@ -144,7 +144,7 @@ func (s *sample) fit(ctx context.Context) (*Fit, error) {
 func (s *sample) notIdentified(err error) error {
 	causes := []string{"the assets' betas on " + strings.Join(s.Risk, ", ") + " do not vary enough to tell the prices of risk apart"}
 	if s.correct {
-		causes[0] += " once their noise is taken out; a factor may be useless for these assets"
+		causes[0] += " once their noise is taken out, which happens with a useless factor or with outliers; try fewer factors, cleaner returns, or no bias correction"
 	}
 	extremes := prepare.FindExtremes(s.returns, s.periods)
 	return fmt.Errorf("%w: %s (%w)", engine.ErrNotIdentified, strings.Join(append(causes, extremes.Warnings()...), "; "), err)

@@ -3,6 +3,7 @@ package dapm
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -186,4 +187,14 @@ func (m *model) path(w *scratch, i int, prices []*mat.Dense) Path {
 		p.Bandwidth = kernel.bandwidths[i]
 	}
 	return p
+}
+
+// blank sets to NaN the columns that are not used.
+func blank(m *mat.Dense, used []float64) {
+	rows, cols := m.Dims()
+	for t, use := range used[:cols] {
+		for i := 0; use == 0 && i < rows; i++ {
+			m.Set(i, t, math.NaN())
+		}
+	}
 }

@@ -16,7 +16,7 @@ const pilotDegree = 6
 
 // pilot regresses on z times polynomials in time, and reports whether the coefficients move.
 //
-// The degree is the one up to 6 that is best by Akaike's criterion, which is
+// The degree is the one up to 6 that is best by an information criterion, which is
 // ours. At a fixed degree of 6, noise alone bends the polynomials so much that
 // every series gets the least bandwidth, even one whose coefficients are constant.
 func (r plugIn) pilot(w *scratch, l life, span int, products *mat.Dense) (variance, bias float64, moves bool) {
@@ -39,8 +39,8 @@ func (r plugIn) pilot(w *scratch, l life, span int, products *mat.Dense) (varian
 	terms, best := 1, math.Inf(1)
 	for t := 1; t <= most; t++ {
 		// Hurvich and Tsai's form, for many terms on a short life.
-		if aic := math.Log(squares(t)) + 2*float64(t*p+1)/float64(count-t*p-2); aic < best {
-			terms, best = t, aic
+		if criterion := math.Log(squares(t)) + r.penalty*float64(t*p+1)/float64(count-t*p-2); criterion < best {
+			terms, best = t, criterion
 		}
 	}
 	if terms == 1 {

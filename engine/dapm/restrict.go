@@ -31,11 +31,9 @@ type Term struct {
 func ParseRestriction(text string) (Restriction, error) {
 	var r Restriction
 	sides := strings.Split(text, "=")
-	fail := func() (Restriction, error) {
-		return Restriction{}, fmt.Errorf("cannot read the restriction %q: write it like 'MKT:DY = 0' or 'MKT:DY - 2*SMB:DY = 0'", text)
-	}
+	unreadable := fmt.Errorf("cannot read the restriction %q: write it like 'MKT:DY = 0' or 'MKT:DY - 2*SMB:DY = 0'", text)
 	if len(sides) != 2 {
-		return fail()
+		return Restriction{}, unreadable
 	}
 	for i, side := range sides {
 		for term := range strings.SplitSeq(strings.ReplaceAll(strings.TrimSpace(side), " - ", " + -"), " + ") {
@@ -50,18 +48,18 @@ func ParseRestriction(text string) (Restriction, error) {
 			if multiple, name, found := strings.Cut(term, "*"); found {
 				x, err := strconv.ParseFloat(strings.TrimSpace(multiple), 64)
 				if err != nil {
-					return fail()
+					return Restriction{}, unreadable
 				}
 				weight, term = weight*x, strings.TrimSpace(name)
 			}
 			if term == "" {
-				return fail()
+				return Restriction{}, unreadable
 			}
 			r.Terms = append(r.Terms, Term{term, weight})
 		}
 	}
 	if len(r.Terms) == 0 {
-		return fail()
+		return Restriction{}, unreadable
 	}
 	return r, nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/dapm"
+	"github.com/apm/apm/engine/economy"
 	"github.com/apm/apm/internal/testkit"
 	. "github.com/apm/apm/internal/testkit/plain"
 )
@@ -71,9 +72,9 @@ func TestRollingEstimatorsAsPrinted(t *testing.T) {
 }
 
 func TestRollingBetas(t *testing.T) {
-	market := gappyStocks(t, 10, 30, 100)
-	d, z := notation(market), Above(Ones(1, 100), notation(market).c)
-	for _, minObs := range []int{24, 10} {
+	unbalanced, balanced := gappyStocks(t, 10, 30, 100), simulate(t, portfolios(10, 20, 100))
+	for minObs, market := range map[int]*economy.Market{24: unbalanced, 10: unbalanced, 20: balanced} {
+		d, z := notation(market), Above(Ones(1, 100), notation(market).c)
 		got, err := dapm.RollingBetas(t.Context(), market.Returns, market.Factors, options(dapm.Options{Window: 24, MinObs: minObs}))
 		testkit.Must(t, err)
 		checked := 0

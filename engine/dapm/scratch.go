@@ -87,6 +87,11 @@ func (w *scratch) zeroMatrix(rows, cols int) *mat.Dense {
 	return w.wrap(w.zeros(rows*cols), rows, cols, cols)
 }
 
+// alignedZeros has each row start on a cache line, so that no vector load straddles two.
+func (w *scratch) alignedZeros(rows, cols int) *mat.Dense {
+	return w.wrap(w.zeros(rows*padded(cols)), rows, cols, padded(cols))
+}
+
 // view returns the block of m with its corner at (top, left).
 func (w *scratch) view(m *mat.Dense, top, left, rows, cols int) *mat.Dense {
 	raw := m.RawMatrix()
@@ -148,7 +153,7 @@ func (w *scratch) addProducts(dst, x, y []float64) {
 // scaleColumns returns m with column t multiplied by scale[t].
 func (w *scratch) scaleColumns(m *mat.Dense, scale []float64) *mat.Dense {
 	rows, cols := m.Dims()
-	scaled := w.zeroMatrix(rows, cols)
+	scaled := w.alignedZeros(rows, cols)
 	for i := range rows {
 		w.addProducts(scaled.RawRowView(i), m.RawRowView(i), scale)
 	}

@@ -81,6 +81,15 @@ func TestCoverageOfKernelBetas(t *testing.T) {
 	}
 }
 
+// Elsewhere the states' innovations are most of the variance. Here the pricing errors are.
+func TestCoverageWithFewNoisyAssets(t *testing.T) {
+	c := portfolios(0, 20, 600)
+	c.ResidualMedian, c.GapRate = 0.1, 0.02
+	draws := study(t, c, 1000, dapm.Options{}, dapm.Options{Betas: dapm.Kernel, Bandwidth: 60, StateBandwidth: 60})
+	checkCoverage(t, "constant", draws[0], truth(c), 92, 97)
+	checkCoverage(t, "kernel", draws[1], truth(c), 90, 98)
+}
+
 func TestCoverageOfRollingBetas(t *testing.T) {
 	c := portfolios(0, 25, 600)
 	checkCoverage(t, "Ferson-Harvey", study(t, c, 500, dapm.Options{Betas: dapm.Rolling})[0], truth(c), 90, 98)

@@ -51,7 +51,10 @@ func writeFile(path string, write func(io.Writer) error) error {
 	if statErr == nil {
 		_ = f.Chmod(old.Mode().Perm()) // some file systems have no modes
 	}
-	if err = errors.Join(buffered(f, write), f.Sync(), f.Close()); err == nil {
+	if err = buffered(f, write); err == nil {
+		err = f.Sync()
+	}
+	if err = errors.Join(err, f.Close()); err == nil {
 		err = os.Rename(f.Name(), path)
 	}
 	if err != nil {

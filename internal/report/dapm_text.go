@@ -52,8 +52,8 @@ func (fit Fit) dapmFacts() (facts [][]string) {
 		n      int
 		format string
 	}{
-		{use.ShortLives, "%s assets with fewer than " + count(use.MinObs) + " returns"}, {use.SingularWindows, "%s returns in singular windows"},
-		{use.Trim, "%s periods at each end"}, {use.Window, "the first window of %s periods"}, {len(use.SkippedPeriods), "%s periods with no regression"},
+		{use.ShortLives, "assets with fewer than " + count(use.MinObs) + " returns: %s"}, {use.SingularWindows, "returns in singular windows: %s"},
+		{use.Trim, "periods at each end: %s"}, {use.Window, "periods in the first window: %s"}, {len(use.SkippedPeriods), "periods with no regression: %s"},
 	} {
 		if rule.n > 0 {
 			out = append(out, fmt.Sprintf(rule.format, count(rule.n)))

@@ -6,11 +6,13 @@ import "gonum.org/v1/gonum/blas/blas64"
 // calls, and few enough that 9 x 9 factors stay in the first-level cache.
 const batchLanes = 64
 
-var zeroLanes, oneLanes = func() (zeros, ones [batchLanes]float64) {
+var zeroLanes [batchLanes]float64
+
+var oneLanes = func() (ones [batchLanes]float64) {
 	for i := range ones {
 		ones[i] = 1
 	}
-	return zeros, ones
+	return ones
 }()
 
 // packed is the row of element (i, j), j ≤ i, in a batch of symmetric matrices.

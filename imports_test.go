@@ -14,12 +14,12 @@ func TestImportsPointDown(t *testing.T) {
 	const (
 		module = "github.com/apm/apm/"
 		light  = `gonum\.org/v1/gonum|github\.com/klauspost/cpuid|golang\.org/x/`
-		leaves = `|internal/(parallel|bigmem)$`
+		leaves = `|internal/(parallel|bigmem|enum)$`
 	)
 	for packages, allowed := range map[string]string{
 		"./blas/...":        light + `|blas`,
 		"./panel":           light + `|panel$`,
-		"./panel/read/...":  light + leaves + `|panel|github\.com/klauspost/compress`,
+		"./panel/read/...":  leaves[1:] + `|panel|gonum\.org/|golang\.org/|google\.golang\.org/|github\.com/`,
 		"./engine":          light + `|blas|engine$`,
 		"./engine/economy":  light + leaves + `|panel$|engine/economy`,
 		"./engine/sdf":      light + leaves + `|blas|panel$|engine$|engine/internal|engine/sdf`,

@@ -68,6 +68,7 @@ func (s *session) jobGroups(ctx context.Context) []group {
 	return []group{
 		{"reader and jobs", func() []benchmark {
 			cases := []benchmark{{name: "Read/crsp", once: func() (sample, error) { return s.timeJob(ctx, nil) }}}
+			cases = append(cases, benchmark{name: "Read/crsp-60-columns", once: func() (sample, error) { return s.timeExport(ctx) }})
 			for _, b := range s.backends {
 				cases = append(cases, benchmark{name: "Job/sdf/backend=" + b.name, once: func() (sample, error) {
 					return s.timeJob(ctx, func(d *data) error { return s.estimateSDF(ctx, d, b.Backend) })
@@ -99,6 +100,19 @@ func (s *session) jobGroups(ctx context.Context) []group {
 			return cases
 		}},
 	}
+}
+
+// timeExport reads the market as a default export has it, with the delisting returns applied.
+func (s *session) timeExport(ctx context.Context) (sample, error) {
+	path, size, err := s.market.export(ctx)
+	if err != nil {
+		return nil, err
+	}
+	debug.FreeOSMemory()
+	started := time.Now()
+	_, _, err = read.Returns(ctx, path, read.Options{Threads: s.Threads})
+	elapsed := float64(time.Since(started))
+	return sample{nsPerOp: elapsed, mbPerSec: 1e3 * float64(size) / elapsed}, err
 }
 
 // timeJob reads the files and then estimates once, as the baseline does. It starts with no memory in hand, as a process would.

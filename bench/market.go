@@ -2,6 +2,7 @@ package bench
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -27,6 +28,7 @@ type market struct {
 	folder    string
 	stocks    int
 	temporary bool
+	exported  string // a temporary file
 }
 
 // path returns the path of a file, and simulates the market first if there is none.
@@ -46,9 +48,49 @@ func (m *market) path(ctx context.Context, file string) (string, error) {
 
 func (m *market) remove() error {
 	if !m.temporary {
-		return nil
+		return os.RemoveAll(m.exported)
 	}
-	return os.RemoveAll(m.folder)
+	return errors.Join(os.RemoveAll(m.exported), os.RemoveAll(m.folder))
+}
+
+// export returns the path and size of the market with 60 columns, among them DLRET and quoted company names.
+func (m *market) export(ctx context.Context) (string, int64, error) {
+	const name = "export.csv"
+	if m.exported == "" {
+		path, err := m.path(ctx, returnsFile)
+		if err != nil {
+			return "", 0, err
+		}
+		narrow, err := os.ReadFile(path)
+		if err != nil {
+			return "", 0, err
+		}
+		if m.exported, err = os.MkdirTemp("", "apmbench"); err != nil {
+			return "", 0, err
+		}
+		if err := writeFile(filepath.Join(m.exported, name), func(w printf) { writeExport(w, narrow) }); err != nil {
+			return "", 0, err
+		}
+	}
+	info, err := os.Stat(filepath.Join(m.exported, name))
+	if err != nil {
+		return "", 0, err
+	}
+	return filepath.Join(m.exported, name), info.Size(), nil
+}
+
+func writeExport(w printf, narrow []byte) {
+	// As in a real export, most of the other columns are about events, and are empty.
+	names, cells := ",COMNAM,DLRET", `,"ACME ""WIDGETS"", INC",`
+	for i := range 51 {
+		names += fmt.Sprint(",X", i)
+		cells += "," + []string{"", "", "68391610", "", "25.875", "", "N", "-0.004151", ""}[i%9]
+	}
+	extra := names
+	for line := range bytes.Lines(narrow) {
+		w("%s%s\n", bytes.TrimSpace(line), extra)
+		extra = cells
+	}
 }
 
 // simulate writes a market with the columns of a legacy CRSP export.

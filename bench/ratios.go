@@ -20,15 +20,16 @@ func ratios(r *Report) []Ratio {
 	const gram, batch = "Kernel/Gram/N=4000/tau=30", "/n=9/count=256"
 	found := []Ratio{}
 	for _, c := range []struct {
-		name         string
-		theirs, ours measurement
-		target       float64
+		name        string
+		over, under measurement
+		target      float64
 	}{
 		{"SDF, whole process, against NumPy", measurement{"Process/sdf/numpy", nsPerOp}, measurement{"Process/sdf/backend=auto", nsPerOp}, 8},
 		{"SDF, estimation after loading, against NumPy", measurement{"Process/sdf/numpy", estimateNs}, measurement{"Job/sdf/backend=auto", estimateNs}, 15},
 		{"SDF, estimation repeated, against NumPy", measurement{"Process/sdf/numpy", estimateNs}, measurement{"Estimate/sdf/backend=auto", nsPerOp}, 15},
 		{"Gram kernel of a block, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{"Kernel/GramRows/N=4000/tau=30" + best, nsPerOp}, 2},
 		{"Gram kernel of a matrix, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{gram + best, nsPerOp}, 2},
+		{"Bytes read a second, 60 columns against 7", measurement{"Read/crsp-60-columns", mbPerSec}, measurement{"Read/crsp", mbPerSec}, 1},
 		{"Kernel betas, whole process, against NumPy", measurement{"Process/kernel/numpy", nsPerOp}, measurement{"Process/kernel/backend=auto", nsPerOp}, 8},
 		{"Kernel betas, plug-in and corrected, against fixed", measurement{"Process/kernel/backend=auto", nsPerOp}, measurement{"Process/kernel-plugin/backend=auto", nsPerOp}, 0.2},
 		{"Rolling betas with gaps, against NumPy", measurement{"Rolling/gaps/numpy", nsPerOp}, measurement{"Rolling/gaps/backend=auto", nsPerOp}, 5},
@@ -36,8 +37,8 @@ func ratios(r *Report) []Ratio {
 		{"Batched 9 x 9 solve, against a loop over LAPACK", measurement{"Kernel/SolveLoop" + batch + "/backend=openblas", nsPerOp}, measurement{"Kernel/SolveBatch" + batch + best, nsPerOp}, 6},
 		{"Batched 9 x 9 eigen, against a loop over LAPACK", measurement{"Kernel/EigenLoop" + batch + "/backend=openblas", nsPerOp}, measurement{"Kernel/EigenBatch" + batch + best, nsPerOp}, 4},
 	} {
-		if theirs, ours := r.median(c.theirs), r.median(c.ours); theirs > 0 && ours > 0 {
-			found = append(found, Ratio{c.name, theirs / ours, c.target})
+		if over, under := r.median(c.over), r.median(c.under); over > 0 && under > 0 {
+			found = append(found, Ratio{c.name, over / under, c.target})
 		}
 	}
 	return found

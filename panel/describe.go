@@ -64,3 +64,16 @@ func (p *Panel) Extremes(from, to Period, low, high float64) []Observation {
 	slices.SortStableFunc(found, func(a, b Observation) int { return cmp.Compare(math.Abs(b.Value), math.Abs(a.Value)) })
 	return found
 }
+
+// Counts returns the number of values in each period of the calendar.
+func (p *Panel) Counts() []int {
+	counts := make([]int, len(p.calendar)+1)
+	for _, s := range p.spells {
+		counts[s.start]++
+		counts[s.end]--
+	}
+	for t := 1; t < len(counts); t++ {
+		counts[t] += counts[t-1]
+	}
+	return counts[:len(p.calendar)]
+}

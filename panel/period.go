@@ -3,6 +3,7 @@ package panel
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"time"
 )
 
@@ -17,12 +18,25 @@ const (
 	Annual
 )
 
-// String returns "daily", "monthly", "quarterly" or "annual".
+// String returns "daily", "monthly", "quarterly" or "annual", and "" for the zero value.
 func (f Frequency) String() string {
+	if f == 0 {
+		return ""
+	}
 	if f < Daily || f > Annual {
 		return fmt.Sprintf("Frequency(%d)", int(f))
 	}
 	return [...]string{"daily", "monthly", "quarterly", "annual"}[f-Daily]
+}
+
+// ParseFrequency is the inverse of [Frequency.String], in any letter case.
+func ParseFrequency(name string) (Frequency, error) {
+	for f := Daily; f <= Annual; f++ {
+		if strings.EqualFold(name, f.String()) {
+			return f, nil
+		}
+	}
+	return 0, fmt.Errorf("unknown frequency %q: choose daily, monthly, quarterly or annual", name)
 }
 
 // PerYear returns the number of periods in a year, taking 252 trading days.

@@ -27,6 +27,7 @@ func (f *dapmFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	f.opts.Excess = f.excess
 	fits := make([]*dapm.Fit, len(methods))
 	for i, method := range methods {
 		f.opts.Method = method

@@ -55,6 +55,7 @@ states move their prices. Assets may be portfolios or every stock in a market.`,
 	flags.StringVar(&f.betaPaths, "beta-paths", "", "write each asset's betas and expected returns over time to `FILE`, as CSV")
 	flags.StringVar(&f.exposures, "exposures", "", "write constant betas with standard errors to `FILE`, as CSV")
 	f.runFlags.register(cmd)
+	f.registerReading(cmd)
 	return cmd
 }
 
@@ -96,7 +97,7 @@ func (f *dapmFlags) settle(cmd *cobra.Command) (methods []dapm.Method, err error
 		}
 		f.opts.Restrictions = append(f.opts.Restrictions, r)
 	}
-	f.opts.RiskFree, f.opts.Excess, f.opts.From, f.opts.To = f.riskFree, f.excess, f.from, f.to
+	f.opts.RiskFree, f.opts.From, f.opts.To = f.riskFree, f.from, f.to
 	return f.parseMethods()
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,22 +19,31 @@ import (
 
 // inputFlags are the flags of every command that reads returns and factors.
 type inputFlags struct {
-	returns     []string
-	factors     []string
-	returnUnits read.Units
-	factorUnits []string
-	riskFree    string
-	excess      bool
+	returns, factors []string
+	reading          read.Options // of the returns
+	// Each of these has one value for all factor files, or one for each.
+	factorUnits, factorTables, factorDates, factorAggregates []string
+
+	riskFree string
+	excess   bool
 }
 
 func (f *inputFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringArrayVar(&f.returns, "returns", nil, "`FILE` of returns: long or wide CSV, plain or gzip")
+	flags.StringArrayVar(&f.returns, "returns", nil, "`FILE` of returns, as downloaded; - is standard input")
 	flags.StringArrayVar(&f.factors, "factors", nil, "`FILE` of factors; repeat to join several by period")
 	flags.StringVar(&f.riskFree, "rf", "", "`NAME` of the risk-free rate among the factors (default: RF or R_F)")
 	flags.BoolVar(&f.excess, "excess", false, "the returns are excess returns already")
-	flags.Var(cli.Choice[read.Units]{Target: &f.returnUnits, Parse: read.ParseUnits, Name: "UNITS"}, "returns-units", "auto, decimal or percent")
-	flags.StringSliceVar(&f.factorUnits, "factors-units", nil, "the same for factors: `UNITS` for all files, or a list with one for each")
+}
+
+// registerReading adds the flags that most runs do without, so that help lists them last.
+func (f *inputFlags) registerReading(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	registerRead(flags, &f.reading)
+	flags.StringSliceVar(&f.factorUnits, "factors-units", nil, "auto, decimal or percent: `UNITS` for all factor files, or a list with one for each")
+	flags.StringSliceVar(&f.factorTables, "factors-table", nil, "likewise, the `NAME` or number of their sheet or table")
+	flags.StringSliceVar(&f.factorDates, "factors-date", nil, "likewise, their date's `COLUMN`")
+	flags.StringSliceVar(&f.factorAggregates, "factors-aggregate", nil, "likewise, the `RULE` for --frequency: compound for returns, last for levels")
 }
 
 func (f *inputFlags) paths() []string { return slices.Concat(f.returns, f.factors) }
@@ -45,63 +55,65 @@ type inputs struct {
 	warnings         []string
 }
 
+// load reads the files. It sets f.excess if the returns turn out to be excess returns.
 func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 	if len(f.returns) != 1 || len(f.factors) == 0 {
 		return nil, cli.Usagef("give --returns once and --factors at least once")
 	}
-	units, err := f.unitsOfFactors()
-	if err != nil {
+	if first := slices.Index(f.paths(), "-"); first >= 0 && slices.Contains(f.paths()[first+1:], "-") {
+		return nil, cli.Usagef("only one file can come from standard input")
+	}
+	if err := checkRead(f.reading); err != nil {
 		return nil, err
 	}
 	// Factors go first: they are small, and their faults should not wait for the returns.
-	in, panels := new(inputs), make([]*panel.Panel, len(f.factors))
+	in, panels := &inputs{described: make([]report.Input, 1)}, make([]*panel.Panel, len(f.factors))
 	for i, path := range f.factors {
-		if panels[i], err = in.read(ctx, "factors", read.Factors, path, read.Options{Units: units[i], Threads: run.threads}); err != nil {
+		opts, err := f.factorOptions(i, run.threads)
+		if err != nil {
 			return nil, err
 		}
+		var r *read.Report
+		if panels[i], r, err = readFile(ctx, "factors", path, opts); err != nil {
+			return nil, readHint(err, "factors-")
+		}
+		in.described, in.warnings = append(in.described, describeInput("factors", path, r)), append(in.warnings, r.Warnings...)
 	}
+	var err error
 	if in.factors, err = panel.Join(panels...); err != nil {
-		return nil, fmt.Errorf("cannot join %s: %w", strings.Join(f.factors, " and "), err)
+		return nil, f.hint(fmt.Errorf("cannot join %s: %w", strings.Join(f.factors, " and "), err))
 	}
 	run.meter.stage("reading")
-	in.returns, err = in.read(ctx, "returns", read.Returns, f.returns[0], read.Options{Units: f.returnUnits, Threads: run.threads, Progress: run.meter.callback()})
-	return in, err
+	f.reading.Excess, f.reading.Threads, f.reading.Progress = f.excess, run.threads, run.meter.callback()
+	var r *read.Report
+	if in.returns, r, err = readFile(ctx, "returns", f.returns[0], f.reading); err != nil {
+		return nil, readHint(err, "")
+	}
+	in.described[0], in.warnings, f.excess = describeInput("returns", f.returns[0], r), append(in.warnings, r.Warnings...), f.excess || r.Excess
+	return in, nil
 }
 
-func (f *inputFlags) unitsOfFactors() ([]read.Units, error) {
-	units, given := make([]read.Units, len(f.factors)), len(f.factorUnits)
-	if given > 1 && given != len(units) {
-		return nil, cli.Usagef("--factors-units has %d values for %d files", given, len(units))
-	}
-	for i := 0; i < len(units) && given > 0; i++ {
-		var err error
-		if units[i], err = read.ParseUnits(f.factorUnits[i%given]); err != nil {
-			return nil, cli.Usagef("--factors-units: %w", err)
+func (f *inputFlags) factorOptions(file, threads int) (opts read.Options, err error) {
+	own := func(flag string, values []string, byDefault string) string {
+		if len(values) > 1 && len(values) != len(f.factors) {
+			err = cli.Usagef("--%s has %d values for %d files", flag, len(values), len(f.factors))
 		}
+		if len(values) == 0 {
+			return byDefault
+		}
+		return cmp.Or(values[file%len(values)], byDefault)
 	}
-	return units, nil
-}
-
-type reader func(context.Context, string, read.Options) (*panel.Panel, *read.Report, error)
-
-func (in *inputs) read(ctx context.Context, role string, open reader, path string, opts read.Options) (*panel.Panel, error) {
-	p, r, err := open(ctx, path, opts)
-	if errors.Is(err, read.ErrUnits) {
-		return nil, fmt.Errorf("%w; if they are %s, say which with --%[2]s-units decimal or --%[2]s-units percent", err, role)
+	opts = read.Options{
+		Table: own("factors-table", f.factorTables, ""), Date: own("factors-date", f.factorDates, ""), Threads: threads,
+		Frequency: f.reading.Frequency, DateFormat: f.reading.DateFormat, DecimalMark: f.reading.DecimalMark, Encoding: f.reading.Encoding,
 	}
-	if err != nil {
-		return nil, err
+	var badUnits, badAggregate error
+	opts.Units, badUnits = read.ParseUnits(own("factors-units", f.factorUnits, "auto"))
+	opts.Aggregate, badAggregate = read.ParseAggregate(own("factors-aggregate", f.factorAggregates, "auto"))
+	if bad := cmp.Or(badUnits, badAggregate); bad != nil {
+		err = cli.Usagef("%w", bad)
 	}
-	described := report.Input{
-		Role: role, Name: path, Layout: r.Layout, Units: r.Units.String(), Rows: r.Rows, Missing: r.Missing, Repeated: r.Repeated, Notes: r.Notes,
-	}
-	if role == "returns" {
-		in.described = slices.Insert(in.described, 0, described)
-	} else {
-		in.described = append(in.described, described)
-	}
-	in.warnings = append(in.warnings, r.Warnings...)
-	return p, nil
+	return opts, err
 }
 
 // annotate records the inputs in a result.
@@ -119,6 +131,8 @@ func (f *inputFlags) hint(err error) error {
 		return fmt.Errorf("%w; gross returns need it added back to excess returns: name it with --rf", err)
 	case errors.Is(err, engine.ErrNoRiskFree):
 		return fmt.Errorf("%w; name it with --rf, or give --excess if the returns are excess returns already", err)
+	case errors.Is(err, panel.ErrFrequency):
+		return fmt.Errorf("%w (--frequency converts every file to a longer period)", err)
 	case missing:
 		return fmt.Errorf("%w (--from, --to)", err)
 	}

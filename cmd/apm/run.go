@@ -76,8 +76,12 @@ func (f *runFlags) finish(cmd *cobra.Command, d *report.Document, sides ...sideF
 	f.meter.clear()
 	d.Version = cli.Version()
 	err := cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error { return writers[f.format](d, w) })
-	for _, warning := range d.Warnings {
+	printWarnings(cmd, d.Warnings)
+	return err
+}
+
+func printWarnings(cmd *cobra.Command, warnings []string) {
+	for _, warning := range warnings {
 		cmd.PrintErrln("warning:", warning)
 	}
-	return err
 }

@@ -41,6 +41,7 @@ the stocks that have all their returns in it.`,
 	flags.StringSliceVar(&f.nonTraded, "non-traded", nil, "`NAMES` of factors that are not excess returns")
 	flags.StringVar(&f.series, "series", "", "also write the fitted SDF to `FILE`, as CSV")
 	f.runFlags.register(cmd)
+	f.registerReading(cmd)
 	return cmd
 }
 

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/internal/enum"
 	"github.com/apm/apm/panel"
 )
 
@@ -31,10 +31,10 @@ const (
 var betasNames = []string{"constant", "kernel", "rolling"}
 
 // String returns "constant", "kernel" or "rolling".
-func (b Betas) String() string { return nameOf(betasNames, b) }
+func (b Betas) String() string { return enum.Name(betasNames, b) }
 
 // ParseBetas is the inverse of [Betas.String], in any letter case.
-func ParseBetas(name string) (Betas, error) { return parseName[Betas]("betas", betasNames, name) }
+func ParseBetas(name string) (Betas, error) { return enum.Parse[Betas]("betas", betasNames, name) }
 
 // A Method estimates the prices of risk.
 type Method int
@@ -52,25 +52,10 @@ const (
 var methodNames = []string{"default", "ols", "qmle", "fm", "fh"}
 
 // String returns "default", "ols", "qmle", "fm" or "fh".
-func (m Method) String() string { return nameOf(methodNames, m) }
+func (m Method) String() string { return enum.Name(methodNames, m) }
 
 // ParseMethod is the inverse of [Method.String], in any letter case.
-func ParseMethod(name string) (Method, error) { return parseName[Method]("method", methodNames, name) }
-
-func nameOf[T ~int](names []string, value T) string {
-	if value < 0 || int(value) >= len(names) {
-		return fmt.Sprint(int(value))
-	}
-	return names[value]
-}
-
-func parseName[T ~int](what string, names []string, name string) (T, error) {
-	i := slices.Index(names, strings.ToLower(name))
-	if i < 0 {
-		return 0, fmt.Errorf("unknown %s %q: choose one of %s", what, name, strings.Join(names, ", "))
-	}
-	return T(i), nil
-}
+func ParseMethod(name string) (Method, error) { return enum.Parse[Method]("method", methodNames, name) }
 
 // Options specify a model and its sample. Returns are simple net returns, and
 // bandwidths and windows are in periods. A nil pointer means the default; write new(0) for zero.

@@ -32,12 +32,22 @@ type Document struct {
 type Input struct {
 	Role     string   `json:"role"`
 	Name     string   `json:"name"`
+	Format   []string `json:"format,omitempty"`
+	Columns  []string `json:"columns,omitempty"`
 	Layout   string   `json:"layout"`
 	Units    string   `json:"units"`
 	Rows     int      `json:"rows"`
 	Missing  int      `json:"missing"`
 	Repeated int      `json:"repeated"`
+	Rules    []Rule   `json:"rules,omitempty"`
 	Notes    []string `json:"notes,omitempty"`
+}
+
+// A Rule counts the returns that it changed or removed.
+type Rule struct {
+	Name    string `json:"name"`
+	Changed int    `json:"changed"`
+	Removed int    `json:"removed"`
 }
 
 // A Sample is the returns that the fits share.
@@ -85,10 +95,14 @@ type Demo struct {
 	EstimateSeconds float64 `json:"estimate_seconds"`
 }
 
+func newSample(s panel.Sample) Sample {
+	return Sample{s.From, s.To, s.From.Frequency().String(), s.Periods, s.Assets, s.Observations}
+}
+
 func newDocument(command string, s panel.Sample, backend blas.Info) *Document {
 	return &Document{
 		Schema: Schema, Command: command, Warnings: []string{},
-		Sample:  Sample{s.From, s.To, s.From.Frequency().String(), s.Periods, s.Assets, s.Observations},
+		Sample:  newSample(s),
 		Backend: Backend{backend.Kind.String(), backend.Kernels, backend.Mixed},
 	}
 }

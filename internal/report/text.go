@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -27,21 +28,38 @@ func (d *Document) WriteText(w io.Writer) error {
 	return err
 }
 
+var ruleTexts = map[string]string{
+	"shumway": "missing delisting returns filled by Shumway's rule", "delisting": "returns changed by a delisting return",
+	"common_stocks": "returns removed as not of common stocks", "whole_periods": "returns removed for not filling a whole period",
+	"min_price": "returns removed by the price screen", "winsorize": "returns winsorized",
+}
+
+func (in Input) facts() [][]string {
+	about := append(slices.Clone(in.Format), in.Layout+" layout", in.Units, count(in.Rows)+" rows")
+	if in.Missing > 0 {
+		about = append(about, count(in.Missing)+" missing")
+	}
+	if in.Repeated > 0 {
+		about = append(about, count(in.Repeated)+" repeated and counted once")
+	}
+	facts := [][]string{{strings.ToUpper(in.Role[:1]) + in.Role[1:], fmt.Sprintf("%s (%s)", in.Name, strings.Join(about, ", "))}}
+	if len(in.Columns) > 0 {
+		facts = append(facts, []string{"", fmt.Sprintf("%s by %s and %s", in.Columns[1], in.Columns[0], strings.Join(in.Columns[2:], ", "))})
+	}
+	for _, note := range in.Notes {
+		facts = append(facts, []string{"", note})
+	}
+	for _, rule := range in.Rules {
+		facts = append(facts, []string{"", ruleTexts[rule.Name] + ": " + count(rule.Changed+rule.Removed)})
+	}
+	return facts
+}
+
 // heading writes the title, and the facts of the run with the estimator's own among them.
 func (d *Document) heading(p *page, title string, own [][]string) {
 	var facts [][]string
 	for _, in := range d.Inputs {
-		about := fmt.Sprintf("%s (%s layout, %s, %s rows", in.Name, in.Layout, in.Units, count(in.Rows))
-		if in.Missing > 0 {
-			about += fmt.Sprintf(", %s missing", count(in.Missing))
-		}
-		if in.Repeated > 0 {
-			about += fmt.Sprintf(", %s repeated and counted once", count(in.Repeated))
-		}
-		facts = append(facts, []string{strings.ToUpper(in.Role[:1]) + in.Role[1:], about + ")"})
-		for _, note := range in.Notes {
-			facts = append(facts, []string{"", note})
-		}
+		facts = append(facts, in.facts()...)
 	}
 	s := d.Sample
 	facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s assets, %s returns",

@@ -1,8 +1,8 @@
 package read
 
 import (
+	"fmt"
 	"math"
-	"slices"
 
 	"github.com/apm/apm/internal/bigmem"
 	"github.com/apm/apm/panel"
@@ -11,13 +11,13 @@ import (
 // A table is a parsed file whose dates are not yet on a calendar.
 type table interface {
 	contents() (names []string, parts []*part)
-	// dates returns each date at least once, in a new slice.
-	dates() []panel.Period
-	// eachDate visits, in the file's order, the rows of every step-th history: a
+	// stamps returns each date at least once.
+	stamps() []stamp
+	// eachStamp visits, in the file's order, the rows of every step-th history: a
 	// stock of a long table, or the whole of a wide one.
-	eachDate(step int, visit func(history int, date panel.Period, line int))
+	eachStamp(step int, visit func(history int, date stamp, line int))
 	// segments returns a function that visits all values in the file's order.
-	segments(position func(panel.Period) int) func(visit func(segment))
+	segments(position func(stamp) int) func(visit func(segment))
 }
 
 // A segment is values of one series in consecutive periods, from consecutive rows.
@@ -30,21 +30,11 @@ type segment struct {
 
 // assemble turns segments into lives. A life whose segments lie end to end in
 // memory stays where it was parsed; only the others are copied.
-func (j *job) assemble(t table) ([]panel.Period, []panel.Series, error) {
-	calendar, err := findCalendar(t)
+func assemble(names []string, calendar []panel.Period, each func(func(segment)), wide bool) (series []panel.Series, repeated int, err error) {
+	series, scattered, err := measureLives(names, each)
 	if err != nil {
-		return nil, nil, err
+		return nil, 0, err
 	}
-	names, parts := t.contents()
-	for _, p := range parts {
-		j.report.Rows += p.rows
-		j.report.Missing += p.missing
-	}
-	each := t.segments(func(date panel.Period) int {
-		position, _ := slices.BinarySearchFunc(calendar, date.First(calendar[0].Frequency()), panel.Period.Compare)
-		return position
-	})
-	series, scattered := measureLives(names, each)
 	var conflict *segment
 	each(func(s segment) {
 		if !scattered[s.series] || conflict != nil {
@@ -56,7 +46,7 @@ func (j *job) assemble(t table) ([]panel.Period, []panel.Series, error) {
 			case math.IsNaN(life[i]):
 				life[i] = x
 			case life[i] == x:
-				j.report.Repeated++
+				repeated++
 			case !math.IsNaN(x):
 				conflict = &segment{s.series, s.start + i, s.values[i:], s.part, s.row + i}
 				return
@@ -66,17 +56,18 @@ func (j *job) assemble(t table) ([]panel.Period, []panel.Series, error) {
 	if conflict != nil {
 		duplicate := describeConflict(conflict, each)
 		duplicate.Name, duplicate.Period = names[conflict.series], calendar[conflict.start]
-		duplicate.wide = j.report.Layout == "wide"
-		return nil, nil, duplicate
+		duplicate.wide = wide
+		return nil, 0, duplicate
 	}
-	return calendar, series, nil
+	return series, repeated, nil
 }
 
 // measureLives returns the series. Those marked as scattered have room for their values, filled with NaN.
-func measureLives(names []string, each func(func(segment))) (series []panel.Series, scattered []bool) {
+func measureLives(names []string, each func(func(segment))) (series []panel.Series, scattered []bool, err error) {
 	series, scattered = make([]panel.Series, len(names)), make([]bool, len(names))
-	ends := make([]int, len(names))
+	ends, values := make([]int, len(names)), 0
 	each(func(s segment) {
+		values += len(s.values)
 		life, end := &series[s.series], &ends[s.series]
 		switch n := len(life.Values); {
 		case scattered[s.series]:
@@ -96,6 +87,9 @@ func measureLives(names []string, each func(func(segment))) (series []panel.Seri
 			total += ends[i] - series[i].Start
 		}
 	}
+	if total > max(spanAllowance, emptiness*values) {
+		return nil, nil, fmt.Errorf("%w: its %d values are spread over lives of %d periods in all; look for stray dates", ErrLimit, values, total)
+	}
 	room := bigmem.Floats(total)
 	for i := range room {
 		room[i] = math.NaN()
@@ -106,7 +100,7 @@ func measureLives(names []string, each func(func(segment))) (series []panel.Seri
 			series[i].Values, room = room[:n], room[n:]
 		}
 	}
-	return series, scattered
+	return series, scattered, nil
 }
 
 // describeConflict finds the earlier row that the first value of second contradicts.

@@ -1,41 +1,51 @@
 package read
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
-	"unsafe"
 
 	"github.com/apm/apm/panel"
 )
 
-// A date outside these years is a misread number, and would stretch every calendar to reach it.
-const firstYear, lastYear = 1600, 2500
-
-// parseDate reads a date as precisely as it is written. A time of day is ignored.
-func parseDate(field []byte) (panel.Period, error) {
-	field = unquote(field)
-	if i := bytes.IndexAny(field, " T"); i >= 8 && bytes.IndexByte(field[i:], ':') > 0 {
-		field = field[:i]
-	}
-	date, err := panel.ParsePeriod(unsafe.String(unsafe.SliceData(field), len(field)))
+// place returns a table's calendar, and a function that visits its values on it.
+func (j *job) place(t table) ([]panel.Period, func(func(segment)), error) {
+	reading, err := j.chooseReading(t)
 	if err != nil {
-		return panel.Period{}, err
+		return nil, nil, err
 	}
-	if year := date.Start().Year(); year < firstYear || year > lastYear {
-		return panel.Period{}, fmt.Errorf("%q is outside the years %d to %d", string(field), firstYear, lastYear)
+	calendar, err := findCalendar(dated{t, reading})
+	if err != nil {
+		return nil, nil, err
 	}
-	return date, nil
+	if j.lead && calendar[0].Frequency() != panel.Monthly {
+		return nil, nil, fmt.Errorf("%w: %s is a monthly return, but the dates are %v", panel.ErrFrequency, leadColumn, calendar[0].Frequency())
+	}
+	return calendar, t.segments(func(date stamp) int {
+		position, _ := slices.BinarySearchFunc(calendar, date.readings[reading].First(calendar[0].Frequency()), panel.Period.Compare)
+		return position
+	}), nil
 }
 
-func isDate(text string) bool {
-	_, err := parseDate([]byte(text))
-	return err == nil
+// dated is a table under one reading of its dates.
+type dated struct {
+	table
+	reading int
+}
+
+func (t dated) dates() (dates []panel.Period) {
+	for _, s := range t.stamps() {
+		dates = append(dates, s.readings[t.reading])
+	}
+	return dates
+}
+
+func (t dated) eachDate(step int, visit func(history int, date panel.Period, line int)) {
+	t.eachStamp(step, func(history int, date stamp, line int) { visit(history, date.readings[t.reading], line) })
 }
 
 // findCalendar decides the table's frequency, which its dates need not show:
 // monthly data are often dated by the last trading day.
-func findCalendar(t table) ([]panel.Period, error) {
+func findCalendar(t dated) ([]panel.Period, error) {
 	dates := t.dates()
 	if len(dates) == 0 {
 		return nil, fmt.Errorf("%w: it has a header but no rows", ErrFormat)
@@ -53,7 +63,7 @@ func findCalendar(t table) ([]panel.Period, error) {
 	return panel.Calendar(dates)
 }
 
-func mixedDates(t table) (err error) {
+func mixedDates(t dated) (err error) {
 	var first panel.Period
 	t.eachDate(1, func(_ int, date panel.Period, line int) {
 		if first.IsZero() {
@@ -69,7 +79,7 @@ func mixedDates(t table) (err error) {
 
 // isDaily reports whether a series' next date is, more often than not, under 20
 // days later. The dates alone cannot tell: stocks may end a month on different days.
-func isDaily(t table) bool {
+func isDaily(t dated) bool {
 	const sample = 50
 	names, _ := t.contents()
 	histories := map[int][]panel.Period{}

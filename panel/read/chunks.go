@@ -19,15 +19,17 @@ const defaultChunkSize = 256 << 10
 
 // A part is what remains of a chunk once it is parsed.
 type part struct {
-	firstLine int     // known when all earlier parts are
-	lineCount int     // lines in the chunk
-	lines     []int32 // each row's line within the chunk; nil if row r is line r
-	rows      int
-	missing   int
-	err       error // a *LineError counts lines from 0 within the chunk
+	firstLine                  int     // known when all earlier parts are
+	lineCount                  int     // lines in the chunk
+	lines                      []int32 // each row's line within the chunk; nil if row r is line r
+	rows                       int
+	missing                    int
+	filled, delisted, uncommon int   // what the rules did
+	err                        error // a *LineError counts lines from 0 within the chunk
 
 	worker  int
 	values  []float64
+	prices  []float64 // of a long table, for the price screen
 	runs    []run     // of a long table
 	columns []int32   // of a wide table: the series of each value
 	dated   []wideRow // of a wide table

@@ -14,6 +14,18 @@ var (
 	// ErrUnits means that a file's values are of the wrong size for the units it
 	// seemed to have. [Options.Units] settles it.
 	ErrUnits = errors.New("units are unclear")
+	// ErrColumns is settled by [Options.ID], [Options.Date] and [Options.Value].
+	ErrColumns = errors.New("the columns are not recognised")
+	// ErrTable is settled by [Options.Table].
+	ErrTable = errors.New("choose a table")
+	// ErrDateFormat is settled by [Options.DateFormat].
+	ErrDateFormat = errors.New("the dates are ambiguous")
+	// ErrDecimalMark is settled by [Options.DecimalMark], unless the file has both marks.
+	ErrDecimalMark = errors.New("the decimal mark is unclear")
+	// ErrAggregate is settled by [Options.Aggregate].
+	ErrAggregate = errors.New("it may hold returns or levels")
+	// ErrLimit means that a file is past one of the limits on size, which are far above daily CRSP.
+	ErrLimit = errors.New("past a limit")
 )
 
 // A locatedError names its own file.
@@ -50,9 +62,12 @@ func (e *DuplicateError) Error() string {
 	text := fmt.Sprintf("%s: %s has two different values for %v: %v on line %d and %v on line %d; remove one",
 		e.File, e.Name, e.Period, e.Values[0], e.Lines[0], e.Values[1], e.Lines[1])
 	if e.wide {
-		text += " (or, if this is a long table, name its columns id, date and ret)"
+		text += ", unless this is a long table whose columns are not recognised"
 	}
 	return text
 }
+
+// Is matches [ErrColumns] for a table that may be a long one with columns of other names.
+func (e *DuplicateError) Is(target error) bool { return e.wide && target == ErrColumns }
 
 func (e *DuplicateError) setFile(name string) { e.File = name }

@@ -11,63 +11,162 @@ import (
 	"strings"
 )
 
-const (
-	maxPreamble = 200      // lines above the header
-	maxLine     = 16 << 20 // bytes
-	delimiters  = ",\t;|"
-)
-
-var errLongLine = fmt.Errorf("the line is longer than %d MB, or opens a quote that is never closed", maxLine>>20)
+// spaced stands for a delimiter in text whose columns are set off by spaces.
+const delimiters, spaced = ",\t;|", ' '
 
 // A header is the row of column names, and the prose above it.
 type header struct {
-	names     []string
-	delimiter byte
-	line      int
-	preamble  []string
+	names      []string
+	delimiter  byte
+	line       int
+	preamble   []string
+	notReturns bool // of a French table
 }
 
-// findHeader returns the header and the text after it. The header is the first
-// line that names a date column. Failing that, it is where the number of fields
-// last changes above the first line that holds a date.
-func findHeader(text *bufio.Reader) (*header, io.Reader, error) {
+// findHeader returns the header, and the delimited text after it.
+func (j *job) findHeader(text *bufio.Reader) (*header, io.Reader, error) {
+	h, lines, err := j.scanHeader(text)
+	if err == nil && h != nil && h.delimiter == spaced {
+		var rest []byte
+		if rest, err = readAll(text); err != nil {
+			return nil, nil, err
+		}
+		j.report.Format = append(j.report.Format, "spaced text")
+		text = bufio.NewReader(strings.NewReader(j.respace(strings.Join(lines, "") + string(rest))))
+		h, lines, err = j.scanHeader(text)
+	}
+	switch {
+	case err != nil:
+		return nil, nil, err
+	case len(lines) == 0:
+		return nil, nil, fmt.Errorf("%w: it is empty", ErrFormat)
+	case h == nil || h.delimiter == spaced:
+		return nil, nil, fmt.Errorf("%w: found no header; it needs a row of column names, one of them the date, above rows of numbers", ErrFormat)
+	case len(h.names) > maxColumns:
+		return nil, nil, fmt.Errorf("%w: it has %d columns, and may have %d", ErrLimit, len(h.names), maxColumns)
+	}
+	h.preamble = lines[:h.line-1]
+	return h, io.MultiReader(strings.NewReader(strings.Join(lines[h.line:], "")), text), nil
+}
+
+// scanHeader returns the lines that it read, and the header if it found one: the
+// first line that names a date column, or else the one above the first row of data.
+func (j *job) scanHeader(text *bufio.Reader) (*header, []string, error) {
 	var lines []string
-	var best *header
 	for len(lines) <= maxPreamble {
 		line, err := readLine(text)
 		if errors.Is(err, errLongLine) {
-			return nil, nil, &LineError{Line: len(lines) + 1, Err: err}
+			err = &LineError{Line: len(lines) + 1, Err: err}
+		}
+		if err != nil || line == "" {
+			return nil, lines, err
+		}
+		if lines = append(lines, line); commentMark(line) != "" {
+			continue
+		}
+		var row *header
+		for _, delimiter := range []byte(delimiters) {
+			h := split(line, delimiter)
+			if h != nil && h.column(j.dateNames()) >= 0 && !j.isTitle(h) {
+				h.line = len(lines)
+				return h, lines, nil
+			}
+			if h != nil && j.isData(h.names, false) && (row == nil || len(h.names) > len(row.names)) && !j.isTitle(h) {
+				row = h
+			}
+		}
+		if row != nil {
+			return headerAbove(lines, row), lines, nil
+		}
+		if j.isData(strings.Fields(line), true) {
+			return &header{delimiter: spaced}, lines, nil
+		}
+	}
+	return nil, lines, nil
+}
+
+// isTitle recognises a line such as "Date,2024-01-31", which says when a file was made.
+func (j *job) isTitle(h *header) bool {
+	return h.width() == 2 && h.column(j.dateNames()) == 0 && len(h.names[1]) > 6 && j.isDate(h.names[1])
+}
+
+// headerAbove returns the top of the lines just above a row that have its width.
+// The others are then bad rows, which must be refused and not taken for the header.
+func headerAbove(lines []string, row *header) (found *header) {
+	for i := len(lines) - 2; i >= 0; i-- {
+		if isBlank([]byte(lines[i]), row.delimiter) && found == nil {
+			continue
+		}
+		mark := commentMark(lines[i])
+		h := split(strings.TrimPrefix(lines[i], mark), row.delimiter)
+		if h == nil || len(h.names) < row.width() || h.width() > len(row.names) || found != nil && (mark != "" || h.width() < found.width() || found.names[0] == "") {
+			if found == nil && mark != "" {
+				continue
+			}
+			break
+		}
+		found, h.line = h, i+1
+	}
+	return found
+}
+
+// isData reports whether fields hold a date and a number. Prose is set off by spaces too, so there most fields must be one or the other.
+func (j *job) isData(fields []string, spaced bool) bool {
+	if len(fields) == 0 {
+		return false
+	}
+	dates, numbers := 0, 0
+	for _, field := range fields[:min(len(fields), 100)] {
+		_, withPoint := (&numberReader{}).formatted([]byte(field))
+		if _, withComma := (&numberReader{comma: true}).formatted([]byte(field)); dates == 0 && j.isDate(field) {
+			dates++
+		} else if withPoint || withComma || (&numberReader{letters: true}).isMissing([]byte(field)) && field != "" {
+			numbers++
+		}
+	}
+	if spaced {
+		return dates > 0 && numbers > 0 && 2*(dates+numbers) > min(len(fields), 100)
+	}
+	return dates > 0 && (numbers > 0 || j.isDate(fields[0]))
+}
+
+func (j *job) isDate(text string) bool {
+	_, err := j.dates.parse([]byte(text))
+	return err == nil
+}
+
+// commentMark returns the mark that starts a comment line, or "". A space must follow it, since #N/A is a value.
+func commentMark[T string | []byte](line T) string {
+	if len(line) > 0 && (line[0] == '#' || line[0] == '%') && (len(line) == 1 || line[1] <= ' ' || line[1] == line[0]) {
+		return string(line[:1])
+	}
+	return ""
+}
+
+// firstRows returns the rows at the top of body that have the header's width, and body itself again.
+func firstRows(h *header, body io.Reader) ([][][]byte, io.Reader, error) {
+	const most = 200
+	text := bufio.NewReaderSize(body, sniffSize)
+	var rows [][][]byte
+	var seen strings.Builder
+	for lines := 0; lines < most && seen.Len() < 4*sniffSize; lines++ {
+		line, err := readLine(text)
+		if errors.Is(err, errLongLine) {
+			err = &LineError{Line: h.line + lines + 1, Err: err}
 		}
 		if err != nil {
 			return nil, nil, err
 		}
-		if line == "" {
-			break
-		}
-		lines = append(lines, line)
-		h := splitLine(line)
-		if h == nil {
-			continue
-		}
-		h.line, h.preamble = len(lines), lines[:len(lines)-1]
-		if h.namesDates() {
-			return h, text, nil
-		}
-		if slices.ContainsFunc(h.names, isDate) && (best != nil || isDate(h.names[0])) {
-			break
-		}
-		// Of two lines of one width, the second may be a bad row: it must be refused, not taken for the header.
-		if best == nil || len(h.names) != len(best.names) {
-			best = h
+		seen.WriteString(line)
+		if fields := split(line, h.delimiter); fields != nil && len(fields.names) >= h.width() && commentMark(line) == "" {
+			row := make([][]byte, len(fields.names))
+			for i, field := range fields.names {
+				row[i] = []byte(field)
+			}
+			rows = append(rows, row)
 		}
 	}
-	if len(lines) == 0 {
-		return nil, nil, fmt.Errorf("%w: it is empty", ErrFormat)
-	}
-	if best == nil {
-		return nil, nil, fmt.Errorf("%w: found no header; it needs a row of column names, separated by commas, tabs or semicolons, above the data", ErrFormat)
-	}
-	return best, io.MultiReader(strings.NewReader(strings.Join(lines[best.line:], "")), text), nil
+	return rows, io.MultiReader(strings.NewReader(seen.String()), text), nil
 }
 
 // readLine returns the next line with its end, or "" after the last.
@@ -87,40 +186,22 @@ func readLine(text *bufio.Reader) (string, error) {
 	}
 }
 
-// splitLine splits a line at the delimiter that gives the most fields, or one
-// that reveals a date column. It returns nil for a blank line or a single field.
-func splitLine(line string) *header {
-	var best *header
-	for _, delimiter := range []byte(delimiters) {
-		if strings.IndexByte(line, delimiter) < 0 {
-			continue
-		}
-		reader := csv.NewReader(strings.NewReader(line))
-		reader.Comma, reader.LazyQuotes = rune(delimiter), true
-		names, err := reader.Read()
-		if err != nil {
-			continue
-		}
-		for i, name := range names {
-			names[i] = string(unquote([]byte(name)))
-		}
-		h := &header{names: names, delimiter: delimiter}
-		if h.width() < 2 {
-			continue
-		}
-		if h.column(dateColumns) >= 0 {
-			return h
-		}
-		if best == nil || len(names) > len(best.names) {
-			best = h
-		}
+// split returns a line's fields, or nil if it has no delimiter or only a title in its first.
+func split(line string, delimiter byte) *header {
+	if strings.IndexByte(line, delimiter) < 0 {
+		return nil
 	}
-	return best
+	reader := csv.NewReader(strings.NewReader(line))
+	reader.Comma, reader.LazyQuotes = rune(delimiter), true
+	names, err := reader.Read()
+	for i, name := range names {
+		names[i] = string(unquote([]byte(name)))
+	}
+	if h := (&header{names: names, delimiter: delimiter}); err == nil && (h.width() >= 2 || len(names) >= 2 && beginsWithDigit(names[0])) {
+		return h
+	}
+	return nil
 }
-
-// namesDates reports whether the line can only be a header: it names a date
-// column, or leaves the first name blank as French and pandas do.
-func (h *header) namesDates() bool { return h.names[0] == "" || h.column(dateColumns) >= 0 }
 
 // column returns the position of the first of the names that the header has, in any case, or -1.
 func (h *header) column(names []string) int {

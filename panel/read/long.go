@@ -1,6 +1,7 @@
 package read
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,7 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/read/internal/scan"
 )
 
@@ -23,18 +23,19 @@ type run struct {
 // A longParser is one worker's state.
 type longParser struct {
 	*layout
-	ids, dates dictionary
-	stocks     []string       // of each id
-	periods    []panel.Period // of each date
-	runs       []run
-	arena      arena
+	ids, days         dictionary
+	stocks            []string // of each id
+	periods           []stamp  // of each date
+	runs              []run
+	key               []byte
+	arena, priceArena arena
 }
 
 func parseLong(ctx context.Context, s *splitter, l *layout) (table, error) {
 	parsers := make([]*longParser, s.workers)
 	parts, err := s.each(ctx, func(worker int, r *records, p *part) error {
 		if parsers[worker] == nil {
-			parsers[worker] = &longParser{layout: l, ids: newDictionary(), dates: newDictionary(), stocks: []string{""}, periods: []panel.Period{{}}}
+			parsers[worker] = &longParser{layout: l, ids: newDictionary(), days: newDictionary(), stocks: []string{""}, periods: []stamp{{}}}
 		}
 		return parsers[worker].parse(r, p)
 	})
@@ -45,46 +46,62 @@ func parseLong(ctx context.Context, s *splitter, l *layout) (table, error) {
 }
 
 func (w *longParser) parse(r *records, p *part) error {
+	row, err := w.parseReturns(r, p)
+	// The rules go over the rows before a fault too, since they may find an earlier one.
+	p.values = p.values[:row]
+	p.runs = slices.Clone(slices.DeleteFunc(w.runs, func(r run) bool { return int(r.row) >= row }))
+	return cmp.Or(w.applyRules(r, p), err)
+}
+
+// runEnd returns the row after run i.
+func (p *part) runEnd(i int) int {
+	if i+1 < len(p.runs) {
+		return int(p.runs[i+1].row)
+	}
+	return len(p.values)
+}
+
+// parseReturns returns how many rows it read.
+func (w *longParser) parseReturns(r *records, p *part) (int, error) {
 	p.values, p.rows = w.arena.take(len(r.starts)), len(r.starts)
 	w.runs = w.runs[:0]
 	hot := scan.Run{
 		Text: r.text, Fields: r.bounds, Starts: r.starts,
-		Fixed: w.id, Moving: w.date, Number: w.value, Floor: highestCode, Values: p.values,
+		Fixed: w.id, Moving: w.date[0], Number: w.value, Floor: highestCode, Values: p.values,
 	}
 	var id, date int32
 	inRun := false // a file sorted by date has no runs, and should not pay to look for them
 	for row := 0; row < len(r.starts); row++ {
 		if inRun {
-			if row, date = hot.Continue(row, &w.ids.keys[id], w.dates.keys, date); row == len(r.starts) {
+			if row, date = hot.Continue(row, &w.ids.keys[id], w.days.keys, date); row == len(r.starts) {
 				break
 			}
 		}
 		runs := len(w.runs)
 		var err error
 		if id, date, err = w.parseKey(r, row, id, date); err != nil {
-			return err
+			return row, err
 		}
-		inRun = len(w.runs) == runs
+		inRun = len(w.runs) == runs && len(w.date) == 1 && !w.numbers.comma
 		if id == 0 {
 			p.rows--
 			continue
 		}
-		if p.values[row], err = w.codes.parse(r.field(row, w.value)); err != nil {
-			return r.fault(row, w.names[w.value], err)
+		if p.values[row], err = w.numbers.parse(r.field(row, w.value)); err != nil {
+			return row, r.fault(row, w.names[w.value], err)
 		}
 		if math.IsNaN(p.values[row]) {
 			p.missing++
 		}
 	}
-	p.runs = slices.Clone(w.runs)
-	return nil
+	return len(r.starts), nil
 }
 
 // parseKey reads a row's stock and date, given those above, and starts a run if it must.
 func (w *longParser) parseKey(r *records, row int, idAbove, dateAbove int32) (id, date int32, err error) {
-	idField, dateField := r.field(row, w.id), r.field(row, w.date)
-	if len(unquote(idField)) == 0 {
-		if !r.isEmpty(row, max(w.id, w.date, w.value)+1) {
+	idField, dateField := r.field(row, w.id), w.dateField(r, row, &w.key)
+	if comment := r.isComment(row); comment || len(unquote(idField)) == 0 {
+		if !comment && !r.isEmpty(row, max(w.id, slices.Max(w.date), w.value)+1) {
 			return 0, 0, r.fault(row, w.names[w.id], errors.New("it is blank, so the row belongs to no stock"))
 		}
 		w.runs = append(w.runs, run{row: int32(row)})
@@ -99,15 +116,15 @@ func (w *longParser) parseKey(r *records, row int, idAbove, dateAbove int32) (id
 		}
 	}
 	w.ids.link(idAbove, id)
-	date, added = w.dates.find(dateField, dateAbove)
+	date, added = w.days.find(dateField, dateAbove)
 	if added {
-		period, err := parseDate(dateField)
+		period, err := w.dates.parse(dateField)
 		w.periods = append(w.periods, period)
 		if err != nil {
-			return 0, 0, r.fault(row, w.names[w.date], err)
+			return 0, 0, r.fault(row, w.names[w.date[0]], err)
 		}
 	}
-	if id != idAbove || !w.dates.link(dateAbove, date) {
+	if id != idAbove || !w.days.link(dateAbove, date) {
 		w.runs = append(w.runs, run{id, date, int32(row)})
 	}
 	return id, date, nil
@@ -120,7 +137,7 @@ func (l *layout) stockName(field string) (string, error) {
 		name = strings.ReplaceAll(string(unquote([]byte(field))), `""`, `"`)
 	}
 	if !l.numbered {
-		return name, nil
+		return l.decode(name), nil
 	}
 	name = strings.TrimSuffix(name, ".0") // as pandas writes a column that once had a gap
 	if name == "" || strings.ContainsFunc(name, func(c rune) bool { return c < '0' || c > '9' }) {

@@ -3,8 +3,6 @@ package read
 import (
 	"slices"
 	"strings"
-
-	"github.com/apm/apm/panel"
 )
 
 // A longTable joins the workers' dictionaries, each of which numbers stocks and dates its own way.
@@ -51,8 +49,8 @@ func newLongTable(parts []*part, parsers []*longParser) *longTable {
 
 func (t *longTable) contents() ([]string, []*part) { return t.stocks, t.parts }
 
-func (t *longTable) dates() []panel.Period {
-	var dates []panel.Period
+func (t *longTable) stamps() []stamp {
+	var dates []stamp
 	for _, w := range t.parsers {
 		if w != nil {
 			dates = append(dates, w.periods[1:]...)
@@ -65,18 +63,14 @@ func (t *longTable) dates() []panel.Period {
 func (t *longTable) eachRun(visit func(p *part, r run, series int, values []float64)) {
 	for _, p := range t.parts {
 		for i, r := range p.runs {
-			end := len(p.values)
-			if i+1 < len(p.runs) {
-				end = int(p.runs[i+1].row)
-			}
 			if r.id != 0 {
-				visit(p, r, int(t.series[p.worker][r.id]), p.values[r.row:end])
+				visit(p, r, int(t.series[p.worker][r.id]), p.values[r.row:p.runEnd(i)])
 			}
 		}
 	}
 }
 
-func (t *longTable) eachDate(step int, visit func(history int, date panel.Period, line int)) {
+func (t *longTable) eachStamp(step int, visit func(history int, date stamp, line int)) {
 	t.eachRun(func(p *part, r run, series int, values []float64) {
 		if series%step != 0 {
 			return
@@ -84,7 +78,7 @@ func (t *longTable) eachDate(step int, visit func(history int, date panel.Period
 		w, date := t.parsers[p.worker], r.date
 		for i := range values {
 			visit(series, w.periods[date], p.line(int(r.row)+i))
-			date = w.dates.keys[date].Next
+			date = w.days.keys[date].Next
 		}
 	})
 }
@@ -93,14 +87,14 @@ func (t *longTable) eachDate(step int, visit func(history int, date panel.Period
 // it on each successor falls in the very next period.
 type placing struct{ position, straight, after int32 }
 
-func (w *longParser) place(position func(panel.Period) int) []placing {
+func (w *longParser) place(position func(stamp) int) []placing {
 	places, order := make([]placing, len(w.periods)), make([]int, len(w.periods)-1)
 	for date := 1; date < len(places); date++ {
 		places[date].position, order[date-1] = int32(position(w.periods[date])), date
 	}
 	slices.SortFunc(order, func(a, b int) int { return int(places[b].position - places[a].position) })
 	for _, date := range order {
-		p, next := &places[date], w.dates.keys[date].Next
+		p, next := &places[date], w.days.keys[date].Next
 		p.straight, p.after = 1, next
 		if next != 0 && places[next].position == p.position+1 {
 			p.straight, p.after = 1+places[next].straight, places[next].after
@@ -109,7 +103,7 @@ func (w *longParser) place(position func(panel.Period) int) []placing {
 	return places
 }
 
-func (t *longTable) segments(position func(panel.Period) int) func(visit func(segment)) {
+func (t *longTable) segments(position func(stamp) int) func(visit func(segment)) {
 	places := make([][]placing, len(t.parsers))
 	for worker, w := range t.parsers {
 		if w != nil {

@@ -1,42 +1,51 @@
 package read
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"sync/atomic"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/htmlindex"
 
 	"github.com/apm/apm/panel"
 )
 
-// Options adjust reading. The zero value suits most files.
-type Options struct {
-	// Units overrides what is known of the file's units.
-	Units Units
-	// Threads is the number of workers; zero means one for each core.
-	Threads int
-	// Progress, if set, is told the bytes read and the file's size, which is zero
-	// if unknown. Calls do not overlap.
-	Progress func(done, total int64)
-}
-
 // A Report says how a file was understood.
 type Report struct {
-	// Layout is "crsp", "long", "french" or "wide".
+	// Format lists the containers and encodings, outermost first. It is empty for plain delimited text.
+	Format []string
+	// Layout is "crsp", "ciz", "tidyfinance", "jkp", "long", "french", "q" or "wide".
 	Layout string
+	// Columns names the stock, value and date columns of a long table.
+	Columns []string
 	// Units are the file's. The panel is always in decimal units.
 	Units Units
+	// Excess says that the column read holds excess returns.
+	Excess bool
 	// Rows counts the rows of data.
 	Rows int
 	// Missing counts the values that were blank or held a code for missing.
 	Missing int
 	// Repeated counts the values that an earlier row had given already.
 	Repeated int
-	// Notes say what else the file held.
+	// Rules are those that ran, in order.
+	Rules []Rule
+	// Notes say what else the file held, and what was done with it.
 	Notes []string
 	// Warnings say what may make results differ from those the user expects.
 	Warnings []string
+}
+
+// A Rule counts the returns that it changed or removed.
+type Rule struct {
+	// Name is "shumway", "delisting", "common_stocks", "whole_periods", "min_price" or "winsorize".
+	Name             string
+	Changed, Removed int
 }
 
 // Returns reads a file of simple returns.
@@ -67,6 +76,20 @@ type job struct {
 	returns   bool // and not factors
 	chunkSize int  // zero for the default; tests make it small
 	report    Report
+
+	dates        dateReader
+	encoding     encoding.Encoding
+	legacyNames  atomic.Bool // a name was not UTF-8
+	lead         bool        // each row has the next period's return
+	holdsReturns bool        // the vendor's factors are all returns
+}
+
+func (j *job) note(format string, args ...any) {
+	j.report.Notes = append(j.report.Notes, fmt.Sprintf(format, args...))
+}
+
+func (j *job) warn(format string, args ...any) {
+	j.report.Warnings = append(j.report.Warnings, j.name+": "+fmt.Sprintf(format, args...))
 }
 
 func (j *job) file(ctx context.Context) (*panel.Panel, *Report, error) {
@@ -86,10 +109,14 @@ func (j *job) file(ctx context.Context) (*panel.Panel, *Report, error) {
 }
 
 func (j *job) stream(ctx context.Context, r io.Reader, size int64) (*panel.Panel, *Report, error) {
-	if j.Progress != nil {
-		r = &progressReader{Reader: r, total: size, report: j.Progress}
+	var whole *io.SectionReader
+	if at, ok := r.(io.ReaderAt); ok && size > 0 {
+		whole = io.NewSectionReader(at, 0, size)
 	}
-	p, err := j.read(ctx, r)
+	if j.Progress != nil {
+		r = &progressReader{counter{Reader: r}, size, j.Progress}
+	}
+	p, err := j.read(ctx, r, whole)
 	if located, ok := errors.AsType[locatedError](err); ok {
 		located.setFile(j.name)
 		return nil, nil, err
@@ -100,23 +127,10 @@ func (j *job) stream(ctx context.Context, r io.Reader, size int64) (*panel.Panel
 	return p, &j.report, nil
 }
 
-func (j *job) read(ctx context.Context, r io.Reader) (*panel.Panel, error) {
-	text, err := decode(r)
+func (j *job) read(ctx context.Context, r io.Reader, whole *io.SectionReader) (*panel.Panel, error) {
+	head, shape, body, err := j.open(r, whole)
 	if err != nil {
 		return nil, err
-	}
-	head, body, err := findHeader(text)
-	if err != nil {
-		return nil, err
-	}
-	shape, err := j.recognise(head)
-	if err != nil {
-		return nil, err
-	}
-	if shape.stacked {
-		if body, err = j.firstTable(head, body); err != nil {
-			return nil, err
-		}
 	}
 	parse := parseWide
 	if shape.long {
@@ -126,12 +140,84 @@ func (j *job) read(ctx context.Context, r io.Reader) (*panel.Panel, error) {
 	if err != nil {
 		return nil, err
 	}
-	calendar, series, err := j.assemble(cells)
+	if j.legacyNames.Load() && j.Encoding == "" {
+		j.warn("some names are not UTF-8, and are read as Windows-1252; give the encoding if they look wrong")
+	}
+	values, prices, err := j.build(cells, shape)
 	if err != nil {
 		return nil, err
 	}
-	if err := j.toDecimal(series, calendar[0].Frequency()); err != nil {
-		return nil, err
+	return j.finish(values, prices)
+}
+
+// open finds the table in a file, and returns its rows as delimited text.
+func (j *job) open(r io.Reader, whole *io.SectionReader) (head *header, shape *layout, body io.Reader, err error) {
+	if !(j.MinPrice >= 0) || !(j.Winsorize >= 0 && j.Winsorize < 0.5) {
+		return nil, nil, nil, fmt.Errorf("%w: the least price cannot be negative, and the share to winsorize must be under 0.5", panel.ErrInvalid)
 	}
-	return panel.New(calendar, series)
+	if j.encoding, err = htmlindex.Get(cmp.Or(j.Encoding, "windows-1252")); err != nil {
+		return nil, nil, nil, fmt.Errorf("unknown encoding %q: name one such as windows-1251 or shift_jis", j.Encoding)
+	}
+	j.dates.format, j.Prices = j.DateFormat, j.Prices && j.returns
+	text, err := j.decode(r, whole)
+	if err == nil {
+		head, body, err = j.findHeader(text)
+	}
+	if err == nil && head.mayBeStacked() {
+		head, body, err = j.pickTable(head, body)
+	}
+	if err == nil && j.Table != "" {
+		_, err = j.pick("tables", []string{""}, 0)
+	}
+	var rows [][][]byte
+	if err == nil {
+		rows, body, err = firstRows(head, body)
+	}
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	if shape, err = j.recognise(head, rows); err != nil {
+		err = &LineError{Line: head.line, Err: err}
+	}
+	return head, shape, body, err
+}
+
+// build puts the parsed values in panels. There are prices if the price screen needs a column of its own.
+func (j *job) build(cells table, shape *layout) (values, prices *panel.Panel, err error) {
+	calendar, each, err := j.place(cells)
+	if err != nil {
+		return nil, nil, err
+	}
+	names, parts := cells.contents()
+	j.countRules(parts, shape)
+	series, repeated, err := assemble(names, calendar, each, !shape.long)
+	if err != nil {
+		return nil, nil, err
+	}
+	if j.report.Repeated = repeated; j.Prices && shape.numbered {
+		crspPrices(series)
+	}
+	if series, err = j.selectSeries(series, shape.long); err != nil {
+		return nil, nil, err
+	}
+	if err := j.toDecimal(series, calendar[0].Frequency()); err != nil {
+		return nil, nil, err
+	}
+	if j.lead { // the return moves on a period, and the price stays
+		calendar = append(calendar, calendar[len(calendar)-1].Add(1))
+		for i := range series {
+			series[i].Start++
+		}
+	}
+	if values, err = panel.New(calendar, series); err != nil || shape.price < 0 {
+		return values, nil, err
+	}
+	for _, p := range parts {
+		p.values = p.prices
+	}
+	if series, _, err = assemble(names, calendar, each, false); err != nil {
+		return nil, nil, err
+	}
+	prices, err = panel.New(calendar, series)
+	return values, prices, err
 }

@@ -7,10 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 	"testing"
 	"testing/iotest"
 
+	"github.com/klauspost/compress/zstd"
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/apm/apm/internal/testkit"
@@ -20,13 +22,15 @@ import (
 func TestMain(m *testing.M) { testkit.Main(m) }
 
 // parse reads text as returns, in chunks of several sizes on several threads, which must all agree.
-func parse(t interface{ Fatalf(string, ...any) }, text string) (string, *Report, error) {
+func parse(t interface{ Fatalf(string, ...any) }, text string, options ...Options) (string, *Report, error) {
+	opts := append(options, Options{})[0]
 	var first string
 	var dump string
 	var report *Report
 	var err error
 	for i, size := range []int{1, 37, 0} {
-		j := &job{name: "f.csv", returns: true, chunkSize: size, Options: Options{Threads: 3 - i}}
+		opts.Threads = 3 - i
+		j := &job{name: "f.csv", returns: true, chunkSize: size, Options: opts}
 		var p *panel.Panel
 		if p, report, err = j.stream(context.Background(), strings.NewReader(text), 0); err == nil {
 			dump = testkit.Dump(p)
@@ -57,22 +61,45 @@ const (
 func TestFormsOfOneFile(t *testing.T) {
 	replace := func(pairs ...string) func(string) string { return strings.NewReplacer(pairs...).Replace }
 	for name, change := range map[string]func(string) string{
-		"clean":             replace(),
-		"CRLF":              replace("\n", "\r\n"),
-		"CR":                replace("\n", "\r"),
-		"tabs":              replace(",", "\t"),
-		"semicolons":        replace(",", ";"),
-		"spaces":            replace(",", " ,  "),
-		"blank lines":       replace("\n", "\n\n \n"),
-		"empty rows":        replace("\n", "\n,,\n"),
-		"trailing commas":   replace("\n", ",,\n"),
-		"upper case":        strings.ToUpper,
-		"other numbers":     replace("0.125", "+1.25E-1", "0.01", ".010000000000000000", "-0.02", "-.02"),
-		"compact dates":     replace("2020-0", "20200", "-31", "31", "-28", "28", "-30", "30"),
-		"times":             replace("-31,", "-31 00:00:00,", "-28,", "-28T16:00:00Z,"),
-		"gzip":              zipped,
-		"gzip in two":       func(s string) string { return zipped(s[:20]) + zipped(s[20:]) },
-		"no last line end":  func(s string) string { return strings.TrimSuffix(s, "\n") },
+		"clean":            replace(),
+		"CRLF":             replace("\n", "\r\n"),
+		"CR":               replace("\n", "\r"),
+		"tabs":             replace(",", "\t"),
+		"semicolons":       replace(",", ";"),
+		"spaces":           replace(",", " ,  "),
+		"blank lines":      replace("\n", "\n\n \n"),
+		"empty rows":       replace("\n", "\n,,\n"),
+		"trailing commas":  replace("\n", ",,\n"),
+		"upper case":       strings.ToUpper,
+		"other numbers":    replace("0.125", "+1.25E-1", "0.01", ".010000000000000000", "-0.02", "-.02"),
+		"compact dates":    replace("2020-0", "20200", "-31", "31", "-28", "28", "-30", "30"),
+		"times":            replace("-31,", "-31 00:00:00,", "-28,", "-28T16:00:00Z,"),
+		"gzip":             zipped,
+		"gzip in two":      func(s string) string { return zipped(s[:20]) + zipped(s[20:]) },
+		"no last line end": func(s string) string { return strings.TrimSuffix(s, "\n") },
+		"comments": func(s string) string {
+			return "# made by hand, with, commas\n" + strings.Replace(s, "\n", "\n% a, b, c\n# d\n", 3)
+		},
+		"made-on title":  func(s string) string { return "Date,2024-01-31\n\n" + s },
+		"decimal commas": replace(",", ";", ".", ","),
+		"quoted commas": func(s string) string {
+			return regexp.MustCompile(`-?\d\.(\d+)`).ReplaceAllStringFunc(s, func(x string) string { return `"` + strings.Replace(x, ".", ",", 1) + `"` })
+		},
+		"percent signs": replace("0.01", "1%", "-0.02", "(2 %)", "0.04", "4.0%", "0.125", "12.5%"),
+		"other minuses": replace("-0.02", "\u22120.02"),
+		"zstd":          func(s string) string { z, _ := zstd.NewWriter(nil); return string(z.EncodeAll([]byte(s), nil)) },
+		"zip":           func(s string) string { return archive("data/returns.csv", s, "__MACOSX/._returns.csv", "\x00") },
+		"gzip in zip":   func(s string) string { return archive("returns.csv.gz", zipped(s)) },
+		"bare UTF-16":   func(s string) string { return strings.Join(strings.Split(s, ""), "\x00") + "\x00" },
+		"fixed width": func(s string) (out string) {
+			for line := range strings.Lines(s) {
+				for field := range strings.SplitSeq(strings.TrimSpace(line), ",") {
+					out += fmt.Sprintf("%12s", field)
+				}
+				out += "\n"
+			}
+			return out
+		},
 		"byte-order mark":   func(s string) string { return "\ufeff" + s },
 		"title":             func(s string) string { return "Returns, monthly\n\n" + s },
 		"quoted throughout": func(s string) string { return `"` + strings.TrimSuffix(replace(",", `","`, "\n", "\"\n\"")(s), `"`) },
@@ -98,7 +125,7 @@ INC",C,
 10001,19860331,GAS,B,
 10001,19860430,GAS,-66,
 10001,19860530,GAS,-99.000000,
-10001,19860630,GAS,-0.013069,-0.3
+10001,19860630,GAS,-0.013069,
 10000,19860530,OPT,.B,
 10000.0,19860627,OPT,-0.005025,
 `)
@@ -109,7 +136,6 @@ INC",C,
 	if got := fmt.Sprint(report.Layout, report.Units, report.Rows, report.Missing, report.Repeated); got != "crspdecimal 9 5 1" {
 		t.Errorf("report: %s", got)
 	}
-	testkit.Mentions(t, report.Warnings, "DLRET are not applied")
 }
 
 const french = `This file was created using the 202510 CRSP database.  It
@@ -224,7 +250,9 @@ func TestFilesThatAreNotTables(t *testing.T) {
 	long := zipped(cleanLong + strings.Repeat("B,2020-03-31,0\n", 50000))
 	for phrase, text := range map[string]string{
 		"empty": "", "no rows": "id,date,ret\n", "no header": "2020-01,0.01\n2020-02,0.02\n", "found no header": "just prose\n",
-		"zip archive": "PK\x03\x04", "not text": "PAR1\x00\x00", "damaged": zipped(cleanLong)[:30], "cut short": long[:len(long)-6],
+		"zip data": "PK\x03\x04", "Parquet data": "PAR1\x00\x00", "not text": "\x7fELF\x00\x00",
+		"export delimited": "<stata_dta><header>", "Stata file": "\x72\x02\x01\x00", "proc export": "HEADER RECORD*******LIBRARY", "old or encrypted Excel": "\xd0\xcf\x11\xe0",
+		"SAS file": strings.Repeat("\x00", 12) + "\xc2\xea\x81\x60", "every value is missing": "date,A\n2020-01,\n", "damaged": zipped(cleanLong)[:30], "cut short": long[:len(long)-6],
 	} {
 		_, _, err := ReturnsFrom(t.Context(), "f.csv", strings.NewReader(text), Options{})
 		testkit.Is(t, err, ErrFormat, "f.csv", phrase)
@@ -285,7 +313,7 @@ func TestCancellationAndProgress(t *testing.T) {
 }
 
 func FuzzReturns(f *testing.F) {
-	for _, seed := range []string{cleanLong, cleanWide, french, "ret,\"id\",date\r\n1e-3,\"a\n\",19630731\r\n"} {
+	for _, seed := range []string{cleanLong, cleanWide, french, "Date a b\n1963m7 1,5% (2)\n", "year;month;x\n1963;7;1,5\n", "permno,date,ret,dlret\n1,31JUL1963,C,-0.3\n", "ret,\"id\",date\r\n1e-3,\"a\n\",19630731\r\n"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) { _, _, _ = parse(t, text) }) // parse fails if chunk sizes disagree

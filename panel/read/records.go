@@ -32,6 +32,29 @@ func (r *records) isEmpty(row, columns int) bool {
 	return isBlank(r.text[r.bounds[k]+1:r.bounds[k+columns]], r.delimiter)
 }
 
+func (r *records) isComment(row int) bool {
+	return commentMark(r.text[r.bounds[r.starts[row]]+1:]) != ""
+}
+
+// dateField returns a row's date. One in several columns is joined in key.
+func (l *layout) dateField(r *records, row int, key *[]byte) []byte {
+	if len(l.date) == 1 {
+		return r.field(row, l.date[0])
+	}
+	*key = (*key)[:0]
+	for i, column := range l.date {
+		field := bytes.TrimSuffix(unquote(r.field(row, column)), []byte(".0"))
+		if i > 0 {
+			*key = append(*key, '-')
+		}
+		if i == 1 && l.quarters {
+			*key, field = append(*key, 'Q'), bytes.TrimLeft(field, "Qq")
+		}
+		*key = append(*key, field...)
+	}
+	return *key
+}
+
 // fault locates an error on a row.
 func (r *records) fault(row int, column string, err error) error {
 	if r.lines != nil {
@@ -74,7 +97,7 @@ func (r *records) sift(h *header, starts []uint32) error {
 		record := r.text[r.bounds[first]+1 : r.bounds[next]]
 		breaks := bytes.Count(record, []byte{'\n'})
 		switch {
-		case isBlank(record, r.delimiter):
+		case isBlank(record, r.delimiter) || breaks == 0 && commentMark(r.text[r.bounds[first]+1:]) != "":
 		case breaks > 0 && !r.wellQuoted(first, next):
 			// Two stray quotes would otherwise swallow every row between them.
 			return &LineError{Line: line, Err: errQuote}

@@ -6,40 +6,16 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/apm/apm/panel"
 )
 
-// Units say how a file writes a return of five percent.
-type Units int
-
-// The units.
-const (
-	// Detect takes Kenneth French's files to be in percent and others to be
-	// decimal, and fails with [ErrUnits] if the values say otherwise.
-	Detect  Units = iota
-	Decimal       // 0.05
-	Percent       // 5
-)
-
-// String returns "auto", "decimal" or "percent".
-func (u Units) String() string {
-	if u < Detect || u > Percent {
-		return fmt.Sprintf("Units(%d)", int(u))
-	}
-	return [...]string{"auto", "decimal", "percent"}[u]
-}
-
-// ParseUnits is the inverse of [Units.String], in any letter case.
-func ParseUnits(name string) (Units, error) {
-	for u := Detect; u <= Percent; u++ {
-		if strings.EqualFold(name, u.String()) {
-			return u, nil
-		}
-	}
-	return Detect, fmt.Errorf("unknown units %q: choose auto, decimal or percent", name)
-}
-
 func (j *job) toDecimal(series []panel.Series, f panel.Frequency) error {
+	if j.Prices {
+		j.report.Units = Decimal
+		return nil
+	}
 	if j.Units == Detect {
 		if err := j.checkSize(series, f); err != nil {
 			return err
@@ -57,37 +33,62 @@ func (j *job) toDecimal(series []panel.Series, f panel.Frequency) error {
 
 // checkSize refuses values whose median size contradicts the units taken for them.
 func (j *job) checkSize(series []panel.Series, f panel.Frequency) error {
-	const enoughSeries, enoughValues = 200, 120
-	var sizes, own []float64
-	negative := 0
-	for i := 0; i < len(series); i += len(series)/enoughSeries + 1 {
-		values, ownNegative := series[i].Values, 0
-		own = own[:0]
-		for t := 0; t < len(values); t += len(values)/enoughValues + 1 {
-			if x := values[t]; x != 0 && !math.IsNaN(x) {
-				own = append(own, math.Abs(x))
-				ownNegative += int(math.Float64bits(x) >> 63)
-			}
-		}
-		// A state variable such as a yield keeps its sign, and may be of any size.
-		if j.returns || 5*min(ownNegative, len(own)-ownNegative) >= len(own) {
-			sizes, negative = append(sizes, own...), negative+ownNegative
-		}
-	}
-	if len(sizes) == 0 {
-		return nil
-	}
-	slices.Sort(sizes)
 	// The bound is above the median size of a volatile stock's decimal return, and below that of a factor in percent.
-	median, bound := sizes[len(sizes)/2], math.Sqrt(1/float64(f.PerYear()))
-	switch {
+	bound := math.Sqrt(1 / float64(f.PerYear()))
+	if !j.returns && j.report.Units == Decimal {
+		return checkFactors(series, f, bound/2)
+	}
+	var values []float64
+	for i := 0; i < len(series); i += len(series)/200 + 1 {
+		values = appendSample(values, series[i].Values)
+	}
+	switch median := medianSize(values); {
+	case len(values) == 0:
+		return nil
 	case j.report.Units == Percent && median < bound/5:
-		return fmt.Errorf("%w: French's files are in percent, but the median size of these values, %.3g, looks decimal", ErrUnits, median)
+		return fmt.Errorf("%w: this vendor's files are in percent, but the median size of these values, %.3g, looks decimal", ErrUnits, median)
 	case j.report.Units == Percent || median <= bound:
 		return nil
-	case negative == 0:
+	case slices.Min(values) > 0:
 		return fmt.Errorf("%w: no value is negative and their median is %.3g, so they look like prices or gross returns, "+
 			"and not returns such as 0.05", ErrUnits, median)
+	default:
+		return fmt.Errorf("%w: the median size of these %v values is %.3g, which looks like percent", ErrUnits, f, median)
 	}
-	return fmt.Errorf("%w: the median size of these %v values is %.3g, which looks like percent", ErrUnits, f, median)
+}
+
+// checkFactors judges each column that behaves like a return. One that keeps its
+// sign or is persistent, such as a yield, may be of any size, and is not guessed at.
+func checkFactors(series []panel.Series, f panel.Frequency, bound float64) error {
+	for _, s := range series {
+		values := slices.DeleteFunc(slices.Clone(s.Values), math.IsNaN)
+		median, n := medianSize(appendSample(nil, values)), len(values)
+		if rate := strings.EqualFold(s.Name, "RF") || strings.EqualFold(s.Name, "R_F"); rate && median*float64(f.PerYear()) > 0.5 {
+			return fmt.Errorf("%w: the %v risk-free rate %s is typically %.3g, which looks like percent", ErrUnits, f, s.Name, median)
+		}
+		persistent := n > 12 && stat.Correlation(values[1:], values[:n-1], nil) > 0.5
+		if median > bound && slices.Min(values) < 0 && slices.Max(values) > 0 && !persistent {
+			return fmt.Errorf("%w: the median size of the %v values of %s is %.3g, which looks like percent", ErrUnits, f, s.Name, median)
+		}
+	}
+	return nil
+}
+
+// appendSample appends up to 120 values that are neither zero nor missing, evenly spread.
+func appendSample(sample, values []float64) []float64 {
+	for t := 0; t < len(values); t += len(values)/120 + 1 {
+		if x := values[t]; x != 0 && !math.IsNaN(x) {
+			sample = append(sample, x)
+		}
+	}
+	return sample
+}
+
+func medianSize(values []float64) float64 {
+	sizes := []float64{0}
+	for _, x := range values {
+		sizes = append(sizes, math.Abs(x))
+	}
+	slices.Sort(sizes)
+	return sizes[len(sizes)/2]
 }

@@ -5,14 +5,13 @@ import (
 	"math"
 	"slices"
 
-	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/read/internal/scan"
 )
 
 // A wideRow is one date's values, which end at end in its part. Missing values
 // are not kept, since a wide file of stocks is mostly empty.
 type wideRow struct {
-	date     panel.Period
+	date     stamp
 	row, end int32
 }
 
@@ -21,6 +20,7 @@ type wideParser struct {
 	*layout
 	values  []float64
 	columns []int32
+	key     []byte
 }
 
 func parseWide(ctx context.Context, s *splitter, l *layout) (table, error) {
@@ -43,12 +43,12 @@ func (w *wideParser) parse(r *records, p *part) error {
 	w.values, w.columns = w.values[:0], w.columns[:0]
 	p.dated = make([]wideRow, 0, len(r.starts))
 	for row := range r.starts {
-		if r.isEmpty(row, max(w.date, w.series[len(w.series)-1])+1) {
+		if r.isComment(row) || r.isEmpty(row, max(slices.Max(w.date), w.series[len(w.series)-1])+1) {
 			continue
 		}
-		date, err := parseDate(r.field(row, w.date))
+		date, err := w.dates.parse(w.dateField(r, row, &w.key))
 		if err != nil {
-			return r.fault(row, w.names[w.date], err)
+			return r.fault(row, w.names[w.date[0]], err)
 		}
 		if err := w.parseValues(r, row); err != nil {
 			return err
@@ -68,9 +68,9 @@ func (w *wideParser) parseValues(r *records, row int) error {
 			continue
 		}
 		x, ok := scan.PaddedNumber(text, from, to)
-		if !ok || x <= highestCode {
+		if !ok || x <= highestCode || w.numbers.comma {
 			var err error
-			if x, err = w.codes.parse(text[from:to]); err != nil {
+			if x, err = w.numbers.parse(text[from:to]); err != nil {
 				return r.fault(row, w.names[column], err)
 			}
 		}
@@ -88,13 +88,13 @@ type wideTable struct {
 
 func (t *wideTable) contents() ([]string, []*part) { return t.names, t.parts }
 
-func (t *wideTable) dates() []panel.Period {
-	var dates []panel.Period
-	t.eachDate(1, func(_ int, date panel.Period, _ int) { dates = append(dates, date) })
+func (t *wideTable) stamps() []stamp {
+	var dates []stamp
+	t.eachStamp(1, func(_ int, date stamp, _ int) { dates = append(dates, date) })
 	return dates
 }
 
-func (t *wideTable) eachDate(_ int, visit func(history int, date panel.Period, line int)) {
+func (t *wideTable) eachStamp(_ int, visit func(history int, date stamp, line int)) {
 	for _, p := range t.parts {
 		for _, r := range p.dated {
 			visit(0, r.date, p.line(int(r.row)))
@@ -102,7 +102,7 @@ func (t *wideTable) eachDate(_ int, visit func(history int, date panel.Period, l
 	}
 }
 
-func (t *wideTable) segments(position func(panel.Period) int) func(visit func(segment)) {
+func (t *wideTable) segments(position func(stamp) int) func(visit func(segment)) {
 	return func(visit func(segment)) {
 		for _, p := range t.parts {
 			k := 0

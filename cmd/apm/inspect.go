@@ -1,0 +1,78 @@
+package main
+
+import (
+	"errors"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/internal/report"
+	"github.com/apm/apm/panel/read"
+)
+
+type inspectFlags struct {
+	read.Options
+	as, format, out string
+}
+
+func inspectCommand() *cobra.Command {
+	var f inspectFlags
+	cmd := &cobra.Command{
+		Use:     "inspect FILE",
+		Short:   "Show how a file is read: its layout, shape, gaps and extreme values",
+		Example: "  apm inspect crsp.csv.gz --common-stocks --min-price 5",
+		Args:    cobra.ExactArgs(1),
+		RunE:    cli.Action(f.run),
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&f.as, "as", "", "read the file as this `ROLE`: returns or factors (default: returns, if they can be)")
+	registerRead(flags, &f.Options)
+	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text or json")
+	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
+	flags.IntVar(&f.Threads, "threads", 0, "use `N` threads (default: one for each core)")
+	return cmd
+}
+
+func (f *inspectFlags) run(cmd *cobra.Command) error {
+	path, role := cmd.Flags().Arg(0), f.as
+	switch {
+	case f.format != "text" && f.format != "json":
+		return cli.Usagef("unknown --format %q: choose text or json", f.format)
+	case role == "":
+		role = "returns"
+	case role != "returns" && role != "factors":
+		return cli.Usagef("unknown --as %q: choose returns or factors", role)
+	}
+	if err := errors.Join(checkRead(f.Options), cli.CheckOutputs([]string{f.out}, []string{path})); err != nil {
+		return err
+	}
+	var m meter
+	m.stage("reading")
+	defer m.clear()
+	f.Progress = m.callback()
+	p, r, err := readFile(cmd.Context(), role, path, f.Options)
+	screened := f.CommonStocks || f.MinPrice > 0 || f.Winsorize > 0
+	if notReturns := err; errors.Is(err, read.ErrUnits) && f.as == "" && path != "-" && !screened {
+		// Showing the values as given is how a user finds out what they are.
+		f.Units, role = read.Decimal, "factors"
+		if p, r, err = readFile(cmd.Context(), role, path, f.Options); err == nil {
+			r.Notes = append(r.Notes, "the values are shown as given, since they cannot be read as returns: "+errors.Unwrap(notReturns).Error())
+		}
+	}
+	if err != nil {
+		return readHint(err, "")
+	}
+	m.clear()
+	inspection := report.Inspect(describeInput(role, path, r), p, r.Warnings)
+	inspection.Version = cli.Version()
+	err = cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error {
+		if f.format == "json" {
+			return report.JSON(w, inspection)
+		}
+		return inspection.WriteText(w)
+	})
+	printWarnings(cmd, r.Warnings)
+	return err
+}

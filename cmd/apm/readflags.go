@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+
+	"github.com/spf13/pflag"
+
+	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/internal/report"
+	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/read"
+)
+
+// registerRead adds the flags that say how to read a file of returns.
+func registerRead(flags *pflag.FlagSet, o *read.Options) {
+	flags.StringVar(&o.ID, "id", "", "the stock's `COLUMN` in a long table, if it is not recognised")
+	flags.StringVar(&o.Date, "date", "", "the date's `COLUMN`")
+	flags.StringVar(&o.Value, "value", "", "the return's or price's `COLUMN` in a long table")
+	flags.StringVar(&o.Table, "table", "", "sheet, stacked table or archive member to read, by `NAME` or number")
+	flags.StringSliceVar(&o.Assets, "assets", nil, "keep only the assets with these `NAMES`")
+	flags.Var(cli.Choice[read.Units]{Target: &o.Units, Parse: read.ParseUnits, Name: "UNITS"}, "returns-units", "auto, decimal or percent")
+	flags.BoolVar(&o.Prices, "prices", false, "the file holds prices: form returns from them")
+	flags.Var(cli.Choice[panel.Frequency]{Target: &o.Frequency, Parse: panel.ParseFrequency, Name: "NAME"}, "frequency", "convert all files to monthly, quarterly or annual")
+	flags.Var(cli.Choice[read.DateFormat]{Target: &o.DateFormat, Parse: read.ParseDateFormat, Name: "NAME"}, "date-format", "for ambiguous dates: mdy, dmy, yyyyq, serial or stata")
+	flags.Var(cli.Choice[read.DecimalMark]{Target: &o.DecimalMark, Parse: read.ParseDecimalMark, Name: "MARK"}, "decimal", "for ambiguous numbers such as 1,234: point or comma")
+	flags.StringVar(&o.Encoding, "encoding", "", "`NAME` of the code page for text that is not UTF-8 (default windows-1252)")
+	flags.Var(cli.Choice[read.Delisting]{Target: &o.Delisting, Parse: read.ParseDelisting, Name: "RULE"}, "delisting", "compound, shumway or none; auto compounds where the file has DLRET")
+	flags.BoolVar(&o.CommonStocks, "common-stocks", false, "keep CRSP's ordinary shares on NYSE, AMEX and Nasdaq")
+	flags.Float64Var(&o.MinPrice, "min-price", 0, "keep returns whose price in the period before was at least `PRICE`")
+	flags.Float64Var(&o.Winsorize, "winsorize", 0, "pull in this `SHARE` of each tail, period by period, such as 0.01")
+}
+
+func checkRead(o read.Options) error {
+	switch {
+	case !(o.MinPrice >= 0) || math.IsInf(o.MinPrice, 0):
+		return cli.Usagef("--min-price must be a positive number")
+	case !(o.Winsorize >= 0 && o.Winsorize < 0.5):
+		return cli.Usagef("--winsorize is the share of each tail, under 0.5: for 1%%, give 0.01")
+	}
+	return nil
+}
+
+// readFile reads returns or factors from a file, or from standard input for "-".
+func readFile(ctx context.Context, role, path string, opts read.Options) (p *panel.Panel, r *read.Report, err error) {
+	file, stream := read.Returns, read.ReturnsFrom
+	if role == "factors" {
+		file, stream = read.Factors, read.FactorsFrom
+	}
+	if path == "-" {
+		return stream(ctx, "standard input", os.Stdin, opts)
+	}
+	return file(ctx, path, opts)
+}
+
+// readHint adds to a reader's error the flags that settle it. Those for a file of factors have a prefix.
+func readHint(err error, prefix string) error {
+	units, columns := "--returns-units decimal or percent, or give --prices", "name them with --id, --date and --value"
+	if prefix != "" {
+		units, columns = "--factors-units percent, or --factors-units decimal to take them as given", "name the date's with --factors-date"
+	}
+	for cause, hint := range map[error]string{
+		read.ErrUnits:       "say which with " + units,
+		read.ErrColumns:     columns,
+		read.ErrTable:       "pick one with --" + prefix + "table",
+		read.ErrDateFormat:  "say which with --date-format (mdy, dmy, yyyyq or serial)",
+		read.ErrDecimalMark: "say which with --decimal point or --decimal comma, or give the file one mark",
+		read.ErrAggregate:   "say which with --factors-aggregate compound or --factors-aggregate last",
+	} {
+		if errors.Is(err, cause) {
+			return fmt.Errorf("%w; %s", err, hint)
+		}
+	}
+	return err
+}
+
+func describeInput(role, path string, r *read.Report) report.Input {
+	in := report.Input{
+		Role: role, Name: path, Format: r.Format, Layout: r.Layout, Columns: r.Columns, Units: r.Units.String(),
+		Rows: r.Rows, Missing: r.Missing, Repeated: r.Repeated, Notes: r.Notes,
+	}
+	for _, rule := range r.Rules {
+		in.Rules = append(in.Rules, report.Rule(rule))
+	}
+	return in
+}

@@ -1,0 +1,130 @@
+package read
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/apm/apm/panel"
+)
+
+// selectSeries keeps the series that were asked for, and drops those with no values.
+func (j *job) selectSeries(series []panel.Series, long bool) ([]panel.Series, error) {
+	if long && len(j.Assets) > 0 { // a wide table's other columns were never read
+		names := make([]string, len(series))
+		for i, s := range series {
+			names[i] = s.Name
+		}
+		keep, err := findAssets(names, j.Assets)
+		if err != nil {
+			return nil, err
+		}
+		all := series
+		series = nil
+		for _, i := range keep {
+			series = append(series, all[i])
+		}
+	}
+	var empty []string
+	series = slices.DeleteFunc(series, func(s panel.Series) bool {
+		none := !slices.ContainsFunc(s.Values, func(x float64) bool { return !math.IsNaN(x) })
+		if none {
+			empty = append(empty, s.Name)
+		}
+		return none
+	})
+	switch {
+	case len(series) == 0:
+		return nil, fmt.Errorf("%w: every value is missing, or is removed by a screen", ErrFormat)
+	case len(empty) > 0 && long:
+		j.note("stocks with no values are dropped: %d", len(empty))
+	case len(empty) > 0:
+		j.note("columns with no values are dropped: %s", list(empty))
+	}
+	return series, nil
+}
+
+// finish turns the file's values into returns at the frequency asked for, and screens them. prices may be nil.
+func (j *job) finish(p, prices *panel.Panel) (_ *panel.Panel, err error) {
+	if j.Frequency != 0 && j.Frequency != p.Frequency() {
+		if p, prices, err = j.convert(p, prices); err != nil {
+			return nil, err
+		}
+	}
+	if !j.returns {
+		return p, nil
+	}
+	if j.Prices {
+		if prices == nil {
+			prices = p
+		}
+		if p, err = panel.FromPrices(p); err != nil {
+			return nil, err
+		}
+	}
+	var count int
+	if j.MinPrice > 0 {
+		if p, count, err = panel.MinPrice(p, prices, j.MinPrice); err != nil {
+			return nil, err
+		}
+		j.report.Rules = append(j.report.Rules, Rule{Name: "min_price", Removed: count})
+	}
+	if j.Winsorize != 0 {
+		if p, count, err = panel.Winsorize(p, j.Winsorize); err != nil {
+			return nil, err
+		}
+		j.report.Rules = append(j.report.Rules, Rule{Name: "winsorize", Changed: count})
+	}
+	return p, nil
+}
+
+func (j *job) convert(p, prices *panel.Panel) (_, _ *panel.Panel, err error) {
+	from := p.Frequency()
+	if prices != nil {
+		if prices, err = panel.PeriodEnds(prices, j.Frequency); err != nil {
+			return nil, nil, err
+		}
+	}
+	switch {
+	case j.returns && j.Prices || !j.returns && j.Aggregate == LastValue:
+		j.note("%v values are made %v by taking each period's last", from, j.Frequency)
+		p, err = panel.PeriodEnds(p, j.Frequency)
+	case j.returns || j.Aggregate == Compounded || j.holdsReturns || j.Frequency < from:
+		j.note("%v returns are compounded to %v ones", from, j.Frequency)
+		var partial int
+		p, partial, err = panel.Compound(p, j.Frequency)
+		j.report.Rules = append(j.report.Rules, Rule{Name: "whole_periods", Removed: partial})
+	default:
+		err = fmt.Errorf("%w: to make its %v values %v, returns are compounded and levels take their last value", ErrAggregate, from, j.Frequency)
+	}
+	return p, prices, err
+}
+
+// countRules reports what the rules did row by row.
+func (j *job) countRules(parts []*part, l *layout) {
+	var total part
+	for _, p := range parts {
+		j.report.Rows, j.report.Missing = j.report.Rows+p.rows, j.report.Missing+p.missing
+		total.filled, total.delisted, total.uncommon = total.filled+p.filled, total.delisted+p.delisted, total.uncommon+p.uncommon
+	}
+	if l.delistingCode >= 0 {
+		j.report.Rules = append(j.report.Rules, Rule{Name: "shumway", Changed: total.filled})
+	}
+	if l.delistingReturn >= 0 {
+		j.report.Rules = append(j.report.Rules, Rule{Name: "delisting", Changed: total.delisted})
+	}
+	if l.common != nil {
+		j.report.Rules = append(j.report.Rules, Rule{Name: "common_stocks", Removed: total.uncommon})
+	}
+}
+
+// crspPrices reads CRSP's conventions: a negative price is a bid-ask midpoint, and zero is no price.
+func crspPrices(series []panel.Series) {
+	for _, s := range series {
+		for t, x := range s.Values {
+			if s.Values[t] = math.Abs(x); x == 0 {
+				s.Values[t] = math.NaN()
+			}
+		}
+	}
+}

@@ -1,0 +1,162 @@
+package read
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+)
+
+// rules are the columns of a long table that change or remove its returns. A column is -1 if it is not used.
+type rules struct {
+	delistingReturn, delistingCode, exchange, price int
+	// common lists, for each column, the values that a common stock has.
+	common []requirement
+}
+
+type requirement struct {
+	column int
+	values []string
+}
+
+// What a common stock is in each CRSP format. A name that ends in ? is a column that may be absent.
+var (
+	legacyCommon = [][]string{{"shrcd", "10", "11"}, {"exchcd", "1", "2", "3"}}
+	cizCommon    = [][]string{
+		{"sharetype", "NS"}, {"securitytype", "EQTY"}, {"securitysubtype", "COM"}, {"usincflg", "Y"}, {"issuertype", "ACOR", "CORP"},
+		{"primaryexch", "N", "A", "Q"}, {"conditionaltype?", "RW", "NW"}, {"tradingstatusflg?", "A"},
+	}
+)
+
+// chooseRules finds the columns that the options call for.
+func (j *job) chooseRules(h *header, l *layout) error {
+	l.rules = rules{-1, -1, -1, -1, nil}
+	var absent []string
+	need := func(names ...string) int {
+		i := h.column(names)
+		if i < 0 || !l.long {
+			absent = append(absent, strings.ToUpper(names[0]))
+		}
+		return i
+	}
+	lacking := func(rule string) error {
+		if absent == nil {
+			return nil
+		}
+		return fmt.Errorf("%s needs a long table with the columns %s", rule, strings.Join(absent, ", "))
+	}
+	ciz, rule := j.report.Layout == "ciz", j.Delisting
+	if rule == DefaultDelisting && l.long && !j.Prices && !j.report.Excess && h.column([]string{"dlret"}) >= 0 && strings.EqualFold(h.names[l.value], "ret") {
+		rule = CompoundDelisting
+	}
+	switch {
+	case !j.returns:
+		return nil
+	case ciz && (rule == NoDelisting || rule == Shumway):
+		j.warn("the delisting rule %v has no effect: this format's returns include the delisting return", rule)
+	case ciz || rule == NoDelisting || rule == DefaultDelisting:
+	case j.Prices:
+		return errors.New("delisting returns cannot be applied to prices")
+	default:
+		if l.delistingReturn = need("dlret"); rule == Shumway {
+			l.delistingCode, l.exchange = need("dlstcd"), need("exchcd")
+		}
+	}
+	if err := lacking("the delisting rule " + rule.String()); err != nil {
+		return err
+	}
+	definition := legacyCommon
+	if ciz || h.column([]string{"sharetype"}) >= 0 {
+		definition = cizCommon
+	}
+	for _, r := range definition {
+		if name, optional := strings.CutSuffix(r[0], "?"); j.CommonStocks && (!optional || h.column([]string{name}) >= 0) {
+			l.common = append(l.common, requirement{need(name), r[1:]})
+		}
+	}
+	if err := lacking("the screen for common stocks"); err != nil {
+		return err
+	}
+	if j.MinPrice > 0 && (!j.Prices || j.CommonStocks) {
+		l.price = need(priceColumns...)
+	}
+	return lacking("the price screen")
+}
+
+// ruleColumns lists every column that a rule may read.
+func ruleColumns() []string {
+	names := slices.Concat(priceColumns, []string{"dlret", "dlstcd"})
+	for _, r := range slices.Concat(legacyCommon, cizCommon) {
+		names = append(names, strings.TrimSuffix(r[0], "?"))
+	}
+	return names
+}
+
+// applyRules goes over the rows of a chunk whose returns have been read.
+func (w *longParser) applyRules(r *records, p *part) error {
+	if w.price >= 0 {
+		p.prices = w.priceArena.take(len(p.values))
+	}
+	if w.delistingReturn < 0 && w.common == nil && w.price < 0 {
+		return nil
+	}
+	for i, run := range p.runs {
+		for row, end := int(run.row), p.runEnd(i); run.id != 0 && row < end; row++ {
+			if err := w.applyToRow(r, p, row); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (w *longParser) applyToRow(r *records, p *part, row int) (err error) {
+	number := func(column int, reader *numberReader) float64 {
+		if column < 0 || len(r.field(row, column)) == 0 || err != nil {
+			return math.NaN()
+		}
+		x, cause := reader.parse(r.field(row, column))
+		if cause != nil {
+			err = r.fault(row, w.names[column], cause)
+		}
+		return x
+	}
+	value, delisting := &p.values[row], number(w.delistingReturn, &w.numbers)
+	if math.IsNaN(delisting) && w.delistingCode >= 0 {
+		if code := number(w.delistingCode, &w.plain); code == 500 || code >= 520 && code <= 584 {
+			delisting, p.filled = -0.30, p.filled+1
+			if exchange := number(w.exchange, &w.plain); exchange == 3 || exchange == 33 {
+				delisting = -0.55
+			}
+			delisting *= w.unit
+		}
+	}
+	if math.IsNaN(*value) && !math.IsNaN(delisting) {
+		*value, p.delisted = delisting, p.delisted+1
+	} else if !math.IsNaN(delisting) && delisting != 0 {
+		*value, p.delisted = *value+delisting+*value*delisting/w.unit, p.delisted+1
+	}
+	for _, required := range w.common {
+		if !math.IsNaN(*value) && !required.admits(r.field(row, required.column)) {
+			*value, p.uncommon = math.NaN(), p.uncommon+1
+		}
+	}
+	if w.price >= 0 {
+		p.prices[row] = math.Abs(number(w.price, &w.plain)) // CRSP marks a bid-ask midpoint with a minus
+	}
+	return err
+}
+
+func (r requirement) admits(field []byte) bool {
+	field = unquote(field)
+	if n := len(field) - 2; n > 0 && string(field[n:]) == ".0" {
+		field = field[:n]
+	}
+	for _, value := range r.values {
+		if strings.EqualFold(string(field), value) {
+			return true
+		}
+	}
+	return false
+}

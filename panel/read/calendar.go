@@ -17,6 +17,15 @@ func (j *job) place(t table) ([]panel.Period, func(func(segment)), error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	// A holiday is no gap: it would cost every stock its return across it.
+	if wide, ok := t.(*wideTable); ok && calendar[0].Frequency() == panel.Daily {
+		if closed := wide.dropEmptyRows(); closed > 0 {
+			j.note("days with no values at all are taken for holidays: %d", closed)
+			if calendar, err = panel.Calendar(dated{t, reading}.dates()); err != nil {
+				return nil, nil, fmt.Errorf("%w: every value is missing", ErrFormat)
+			}
+		}
+	}
 	if j.lead && calendar[0].Frequency() != panel.Monthly {
 		return nil, nil, fmt.Errorf("%w: %s is a monthly return, but the dates are %v", panel.ErrFrequency, leadColumn, calendar[0].Frequency())
 	}

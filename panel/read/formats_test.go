@@ -158,6 +158,7 @@ func TestNamedColumnsTablesAndAssets(t *testing.T) {
 	}
 	refuse(t, french, Options{Table: "returns"}, ErrTable, "matches 2", `1 "Average Returns -- Monthly"`)
 	refuse(t, strings.Replace(french, "30.00", "3o.00", 1), Options{Table: "2"}, nil, "line 15")
+	expect(t, "A,B,\n0.01,0.02,202001\n", Options{}, "2020-01..2020-01 A@0[0.01] B@0[0.02]")
 	two := archive("readme.txt", "hello", "wide.csv", cleanWide)
 	refuse(t, two, Options{}, ErrTable, `1 "readme.txt", 2 "wide.csv"`)
 	expect(t, two, Options{Table: "wide"}, cleanDump)

@@ -78,7 +78,7 @@ func (j *job) scanHeader(text *bufio.Reader) (*header, []string, error) {
 		if row != nil {
 			return headerAbove(lines, row), lines, nil
 		}
-		if j.isData(strings.Fields(line), true) {
+		if j.isData(words(line), true) {
 			return &header{delimiter: spaced}, lines, nil
 		}
 	}
@@ -159,7 +159,7 @@ func firstRows(h *header, body io.Reader) ([][][]byte, io.Reader, error) {
 		}
 		seen.WriteString(line)
 		if fields := split(line, h.delimiter); fields != nil && len(fields.names) >= h.width() && commentMark(line) == "" {
-			row := make([][]byte, len(fields.names))
+			row := make([][]byte, max(len(fields.names), len(h.names)))
 			for i, field := range fields.names {
 				row[i] = []byte(field)
 			}

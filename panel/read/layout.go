@@ -65,8 +65,7 @@ func (j *job) needs(h *header, name string) bool {
 	if h.column(orNamed(j.ID, idColumns)) < 0 || h.column(j.valueNames()) < 0 || h.column(j.dateNames()) < 0 {
 		return true
 	}
-	one := &header{names: []string{name}}
-	return one.column(slices.Concat(idColumns, dateColumns, totalColumns, excessColumns, ruleColumns(), []string{j.ID, j.Date, j.Value, "day"})) == 0
+	return (&header{names: []string{name}}).column(slices.Concat(idColumns, dateColumns, totalColumns, excessColumns, ruleColumns(), []string{j.ID, j.Date, j.Value, "day"})) == 0
 }
 
 // recognise decides the layout from the header and the first rows, and records it in the report.
@@ -101,6 +100,9 @@ func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
 
 func (j *job) findDates(h *header, l *layout, rows [][][]byte) {
 	date := h.column(j.dateNames())
+	if last := len(h.names) - 1; date < 0 && h.names[last] == "" && len(rows) > 0 && j.isDate(string(rows[0][last])) && !j.isDate(string(rows[0][0])) {
+		h.names[last], date = "date", last
+	}
 	year, within := h.column([]string{"year", "yyyy"}), h.column([]string{"month", "quarter"})
 	switch {
 	case year >= 0 && within >= 0 && (date == year || date == within) && (len(rows) == 0 || len(rows[0][within]) <= 9 && !j.isDate(string(rows[0][within]))):
@@ -131,7 +133,12 @@ func (j *job) recogniseLong(h *header, l *layout, _ [][][]byte) error {
 		j.report.Layout = "long"
 	}
 	if l.date == nil || l.value < 0 {
-		what := map[bool]string{true: "date", false: map[bool]string{true: "price", false: "return"}[j.Prices]}[l.date == nil]
+		what := "return"
+		if l.date == nil {
+			what = "date"
+		} else if j.Prices {
+			what = "price"
+		}
 		return fmt.Errorf("%w: this long table has no %s column among: %s", ErrColumns, what, list(h.names))
 	}
 	for _, column := range append([]int{l.id, l.value}, l.date...) {
@@ -159,7 +166,9 @@ func (j *job) recogniseWide(h *header, l *layout, rows [][][]byte) error {
 	seen := map[string]bool{}
 	for i, name := range h.names[:h.width()] {
 		switch {
-		case slices.Contains(l.date, i) || name != "" && (&header{names: []string{name}}).column(dateColumns) == 0: // a second form of the date
+		case slices.Contains(l.date, i):
+		case slices.Contains(dateColumns, strings.ToLower(name)):
+			j.note("the column %s is taken for another form of the date, and is not read", name)
 		case name == "" && (i == 0 || !slices.ContainsFunc(rows, func(row [][]byte) bool { return len(row[i]) > 0 })):
 			j.note("the unnamed column %d is not read", i+1)
 		case name == "":

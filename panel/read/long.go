@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/apm/apm/panel/read/internal/scan"
@@ -139,9 +140,12 @@ func (l *layout) stockName(field string) (string, error) {
 	if !l.numbered {
 		return l.decode(name), nil
 	}
-	name = strings.TrimSuffix(name, ".0") // as pandas writes a column that once had a gap
-	if name == "" || strings.ContainsFunc(name, func(c rune) bool { return c < '0' || c > '9' }) {
-		return "", fmt.Errorf("%.40q is not a whole number", field)
+	if !strings.ContainsFunc(name, func(c rune) bool { return c < '0' || c > '9' }) {
+		return name, nil
 	}
-	return name, nil
+	// pandas writes 10001.0 in a column that once had a gap, and R writes 1e+05.
+	if x, err := l.plain.parse([]byte(name)); err == nil && x >= 0 && x < 1e15 && x == math.Trunc(x) {
+		return strconv.FormatFloat(x, 'f', 0, 64), nil
+	}
+	return "", fmt.Errorf("%.40q is not a whole number", field)
 }

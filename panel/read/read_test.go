@@ -126,7 +126,7 @@ INC",C,
 10001,19860430,GAS,-66,
 10001,19860530,GAS,-99.000000,
 10001,19860630,GAS,-0.013069,
-10000,19860530,OPT,.B,
+1e+04,19860530,OPT,.B,
 10000.0,19860627,OPT,-0.005025,
 `)
 	testkit.Must(t, err)
@@ -313,7 +313,7 @@ func TestCancellationAndProgress(t *testing.T) {
 }
 
 func FuzzReturns(f *testing.F) {
-	for _, seed := range []string{cleanLong, cleanWide, french, "Date a b\n1963m7 1,5% (2)\n", "year;month;x\n1963;7;1,5\n", "permno,date,ret,dlret\n1,31JUL1963,C,-0.3\n", "ret,\"id\",date\r\n1e-3,\"a\n\",19630731\r\n"} {
+	for _, seed := range []string{cleanLong, cleanWide, french, "2000\u00a00", "\x01\n2000 0\n", "Date a b\n1963m7 1,5% (2)\n", "year;month;x\n1963;7;1,5\n", "permno,date,ret,dlret\n1,31JUL1963,C,-0.3\n", "ret,\"id\",date\r\n1e-3,\"a\n\",19630731\r\n"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) { _, _, _ = parse(t, text) }) // parse fails if chunk sizes disagree

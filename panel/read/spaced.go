@@ -21,12 +21,17 @@ func tokens(line string) (found []token) {
 	return found
 }
 
+// words returns the text of a line's tokens. A no-break space is part of a number, and does not split it.
+func words(line string) []string {
+	return strings.FieldsFunc(line, func(c rune) bool { return c <= ' ' })
+}
+
 // respace rewrites tables whose columns are set off by spaces as tab-separated text, line for line.
 func (j *job) respace(text string) string {
 	lines, above := strings.Split(text, "\n"), -1
 	for i := 0; i < len(lines); i++ {
 		first := i
-		for i < len(lines) && (j.isData(strings.Fields(lines[i]), true) || i > first && (beginsWithDigit(strings.TrimSpace(lines[i])) || strings.TrimSpace(lines[i]) == "")) {
+		for i < len(lines) && (j.isData(words(lines[i]), true) || i > first && (beginsWithDigit(strings.TrimSpace(lines[i])) || strings.TrimSpace(lines[i]) == "")) {
 			i++
 		}
 		if i > first {
@@ -51,9 +56,9 @@ func respaceTable(head *string, rows []string) {
 	var filled []byte
 	width := 0
 	for _, row := range rows {
-		words := tokens(row)
-		width, filled = max(width, len(words)), append(filled, make([]byte, max(0, len(row)-len(filled)))...)
-		for _, w := range words {
+		found := tokens(row)
+		width, filled = max(width, len(found)), append(filled, make([]byte, max(0, len(row)-len(filled)))...)
+		for _, w := range found {
 			copy(filled[w.from:w.to], row[w.from:w.to])
 		}
 	}
@@ -63,7 +68,7 @@ func respaceTable(head *string, rows []string) {
 	}
 	width = max(width, len(columns))
 	*head = strings.Replace(*head, commentMark(*head), strings.Repeat(" ", len(commentMark(*head))), 1)
-	if names := strings.Fields(*head); len(names) == width-1 && (columns == nil || tokens(*head)[0].from >= columns[0].to) {
+	if names := words(*head); len(names) > 0 && len(names) == width-1 && (columns == nil || tokens(*head)[0].from >= columns[0].to) {
 		*head = "\t" + strings.Join(names, "\t") // the dates have no name
 	} else {
 		*head = placeCells(*head, columns, width)
@@ -75,12 +80,12 @@ func respaceTable(head *string, rows []string) {
 
 // placeCells puts each word in the column that it overlaps most, or is nearest to.
 func placeCells(line string, columns []token, width int) string {
-	words := tokens(line)
-	if columns == nil || len(words) == 0 || len(words) == width {
-		return strings.Join(strings.Fields(line), "\t")
+	found := tokens(line)
+	if columns == nil || len(found) == 0 || len(found) == width {
+		return strings.Join(words(line), "\t")
 	}
 	cells, at := make([]string, width), 0
-	for _, w := range words {
+	for _, w := range found {
 		overlap := func(c token) int { return min(c.to, w.to) - max(c.from, w.from) }
 		for at+1 < width && overlap(columns[at+1]) >= overlap(columns[at]) {
 			at++

@@ -105,6 +105,7 @@ func TestPricesAndFrequencies(t *testing.T) {
 	expect(t, daily, Options{Prices: true, Frequency: panel.Monthly}, "2020-01..2020-03 A@1[0.5] B@1[0.5]")
 	expect(t, daily, Options{Prices: true, Frequency: panel.Monthly, MinPrice: 3}, "2020-01..2020-03 A@0[] B@1[0.5]")
 	expect(t, "permno,date,prc\n1,202001,-44\n1,202002,22\n1,202003,0\n", Options{Prices: true}, "2020-01..2020-03 1@1[-0.5]")
+	expect(t, "date,A\n2020-01-02,2\n2020-01-03,\n2020-01-06,3\n", Options{Prices: true}, "2020-01-02..2020-01-06 A@1[0.5]")
 	refuse(t, "date,A\n202001,1\n202002,-2\n", Options{Prices: true}, panel.ErrInvalid, "A in 2020-02 is -2")
 
 	const monthly = "date,A,B\n202003,0.01,0.01\n202004,0.25,0.01\n202005,0,\n202006,-0.5,0.01\n"

@@ -114,3 +114,18 @@ func (t *wideTable) segments(position func(stamp) int) func(visit func(segment))
 		}
 	}
 }
+
+// dropEmptyRows returns how many rows had no value.
+func (t *wideTable) dropEmptyRows() (dropped int) {
+	for _, p := range t.parts {
+		rows, end := p.dated, int32(0)
+		p.dated = rows[:0]
+		for _, r := range rows {
+			if r.end > end {
+				p.dated, end = append(p.dated, r), r.end
+			}
+		}
+		dropped += len(rows) - len(p.dated)
+	}
+	return dropped
+}

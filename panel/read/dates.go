@@ -78,7 +78,7 @@ func (d dateReader) read(text string) stamp {
 		end := strings.IndexFunc(rest+" ", func(c rune) bool { return digit && (c < '0' || c > '9') || !digit && (c < 'a' || c > 'z') })
 		if end > 0 {
 			parts = append(parts, rest[:end])
-		} else if end = 1; !strings.Contains(" -/.,", rest[:1]) {
+		} else if end = 1; !strings.ContainsAny(rest[:1], " -/.,") {
 			return stamp{}
 		}
 		rest = rest[end:]

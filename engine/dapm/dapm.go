@@ -81,6 +81,8 @@ type model struct {
 	states *dynamics
 	betas  betaSource
 	prices *estimate
+	// expected is λ_t, and then its mean over each horizon.
+	expected []*mat.Dense
 	// imposed is nil without restrictions.
 	imposed *constraint
 }

@@ -26,6 +26,7 @@ type PricePath struct {
 	Ahead [][]float64
 }
 
+// pricePaths also sets m.expected.
 func (m *model) pricePaths() ([]PricePath, error) {
 	w, k, n, f := newScratch(m.run), len(m.risk), len(m.periods), 1+len(m.Forecast)
 	prices, forecasters := m.prices.prices(k), w.rows(m.states.lags, 0, f)
@@ -34,6 +35,7 @@ func (m *model) pricePaths() ([]PricePath, error) {
 	for _, expected := range m.forecastersAhead() {
 		ahead = append(ahead, w.mul(prices.T(), expected))
 	}
+	m.expected = append([]*mat.Dense{now}, ahead...)
 	for i, name := range m.Risk {
 		own := build(f, f, func(a, b int) float64 { return m.prices.covariance.At(a*k+i, b*k+i) })
 		p := PricePath{Risk: name, Price: slices.Clone(now.RawRowView(i))}
@@ -109,10 +111,6 @@ func (fit *Fit) Paths(ctx context.Context, visit func(Path) error) error {
 		return fmt.Errorf("%w: a Fit must come from Estimate", engine.ErrOptions)
 	}
 	const wave = 128
-	prices, err := m.expectedPrices()
-	if err != nil {
-		return err
-	}
 	run := m.run.Again(len(m.assets))
 	workers, paths := make([]*scratch, run.Workers), make([]Path, wave)
 	for first := 0; first < len(m.assets); first += wave {
@@ -121,7 +119,7 @@ func (fit *Fit) Paths(ctx context.Context, visit func(Path) error) error {
 			if workers[worker] == nil {
 				workers[worker] = newScratch(run)
 			}
-			paths[i] = m.path(workers[worker], first+i, prices)
+			paths[i] = m.path(workers[worker], first+i)
 			return workers[worker].err
 		})
 		for i := 0; i < len(paths) && err == nil; i++ {
@@ -135,19 +133,6 @@ func (fit *Fit) Paths(ctx context.Context, visit func(Path) error) error {
 		run.Done(len(paths))
 	}
 	return nil
-}
-
-// expectedPrices returns λ_t, and then its mean over each horizon.
-func (m *model) expectedPrices() ([]*mat.Dense, error) {
-	paths, err := m.pricePaths()
-	prices := make([]*mat.Dense, 1+len(m.Horizons))
-	for h := range prices {
-		prices[h] = mat.NewDense(len(paths), len(m.periods), nil)
-		for k, p := range paths {
-			prices[h].SetRow(k, append([][]float64{p.Price}, p.Ahead...)[h])
-		}
-	}
-	return prices, err
 }
 
 // finalBetas returns an asset's betas without padding, and with any restriction imposed. It may be nil.
@@ -171,14 +156,14 @@ func (m *model) finalBetas(w *scratch, i int) *assetBetas {
 	return b
 }
 
-func (m *model) path(w *scratch, i int, prices []*mat.Dense) Path {
+func (m *model) path(w *scratch, i int) Path {
 	b := m.finalBetas(w, i)
 	if b == nil {
 		return Path{}
 	}
 	k, n := b.beta.Dims()
-	p := Path{Asset: m.name(i), Periods: m.periods[b.start:][:n:n], Betas: mat.DenseCopyOf(b.beta), Expected: mat.NewDense(len(prices), n, nil)}
-	for h, price := range prices {
+	p := Path{Asset: m.name(i), Periods: m.periods[b.start:][:n:n], Betas: mat.DenseCopyOf(b.beta), Expected: mat.NewDense(len(m.expected), n, nil)}
+	for h, price := range m.expected {
 		p.Expected.SetRow(h, w.dots(b.beta, w.view(price, 0, b.start, k, n)))
 	}
 	blank(p.Betas, b.used)

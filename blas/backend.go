@@ -34,6 +34,8 @@ type Backend interface {
 	GramRows(dst *mat.Dense, sum []float64, rows [][]float64) error
 	// Mul sets dst to a b. Dense matrices, vectors and their transposes are read in place.
 	Mul(dst *mat.Dense, a, b mat.Matrix) error
+	// AddMul adds a b to dst.
+	AddMul(dst *mat.Dense, a, b mat.Matrix) error
 
 	// Solve sets dst to a⁻¹b by LU factorisation. It returns ErrSingular
 	// if a's estimated condition number is above 1e14.

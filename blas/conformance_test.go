@@ -136,7 +136,11 @@ func testMul(t *testing.T, b blas.Backend, rng *rand.Rand) {
 				dst := guarded(t, rng, s[0], s[2])
 				dst.Set(0, 0, math.NaN()) // old contents must not matter
 				testkit.Must(t, b.Mul(dst, left, right))
-				same(t, "Mul", dst, plainProduct(left, right))
+				want := plainProduct(left, right)
+				same(t, "Mul", dst, want)
+				testkit.Must(t, b.AddMul(dst, left, right))
+				want.Scale(2, want)
+				same(t, "AddMul", dst, want)
 			}
 		}
 	}

@@ -20,7 +20,7 @@ func (n native) gramRows(dst blas64.General, sum []float64, rows [][]float64) {
 	n.kernels.GramRows(dst, sum, rows)
 }
 
-func (n native) mul(dst blas64.General, a, b kernel.Operand) { n.kernels.Mul(dst, a, b) }
+func (n native) addMul(dst blas64.General, a, b kernel.Operand) { n.kernels.AddMul(dst, a, b) }
 
 func (n native) spread(dst, y blas64.General, b *kernel.Band, origin int) {
 	n.kernels.Spread(dst, y, b, origin)

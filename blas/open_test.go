@@ -22,8 +22,8 @@ func (f faulty) gram(dst, a blas64.General) {
 	dst.Data[(dst.Rows-1)*dst.Stride] += f.gramError
 }
 
-func (f faulty) mul(dst blas64.General, a, b kernel.Operand) {
-	f.native.mul(dst, a, b)
+func (f faulty) addMul(dst blas64.General, a, b kernel.Operand) {
+	f.native.addMul(dst, a, b)
 	dst.Data[5] += f.mulError
 }
 

@@ -56,10 +56,10 @@ var ones = func() (v [256]float64) {
 	return v
 }()
 
-func (c cblas) mul(dst blas64.General, a, b kernel.Operand) {
+func (c cblas) addMul(dst blas64.General, a, b kernel.Operand) {
 	transA, lda := layout(a)
 	transB, ldb := layout(b)
-	c.impl.Dgemm(transA, transB, a.Rows, b.Cols, a.Cols, 1, a.Data, lda, b.Data, ldb, 0, dst.Data, dst.Stride)
+	c.impl.Dgemm(transA, transB, a.Rows, b.Cols, a.Cols, 1, a.Data, lda, b.Data, ldb, 1, dst.Data, dst.Stride)
 }
 
 func layout(m kernel.Operand) (blas.Transpose, int) {

@@ -14,7 +14,7 @@ import (
 type products interface {
 	gram(dst, a blas64.General)
 	gramRows(dst blas64.General, sum []float64, rows [][]float64)
-	mul(dst blas64.General, a, b kernel.Operand)
+	addMul(dst blas64.General, a, b kernel.Operand)
 	spread(dst, y blas64.General, b *kernel.Band, origin int)
 	gather(y, x blas64.General, b *kernel.Band, origin int)
 }
@@ -48,12 +48,23 @@ func (b *backend) GramRows(dst *mat.Dense, sum []float64, rows [][]float64) erro
 }
 
 func (b *backend) Mul(dst *mat.Dense, left, right mat.Matrix) error {
+	return b.mul(dst, left, right, false)
+}
+
+func (b *backend) AddMul(dst *mat.Dense, left, right mat.Matrix) error {
+	return b.mul(dst, left, right, true)
+}
+
+func (b *backend) mul(dst *mat.Dense, left, right mat.Matrix, add bool) error {
 	m, k := dims(left)
 	_, n := dims(right)
 	if !hasShape(right, k, n) || !hasShape(dst, m, n) {
 		return shapeError("Mul", dst, left, right)
 	}
-	b.pick(opMul, min(m, n, k)).mul(dst.RawMatrix(), operand(left), operand(right))
+	if !add {
+		dst.Zero()
+	}
+	b.pick(opMul, min(m, n, k)).addMul(dst.RawMatrix(), operand(left), operand(right))
 	return nil
 }
 

@@ -19,6 +19,11 @@ func kernels() {
 	for _, shape := range [][2]int{{4, 1}, {4, 2}, {4, 3}, {2, 1}, {2, 2}, {2, 3}, {2, 4}} {
 		tile(avx2, shape[0], shape[1])
 	}
+	for vectors := 1; vectors <= 4; vectors++ {
+		tile(avx512, 2, vectors)
+		tile(avx512, 1, vectors)
+		tile(avx2, 1, vectors)
+	}
 	pack(avx512)
 	pack(avx2)
 	lanes(avx512)

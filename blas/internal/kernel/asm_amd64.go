@@ -92,6 +92,66 @@ func tile2x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *fl
 //go:noescape
 func tile2x16AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
 
+// tile2x8AVX512 is a Tile.
+//
+//go:noescape
+func tile2x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile1x8AVX512 is a Tile.
+//
+//go:noescape
+func tile1x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile1x4AVX2 is a Tile.
+//
+//go:noescape
+func tile1x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile2x16AVX512 is a Tile.
+//
+//go:noescape
+func tile2x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile1x16AVX512 is a Tile.
+//
+//go:noescape
+func tile1x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile1x8AVX2 is a Tile.
+//
+//go:noescape
+func tile1x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile2x24AVX512 is a Tile.
+//
+//go:noescape
+func tile2x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile1x24AVX512 is a Tile.
+//
+//go:noescape
+func tile1x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile1x12AVX2 is a Tile.
+//
+//go:noescape
+func tile1x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile2x32AVX512 is a Tile.
+//
+//go:noescape
+func tile2x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile1x32AVX512 is a Tile.
+//
+//go:noescape
+func tile1x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
+// tile1x16AVX2 is a Tile.
+//
+//go:noescape
+func tile1x16AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+
 // packAVX512 is a Pack.
 //
 //go:noescape

@@ -1664,6 +1664,684 @@ fetched:
 	VZEROUPPER
 	RET
 
+// func tile2x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile2x8AVX512(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Z2
+	VBROADCASTSD (CX), Z3
+	VFMADD231PD  Z2, Z3, Z0
+	VBROADCASTSD 8(CX), Z3
+	VFMADD231PD  Z2, Z3, Z1
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Z0, Z0
+	VMOVUPD      Z0, (AX)
+	ADDQ         CX, AX
+	VADDPD       (AX), Z1, Z1
+	VMOVUPD      Z1, (AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile1x8AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile1x8AVX512(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Z0, Z0, Z0
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Z1
+	VBROADCASTSD (CX), Z2
+	VFMADD231PD  Z1, Z2, Z0
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Z0, Z0
+	VMOVUPD      Z0, (AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile1x4AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile1x4AVX2(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Y0, Y0, Y0
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Y1
+	VBROADCASTSD (CX), Y2
+	VFMADD231PD  Y1, Y2, Y0
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Y0, Y0
+	VMOVUPD      Y0, (AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile2x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile2x16AVX512(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Z4
+	VMOVUPD      64(BX), Z5
+	VBROADCASTSD (CX), Z6
+	VFMADD231PD  Z4, Z6, Z0
+	VFMADD231PD  Z5, Z6, Z1
+	VBROADCASTSD 8(CX), Z6
+	VFMADD231PD  Z4, Z6, Z2
+	VFMADD231PD  Z5, Z6, Z3
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Z0, Z0
+	VMOVUPD      Z0, (AX)
+	VADDPD       64(AX), Z1, Z1
+	VMOVUPD      Z1, 64(AX)
+	ADDQ         CX, AX
+	VADDPD       (AX), Z2, Z2
+	VMOVUPD      Z2, (AX)
+	VADDPD       64(AX), Z3, Z3
+	VMOVUPD      Z3, 64(AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile1x16AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile1x16AVX512(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Z2
+	VMOVUPD      64(BX), Z3
+	VBROADCASTSD (CX), Z4
+	VFMADD231PD  Z2, Z4, Z0
+	VFMADD231PD  Z3, Z4, Z1
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Z0, Z0
+	VMOVUPD      Z0, (AX)
+	VADDPD       64(AX), Z1, Z1
+	VMOVUPD      Z1, 64(AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile1x8AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile1x8AVX2(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Y2
+	VMOVUPD      32(BX), Y3
+	VBROADCASTSD (CX), Y4
+	VFMADD231PD  Y2, Y4, Y0
+	VFMADD231PD  Y3, Y4, Y1
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Y0, Y0
+	VMOVUPD      Y0, (AX)
+	VADDPD       32(AX), Y1, Y1
+	VMOVUPD      Y1, 32(AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile2x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile2x24AVX512(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Z6
+	VMOVUPD      64(BX), Z7
+	VMOVUPD      128(BX), Z8
+	VBROADCASTSD (CX), Z9
+	VFMADD231PD  Z6, Z9, Z0
+	VFMADD231PD  Z7, Z9, Z1
+	VFMADD231PD  Z8, Z9, Z2
+	VBROADCASTSD 8(CX), Z9
+	VFMADD231PD  Z6, Z9, Z3
+	VFMADD231PD  Z7, Z9, Z4
+	VFMADD231PD  Z8, Z9, Z5
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Z0, Z0
+	VMOVUPD      Z0, (AX)
+	VADDPD       64(AX), Z1, Z1
+	VMOVUPD      Z1, 64(AX)
+	VADDPD       128(AX), Z2, Z2
+	VMOVUPD      Z2, 128(AX)
+	ADDQ         CX, AX
+	VADDPD       (AX), Z3, Z3
+	VMOVUPD      Z3, (AX)
+	VADDPD       64(AX), Z4, Z4
+	VMOVUPD      Z4, 64(AX)
+	VADDPD       128(AX), Z5, Z5
+	VMOVUPD      Z5, 128(AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile1x24AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile1x24AVX512(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Z3
+	VMOVUPD      64(BX), Z4
+	VMOVUPD      128(BX), Z5
+	VBROADCASTSD (CX), Z6
+	VFMADD231PD  Z3, Z6, Z0
+	VFMADD231PD  Z4, Z6, Z1
+	VFMADD231PD  Z5, Z6, Z2
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Z0, Z0
+	VMOVUPD      Z0, (AX)
+	VADDPD       64(AX), Z1, Z1
+	VMOVUPD      Z1, 64(AX)
+	VADDPD       128(AX), Z2, Z2
+	VMOVUPD      Z2, 128(AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile1x12AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile1x12AVX2(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Y3
+	VMOVUPD      32(BX), Y4
+	VMOVUPD      64(BX), Y5
+	VBROADCASTSD (CX), Y6
+	VFMADD231PD  Y3, Y6, Y0
+	VFMADD231PD  Y4, Y6, Y1
+	VFMADD231PD  Y5, Y6, Y2
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Y0, Y0
+	VMOVUPD      Y0, (AX)
+	VADDPD       32(AX), Y1, Y1
+	VMOVUPD      Y1, 32(AX)
+	VADDPD       64(AX), Y2, Y2
+	VMOVUPD      Y2, 64(AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile2x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile2x32AVX512(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Z8
+	VMOVUPD      64(BX), Z9
+	VMOVUPD      128(BX), Z10
+	VMOVUPD      192(BX), Z11
+	VBROADCASTSD (CX), Z12
+	VFMADD231PD  Z8, Z12, Z0
+	VFMADD231PD  Z9, Z12, Z1
+	VFMADD231PD  Z10, Z12, Z2
+	VFMADD231PD  Z11, Z12, Z3
+	VBROADCASTSD 8(CX), Z12
+	VFMADD231PD  Z8, Z12, Z4
+	VFMADD231PD  Z9, Z12, Z5
+	VFMADD231PD  Z10, Z12, Z6
+	VFMADD231PD  Z11, Z12, Z7
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Z0, Z0
+	VMOVUPD      Z0, (AX)
+	VADDPD       64(AX), Z1, Z1
+	VMOVUPD      Z1, 64(AX)
+	VADDPD       128(AX), Z2, Z2
+	VMOVUPD      Z2, 128(AX)
+	VADDPD       192(AX), Z3, Z3
+	VMOVUPD      Z3, 192(AX)
+	ADDQ         CX, AX
+	VADDPD       (AX), Z4, Z4
+	VMOVUPD      Z4, (AX)
+	VADDPD       64(AX), Z5, Z5
+	VMOVUPD      Z5, 64(AX)
+	VADDPD       128(AX), Z6, Z6
+	VMOVUPD      Z6, 128(AX)
+	VADDPD       192(AX), Z7, Z7
+	VMOVUPD      Z7, 192(AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile1x32AVX512(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tile1x32AVX512(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Z4
+	VMOVUPD      64(BX), Z5
+	VMOVUPD      128(BX), Z6
+	VMOVUPD      192(BX), Z7
+	VBROADCASTSD (CX), Z8
+	VFMADD231PD  Z4, Z8, Z0
+	VFMADD231PD  Z5, Z8, Z1
+	VFMADD231PD  Z6, Z8, Z2
+	VFMADD231PD  Z7, Z8, Z3
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Z0, Z0
+	VMOVUPD      Z0, (AX)
+	VADDPD       64(AX), Z1, Z1
+	VMOVUPD      Z1, 64(AX)
+	VADDPD       128(AX), Z2, Z2
+	VMOVUPD      Z2, 128(AX)
+	VADDPD       192(AX), Z3, Z3
+	VMOVUPD      Z3, 192(AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
+// func tile1x16AVX2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tile1x16AVX2(SB), NOSPLIT, $0-80
+	MOVQ   depth+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   aStep+16(FP), DX
+	SHLQ   $0x03, DX
+	MOVQ   b+24(FP), BX
+	MOVQ   bStep+32(FP), SI
+	SHLQ   $0x03, SI
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   ahead_base+56(FP), DI
+	MOVQ   ahead_len+64(FP), R8
+
+step:
+	TESTQ      R8, R8
+	JE         fetched
+	TESTQ      $0x00000001, AX
+	JNE        fetched
+	MOVQ       (DI), R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 128(R9)
+	PREFETCHT0 192(R9)
+	PREFETCHT0 248(R9)
+	ADDQ       $0x18, DI
+	DECQ       R8
+
+fetched:
+	VMOVUPD      (BX), Y4
+	VMOVUPD      32(BX), Y5
+	VMOVUPD      64(BX), Y6
+	VMOVUPD      96(BX), Y7
+	VBROADCASTSD (CX), Y8
+	VFMADD231PD  Y4, Y8, Y0
+	VFMADD231PD  Y5, Y8, Y1
+	VFMADD231PD  Y6, Y8, Y2
+	VFMADD231PD  Y7, Y8, Y3
+	ADDQ         DX, CX
+	ADDQ         SI, BX
+	DECQ         AX
+	JNZ          step
+	MOVQ         c+40(FP), AX
+	MOVQ         cStride+48(FP), CX
+	SHLQ         $0x03, CX
+	VADDPD       (AX), Y0, Y0
+	VMOVUPD      Y0, (AX)
+	VADDPD       32(AX), Y1, Y1
+	VMOVUPD      Y1, 32(AX)
+	VADDPD       64(AX), Y2, Y2
+	VMOVUPD      Y2, 64(AX)
+	VADDPD       96(AX), Y3, Y3
+	VMOVUPD      Y3, 96(AX)
+	ADDQ         CX, AX
+	VZEROUPPER
+	RET
+
 // func packAVX512(dst *float64, dstStride int, sum *float64, rows [][]float64, offset int, mask *int64)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·packAVX512(SB), NOSPLIT, $0-64

@@ -27,7 +27,7 @@ const packVectors = 4
 type Set struct {
 	Lanes
 	lanes  int     // values in a vector
-	strips []strip // tallest first; the tallest has as many rows as there are lanes
+	strips []strip // tallest first; the tallest has as many rows as there are lanes, the shortest has one, and none has fewer tiles than the tallest
 	pack   Pack
 }
 

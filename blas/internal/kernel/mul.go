@@ -16,12 +16,15 @@ func (m Operand) T() Operand { return Operand{m.Data, m.Cols, m.Rows, m.ColStrid
 const (
 	mulDepth = 256
 	mulWidth = 240
+	// inPlace is the size of a b that stays in the first-level cache without packing.
+	inPlace = 2048
 )
 
-// Mul sets dst to a b.
-func (s *Set) Mul(dst blas64.General, a, b Operand) {
-	for i := range dst.Rows {
-		clear(dst.Data[i*dst.Stride:][:dst.Cols])
+// AddMul adds a b to dst.
+func (s *Set) AddMul(dst blas64.General, a, b Operand) {
+	if b.ColStride == 1 && (a.Rows <= 2*s.lanes || a.Cols*b.Cols <= inPlace) {
+		s.addThin(dst, a, b)
+		return
 	}
 	tallest := &s.strips[0]
 	maxDepth, maxWidth := min(a.Cols, mulDepth), roundUp(min(b.Cols, mulWidth), s.lanes)
@@ -52,6 +55,39 @@ func (s *Set) Mul(dst blas64.General, a, b Operand) {
 					tile(depth, &left[0], s.lanes, panel, width, &edge[0], width, nil)
 					addBlock(dst, i, j, edge, strip.rows, width)
 				}
+			}
+		}
+	}
+}
+
+// addThin reads b where it lies, since a has too few rows to repay packing it. Only its last part vector is copied.
+func (s *Set) addThin(dst blas64.General, a, b Operand) {
+	const thinDepth = 64 // rows of b in flight, which the prefetcher must follow
+	work := scratchPool.Get().(*scratch)
+	defer scratchPool.Put(work)
+	buffer, vectors := work.take((2*thinDepth+s.lanes)*s.lanes), b.Cols/s.lanes
+	left, right, edge := buffer[:thinDepth*s.lanes], buffer[thinDepth*s.lanes:], buffer[2*thinDepth*s.lanes:]
+	for k := 0; k < a.Cols; k += thinDepth {
+		depth, whole := min(thinDepth, a.Cols-k), vectors*s.lanes
+		if whole < b.Cols {
+			packPanel(right, b, k, depth, whole, s.lanes)
+		}
+		for i, height := 0, 0; i < a.Rows; i += s.strips[height].rows {
+			for s.strips[height].rows > a.Rows-i {
+				height++
+			}
+			strip, column, step := &s.strips[height], &a.Data[i*a.RowStride+k*a.ColStride], a.ColStride
+			if strip.rows > 1 && a.RowStride != 1 {
+				packPanel(left, a.T(), k, depth, i, strip.rows)
+				column, step = &left[0], strip.rows
+			}
+			for v := 0; v < vectors; v += strip.width(vectors - v) {
+				strip.tiles[strip.width(vectors-v)-1](depth, column, step, &b.Data[k*b.RowStride+v*s.lanes], b.RowStride, &dst.Data[i*dst.Stride+v*s.lanes], dst.Stride, nil)
+			}
+			if whole < b.Cols {
+				clear(edge)
+				strip.tiles[0](depth, column, step, &right[0], s.lanes, &edge[0], s.lanes, nil)
+				addBlock(dst, i, whole, edge, strip.rows, s.lanes)
 			}
 		}
 	}

@@ -8,12 +8,28 @@ const portableLanes = 2
 func Portable() *Set {
 	return &Set{lanes: portableLanes, pack: packPortable, Lanes: portableLaneSet, strips: []strip{
 		{2, []Tile{tile2x2, tile2x4}},
+		{1, []Tile{tile1x2, tile1x4}},
 	}}
 }
 
 // view returns the array that starts offset values from p.
 func view[A any](p *float64, offset int) *A {
 	return (*A)(unsafe.Add(unsafe.Pointer(p), 8*offset))
+}
+
+func tile1x2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, _ int, _ [][]float64) {
+	var s0, s1 float64
+	for k := range depth {
+		x, y := *view[float64](a, k*aStep), view[[2]float64](b, k*bStep)
+		s0, s1 = s0+x*y[0], s1+x*y[1]
+	}
+	row := view[[2]float64](c, 0)
+	*row = [2]float64{row[0] + s0, row[1] + s1}
+}
+
+func tile1x4(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, _ int, _ [][]float64) {
+	tile1x2(depth, a, aStep, b, bStep, c, 0, nil)
+	tile1x2(depth, a, aStep, view[float64](b, 2), bStep, view[float64](c, 2), 0, nil)
 }
 
 func tile2x2(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, _ [][]float64) {

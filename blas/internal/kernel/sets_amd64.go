@@ -7,6 +7,8 @@ func AVX512() *Set {
 		{8, []Tile{tile8x8AVX512, tile8x16AVX512, tile8x24AVX512}},
 		{6, []Tile{tile6x8AVX512, tile6x16AVX512, tile6x24AVX512, tile6x32AVX512}},
 		{4, []Tile{tile4x8AVX512, tile4x16AVX512, tile4x24AVX512, tile4x32AVX512}},
+		{2, []Tile{tile2x8AVX512, tile2x16AVX512, tile2x24AVX512, tile2x32AVX512}},
+		{1, []Tile{tile1x8AVX512, tile1x16AVX512, tile1x24AVX512, tile1x32AVX512}},
 	}}
 }
 
@@ -16,5 +18,6 @@ func AVX2() *Set {
 	return &Set{lanes: 4, pack: packAVX2, Lanes: lanes, strips: []strip{
 		{4, []Tile{tile4x4AVX2, tile4x8AVX2, tile4x12AVX2}},
 		{2, []Tile{tile2x4AVX2, tile2x8AVX2, tile2x12AVX2, tile2x16AVX2}},
+		{1, []Tile{tile1x4AVX2, tile1x8AVX2, tile1x12AVX2, tile1x16AVX2}},
 	}}
 }

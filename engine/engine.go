@@ -27,6 +27,8 @@ var (
 	ErrOptions = errors.New("invalid options")
 	// ErrNoRiskFree means that a risk-free rate is needed and the factors have none.
 	ErrNoRiskFree = errors.New("no risk-free rate")
+	// ErrTooFewObservations means that the sample has too few periods or assets for the model.
+	ErrTooFewObservations = errors.New("too few observations")
 	// ErrNotIdentified means that the returns do not determine the parameters.
 	ErrNotIdentified = errors.New("the model is not identified")
 )

@@ -18,6 +18,8 @@ type Coefficient struct {
 	P        float64 // two-sided, for a true value of zero
 	// Lower and Upper bound the 95% confidence interval.
 	Lower, Upper float64
+	// SEBy has each kind of standard error by name, for an estimator that has several.
+	SEBy map[string]float64
 }
 
 // HasSE reports whether the standard error, and what follows from it, exists.
@@ -31,18 +33,20 @@ type coefficientJSON struct {
 	P        nullable `json:"p"`
 	Lower    nullable `json:"lower"`
 	Upper    nullable `json:"upper"`
+
+	SEBy map[string]float64 `json:"se_by,omitempty"`
 }
 
 // MarshalJSON writes NaN, which JSON lacks, as null.
 func (c Coefficient) MarshalJSON() ([]byte, error) {
-	return json.Marshal(coefficientJSON{c.Name, nullable(c.Estimate), nullable(c.SE), nullable(c.T), nullable(c.P), nullable(c.Lower), nullable(c.Upper)})
+	return json.Marshal(coefficientJSON{c.Name, nullable(c.Estimate), nullable(c.SE), nullable(c.T), nullable(c.P), nullable(c.Lower), nullable(c.Upper), c.SEBy})
 }
 
 // UnmarshalJSON is the inverse of [Coefficient.MarshalJSON].
 func (c *Coefficient) UnmarshalJSON(data []byte) error {
 	var j coefficientJSON
 	err := json.Unmarshal(data, &j)
-	*c = Coefficient{j.Name, float64(j.Estimate), float64(j.SE), float64(j.T), float64(j.P), float64(j.Lower), float64(j.Upper)}
+	*c = Coefficient{j.Name, float64(j.Estimate), float64(j.SE), float64(j.T), float64(j.P), float64(j.Lower), float64(j.Upper), j.SEBy}
 	return err
 }
 

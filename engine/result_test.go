@@ -12,8 +12,8 @@ import (
 func TestCoefficientJSON(t *testing.T) {
 	nan := math.NaN()
 	for want, c := range map[string]engine.Coefficient{
-		`{"name":"a","estimate":1,"se":2,"t":0.5,"p":0.6,"lower":-3,"upper":5}`:           {"a", 1, 2, 0.5, 0.6, -3, 5},
-		`{"name":"b","estimate":1,"se":null,"t":null,"p":null,"lower":null,"upper":null}`: {"b", 1, nan, nan, nan, nan, nan},
+		`{"name":"a","estimate":1,"se":2,"t":0.5,"p":0.6,"lower":-3,"upper":5,"se_by":{"x":2}}`: {"a", 1, 2, 0.5, 0.6, -3, 5, map[string]float64{"x": 2}},
+		`{"name":"b","estimate":1,"se":null,"t":null,"p":null,"lower":null,"upper":null}`:       {"b", 1, nan, nan, nan, nan, nan, nil},
 	} {
 		text, err := json.Marshal(c)
 		testkit.Must(t, err)

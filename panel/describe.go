@@ -2,6 +2,7 @@ package panel
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"slices"
 )
@@ -76,4 +77,18 @@ func (p *Panel) Counts() []int {
 		counts[t] += counts[t-1]
 	}
 	return counts[:len(p.calendar)]
+}
+
+// A Spell is a stretch of one series with no gap, from position Start up to End on the calendar.
+type Spell struct{ Series, Start, End int }
+
+// Spells yields every spell, by series and then by time. It reads no value.
+func (p *Panel) Spells() iter.Seq[Spell] {
+	return func(yield func(Spell) bool) {
+		for _, s := range p.spells {
+			if !yield(Spell{int(s.series), int(s.start), int(s.end)}) {
+				return
+			}
+		}
+	}
 }

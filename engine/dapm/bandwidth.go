@@ -10,6 +10,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 const (
@@ -45,12 +47,12 @@ func newPlugIn(design *localDesign, targets int) plugIn {
 }
 
 // stateRule is the rule for a VAR equation, in which every coefficient may move.
-func stateRule(w *scratch, design *localDesign) (plugIn, error) {
+func stateRule(w *work.Scratch, design *localDesign) (plugIn, error) {
 	rule, n := newPlugIn(design, design.p), design.byPeriod.RawMatrix().Rows
-	moments := w.mul(design.z, design.z.T())
+	moments := w.Mul(design.z, design.z.T())
 	moments.Apply(func(i, j int, x float64) float64 { return x / (rule.scale[i] * rule.scale[j] * float64(n)) }, moments)
 	values := make([]float64, design.p)
-	err := w.backend.EigenSym(values, w.matrix(design.p, design.p), moments)
+	err := w.Backend.EigenSym(values, w.Matrix(design.p, design.p), moments)
 	// Trends fit a persistent series spuriously well, so the states get Schwarz's heavier penalty.
 	rule.inverseNorm, rule.penalty = 1/values[0], math.Log(float64(n))
 	return rule, err
@@ -60,33 +62,33 @@ func stateRule(w *scratch, design *localDesign) (plugIn, error) {
 func (k *kernelBetas) chooseBandwidths(ctx context.Context, report *Bandwidths) error {
 	risks, shared := len(k.risk), newPlugIn(k.design, len(k.risk))
 	var outcomes [clamped + 1]atomic.Int64
-	err := k.eachChunk(ctx, k.run, func(w *scratch, _, first, end int) error {
+	err := k.EachChunk(ctx, k.run, func(w *work.Scratch, _, first, end int) error {
 		covariances, values := mat.NewDense(blas.Packed(risks, 0), end-first, nil), mat.NewDense(risks, end-first, nil)
 		for i := first; i < end; i++ {
-			w.reset()
+			w.Reset()
 			covariances.SetCol(i-first, shared.covariance(w, k.paddedLife(w, i)))
 		}
-		w.check(w.backend.EigenBatch(values, w.matrix(risks*risks, end-first), covariances))
-		for i := first; i < end && w.err == nil; i++ {
-			w.reset()
+		w.Check(w.Backend.EigenBatch(values, w.Matrix(risks*risks, end-first), covariances))
+		for i := first; i < end && w.Err == nil; i++ {
+			w.Reset()
 			l, rule := k.paddedLife(w, i), shared
 			rule.inverseNorm = 1 / values.At(0, i-first)
 			var how outcome
-			k.bandwidths[i], how = rule.choose(w, l, k.assets[i].end-k.assets[i].start, k.design.products(w, l))
+			k.bandwidths[i], how = rule.choose(w, l, k.Assets[i].End-k.Assets[i].Start, k.design.products(w, l))
 			outcomes[how].Add(1)
-			w.check(ctx.Err())
+			w.Check(ctx.Err())
 		}
-		return w.err
+		return w.Err
 	})
 	report.Steady, report.Clamped = int(outcomes[steady].Load()), int(outcomes[clamped].Load())
 	return err
 }
 
 // covariance returns that of the standardised last regressors over a life, packed.
-func (r plugIn) covariance(w *scratch, l life) []float64 {
-	k, count := len(r.scale), floats.Sum(l.seen)
-	x, means := w.scaleColumns(w.view(r.design.z, r.design.p-k, l.start, k, len(l.seen)), l.seen), w.take(k)
-	covariance := w.take(blas.Packed(k, 0))
+func (r plugIn) covariance(w *work.Scratch, l prepare.Life) []float64 {
+	k, count := len(r.scale), floats.Sum(l.Seen)
+	x, means := w.ScaleColumns(w.View(r.design.z, r.design.p-k, l.Start, k, len(l.Seen)), l.Seen), w.Take(k)
+	covariance := w.Take(blas.Packed(k, 0))
 	for i := range k {
 		means[i] = floats.Sum(x.RawRowView(i)) / count
 		for j := range i + 1 {
@@ -106,8 +108,8 @@ const (
 )
 
 // choose returns the long-run bandwidth for a life of span periods.
-func (r plugIn) choose(w *scratch, l life, span int, products *mat.Dense) (float64, outcome) {
-	count, least := floats.Sum(l.seen), float64(periodsPerRegressor*r.design.p)
+func (r plugIn) choose(w *work.Scratch, l prepare.Life, span int, products *mat.Dense) (float64, outcome) {
+	count, least := floats.Sum(l.Seen), float64(periodsPerRegressor*r.design.p)
 	round := func(h float64) float64 {
 		return least * math.Exp2(math.Round(stepsPerDoubling*math.Log2(max(h, least)/least))/stepsPerDoubling)
 	}
@@ -128,7 +130,7 @@ func (r plugIn) choose(w *scratch, l life, span int, products *mat.Dense) (float
 }
 
 // refit takes the variance and the curvature from a kernel fit, by second differences.
-func (r plugIn) refit(w *scratch, l life, span int, products *mat.Dense, bandwidth float64) (variance, bias float64) {
+func (r plugIn) refit(w *work.Scratch, l prepare.Life, span int, products *mat.Dense, bandwidth float64) (variance, bias float64) {
 	f := r.design.fit(w, l, products, bandwidth, 0)
 	// Away from the ends of a life, tr S'S is tr S / √2 for a Gaussian kernel.
 	variance = floats.Dot(f.residuals, f.residuals) / (floats.Sum(f.used) - (2-1/math.Sqrt2)*floats.Sum(f.leverage))

@@ -10,6 +10,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/panel"
 )
 
@@ -51,9 +53,9 @@ func Compare(ctx context.Context, returns, factors *panel.Panel, opts Options) (
 		}
 		samples = append(samples, s)
 		s.run = samples[0].run
-		s.run.Expect(s.passes() * s.tasks())
+		s.run.Expect(s.passes() * s.Tasks())
 	}
-	samples[0].run.Expect(samples[0].tasks())
+	samples[0].run.Expect(samples[0].Tasks())
 	c := new(Comparison)
 	for _, s := range samples {
 		fit, err := s.fit(ctx)
@@ -74,12 +76,12 @@ func (c *Comparison) measure(ctx context.Context) error {
 	for j, fit := range c.Fits {
 		payoffs[j] = fit.model.payoffs(fit.model.prices.prices(len(fit.Risk)))
 	}
-	errs, counts := make([][]float64, len(first.assets)), make([]int, len(first.assets))
-	err := first.eachAsset(ctx, first.run, func(w *scratch, _, i int) {
-		a := first.assets[i]
-		common, squares := make([]float64, a.end-a.start), mat.NewDense(len(c.Fits), a.end-a.start, nil)
-		for t := max(a.start, *first.Trim); t < min(a.end, n-*first.Trim); t++ {
-			common[t-a.start] = 1
+	errs, counts := make([][]float64, len(first.Assets)), make([]int, len(first.Assets))
+	err := first.EachAsset(ctx, first.run, func(w *work.Scratch, _, i int) {
+		a := first.Assets[i]
+		common, squares := make([]float64, a.End-a.Start), mat.NewDense(len(c.Fits), a.End-a.Start, nil)
+		for t := max(a.Start, *first.Trim); t < min(a.End, n-*first.Trim); t++ {
+			common[t-a.Start] = 1
 		}
 		for j, fit := range c.Fits {
 			fit.model.squaredErrors(w, a, payoffs[j], squares.RawRowView(j), common)
@@ -98,7 +100,7 @@ func (c *Comparison) measure(ctx context.Context) error {
 		if row == nil {
 			continue
 		}
-		c.Assets, c.Observations = append(c.Assets, first.name(i)), c.Observations+counts[i]
+		c.Assets, c.Observations = append(c.Assets, first.Name(i)), c.Observations+counts[i]
 		floats.Add(c.Mean, row)
 		if row[0] > 0 {
 			floats.AddScaled(c.Ratio, 1/row[0], row)
@@ -106,7 +108,7 @@ func (c *Comparison) measure(ctx context.Context) error {
 		}
 	}
 	if ratios == 0 {
-		return fmt.Errorf("%w: no return is priced by all six estimators", ErrTooFewObservations)
+		return fmt.Errorf("%w: no return is priced by all six estimators", engine.ErrTooFewObservations)
 	}
 	c.MSE = mat.NewDense(len(c.Assets), len(c.Fits), slices.Concat(errs...))
 	floats.Scale(1/float64(len(c.Assets)), c.Mean)
@@ -115,19 +117,19 @@ func (c *Comparison) measure(ctx context.Context) error {
 }
 
 // squaredErrors fills squares over the life of a, and clears common where this model prices no return.
-func (m *model) squaredErrors(w *scratch, a asset, payoffs *mat.Dense, squares, common []float64) {
+func (m *model) squaredErrors(w *work.Scratch, a prepare.Asset, payoffs *mat.Dense, squares, common []float64) {
 	var b *assetBetas
-	if i, found := slices.BinarySearchFunc(m.assets, a, func(x, y asset) int { return x.series - y.series }); found {
+	if i, found := slices.BinarySearchFunc(m.Assets, a, func(x, y prepare.Asset) int { return x.Series - y.Series }); found {
 		b = m.finalBetas(w, i)
 	}
 	if b == nil {
 		clear(common)
 		return
 	}
-	shift := b.start - a.start
+	shift := b.start - a.Start
 	clear(common[:shift])
 	floats.Mul(common[shift:], b.used)
-	for t, fitted := range w.dots(b.beta, w.view(payoffs, 0, b.start, len(m.risk), len(b.used))) {
+	for t, fitted := range w.Dots(b.beta, w.View(payoffs, 0, b.start, len(m.risk), len(b.used))) {
 		squares[shift+t] = (b.y[t] - fitted) * (b.y[t] - fitted)
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // constantBetas regresses each asset's returns on z = (1, lags, û) over its life (step 2 of Appendix A.1).
@@ -24,7 +26,7 @@ type constantBetas struct {
 func (m *model) fitConstant(ctx context.Context, fit *Fit) error {
 	// Over the whole sample û is orthogonal to every lag. Over part of it, the other lags must be held fixed too.
 	lags := 1 + len(m.names)
-	if m.balanced && (!m.correct || m.Method == QMLE) {
+	if m.Balanced && (!m.correct || m.Method == QMLE) {
 		lags = m.pricingRows()
 	}
 	source := &constantBetas{sample: m.sample, z: m.states.regressors(m.states.lags, lags), correct: m.correct}
@@ -36,18 +38,18 @@ func (m *model) fitConstant(ctx context.Context, fit *Fit) error {
 			return err
 		}
 		// Its variance is that of OLS, at its own betas as in the paper, or on single stocks at corrected ones.
-		if source.correct = !m.balanced; m.balanced {
+		if source.correct = !m.Balanced; m.Balanced {
 			source.payoffs = m.payoffs(joint)
 		}
 	}
-	n := len(m.periods)
+	n := len(m.Periods)
 	total, err := m.sumAssets(ctx, 0, n)
 	if err != nil {
 		return err
 	}
 	keep := slices.Repeat([]float64{1}, n)
 	total.report(fit, keep)
-	s, err := m.regressionSystem(newScratch(m.run), total, keep, 0)
+	s, err := m.regressionSystem(work.New(m.run.Backend), total, keep, 0)
 	if err != nil {
 		return err
 	}
@@ -63,14 +65,14 @@ func (m *model) fitConstant(ctx context.Context, fit *Fit) error {
 // payoffs returns λ_t + û_t, given Λ'.
 func (m *model) payoffs(prices *mat.Dense) *mat.Dense {
 	var x mat.Dense
-	x.Mul(prices.T(), m.states.lags.Slice(0, 1+len(m.Forecast), 0, len(m.periods)))
+	x.Mul(prices.T(), m.states.lags.Slice(0, 1+len(m.Forecast), 0, len(m.Periods)))
 	x.Add(&x, m.states.shocks)
 	return &x
 }
 
 // A regression is one asset's, over its life.
 type regression struct {
-	life
+	prepare.Life
 	coefficients []float64
 	residuals    []float64
 	inverse      *mat.Dense // (Z'Z)⁻¹
@@ -79,36 +81,36 @@ type regression struct {
 }
 
 // moments returns an asset's life, its regressors with zeros in the gaps, Z'Z and Z'R.
-func (c *constantBetas) moments(w *scratch, i int) (l life, z, zz *mat.Dense, zy []float64) {
-	a, p := c.assets[i], c.z.RawMatrix().Rows
-	l = c.life(w, i, a.start, a.end-a.start)
-	z, zz, zy = w.scaleColumns(w.view(c.z, 0, a.start, p, len(l.y)), l.seen), w.zeroMatrix(p, p), w.take(p)
-	for from := 0; from < len(l.seen); {
-		spell := slices.Index(l.seen[from:], 0)
+func (c *constantBetas) moments(w *work.Scratch, i int) (l prepare.Life, z, zz *mat.Dense, zy []float64) {
+	a, p := c.Assets[i], c.z.RawMatrix().Rows
+	l = c.Life(w, i, a.Start, a.End-a.Start)
+	z, zz, zy = w.ScaleColumns(w.View(c.z, 0, a.Start, p, len(l.Y)), l.Seen), w.ZeroMatrix(p, p), w.Take(p)
+	for from := 0; from < len(l.Seen); {
+		spell := slices.Index(l.Seen[from:], 0)
 		if spell < 0 {
-			spell = len(l.seen) - from
+			spell = len(l.Seen) - from
 		}
 		if spell > 0 {
-			w.check(w.backend.Gram(zz, w.rows(c.byPeriod, a.start+from, spell)))
+			w.Check(w.Backend.Gram(zz, w.Rows(c.byPeriod, a.Start+from, spell)))
 		}
 		from += spell + 1
 	}
 	for j := range zy {
-		zy[j] = floats.Dot(z.RawRowView(j), l.y)
+		zy[j] = floats.Dot(z.RawRowView(j), l.Y)
 	}
 	return l, z, zz, zy
 }
 
 // regress returns nil if the regressors are collinear over the asset's life.
-func (c *constantBetas) regress(w *scratch, i int) *regression {
+func (c *constantBetas) regress(w *work.Scratch, i int) *regression {
 	l, z, zz, zy := c.moments(w, i)
-	inverse, err := w.inverse(zz)
+	inverse, err := w.Inverse(zz)
 	if err != nil {
 		return nil
 	}
 	p, k := len(zy), len(c.risk)
-	r := &regression{life: l, inverse: inverse, coefficients: w.take(p), residuals: w.take(len(l.y)), gain: w.mul(w.rows(inverse, p-k, k), z)}
-	copy(r.residuals, l.y)
+	r := &regression{Life: l, inverse: inverse, coefficients: w.Take(p), residuals: w.Take(len(l.Y)), gain: w.Mul(w.Rows(inverse, p-k, k), z)}
+	copy(r.residuals, l.Y)
 	for j := range p {
 		r.coefficients[j] = floats.Dot(inverse.RawRowView(j), zy)
 		floats.AddScaled(r.residuals, -r.coefficients[j], z.RawRowView(j))
@@ -121,35 +123,35 @@ func (r *regression) beta() []float64 {
 }
 
 // fourthStep returns the betas on the payoffs x, and their gain (XX')⁻¹X.
-func (r *regression) fourthStep(w *scratch, payoffs *mat.Dense) (beta []float64, gain *mat.Dense) {
+func (r *regression) fourthStep(w *work.Scratch, payoffs *mat.Dense) (beta []float64, gain *mat.Dense) {
 	k := payoffs.RawMatrix().Rows
-	x := w.scaleColumns(w.view(payoffs, 0, r.start, k, len(r.y)), r.seen)
-	inverse, err := w.inverse(w.mul(x, x.T()))
-	w.check(err) // x lies in the span of z, which is not collinear
-	gain = w.mul(inverse, x)
-	return w.mul(gain, w.wrap(r.y, len(r.y), 1, 1)).RawMatrix().Data, gain
+	x := w.ScaleColumns(w.View(payoffs, 0, r.Start, k, len(r.Y)), r.Seen)
+	inverse, err := w.Inverse(w.Mul(x, x.T()))
+	w.Check(err) // x lies in the span of z, which is not collinear
+	gain = w.Mul(inverse, x)
+	return w.Mul(gain, w.Wrap(r.Y, len(r.Y), 1, 1)).RawMatrix().Data, gain
 }
 
-func (c *constantBetas) betas(w *scratch, i int) *assetBetas {
+func (c *constantBetas) betas(w *work.Scratch, i int) *assetBetas {
 	r := c.regress(w, i)
 	if r == nil {
-		return &assetBetas{singular: c.assets[i].count}
+		return &assetBetas{singular: c.Assets[i].Count}
 	}
 	beta, p, k := r.beta(), len(r.coefficients), len(c.risk)
 	if c.payoffs != nil {
 		beta, _ = r.fourthStep(w, c.payoffs)
 	}
-	b := &assetBetas{start: r.start, beta: w.matrix(k, len(r.y)), used: r.seen, y: r.y, other: r.residuals}
+	b := &assetBetas{start: r.Start, beta: w.Matrix(k, len(r.Y)), used: r.Seen, y: r.Y, other: r.residuals}
 	for j, x := range beta {
-		floats.ScaleTo(b.beta.RawRowView(j), x, r.seen)
+		floats.ScaleTo(b.beta.RawRowView(j), x, r.Seen)
 	}
 	if c.correct {
-		variance := floats.Dot(r.residuals, r.residuals) / float64(c.assets[i].count-p)
-		b.noise, b.noiseY = w.matrix(blas.Packed(k, 0), len(r.y)), r.gain
+		variance := floats.Dot(r.residuals, r.residuals) / float64(c.Assets[i].Count-p)
+		b.noise, b.noiseY = w.Matrix(blas.Packed(k, 0), len(r.Y)), r.gain
 		floats.Scale(variance, r.gain.RawMatrix().Data)
 		for row := range k {
 			for col := range row + 1 {
-				floats.ScaleTo(b.noise.RawRowView(blas.Packed(row, col)), variance*r.inverse.At(p-k+row, p-k+col), r.seen)
+				floats.ScaleTo(b.noise.RawRowView(blas.Packed(row, col)), variance*r.inverse.At(p-k+row, p-k+col), r.Seen)
 			}
 		}
 	}

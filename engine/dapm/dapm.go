@@ -2,7 +2,6 @@ package dapm
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,9 +12,6 @@ import (
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/panel"
 )
-
-// ErrTooFewObservations means that the sample, or the lives in it, are too short for the model.
-var ErrTooFewObservations = errors.New("too few observations")
 
 // A Fit is an estimated model. It refers to the panel of returns, which its methods read again.
 type Fit struct {
@@ -93,7 +89,7 @@ func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) 
 	if err != nil {
 		return nil, err
 	}
-	s.run.Expect(s.passes() * s.tasks())
+	s.run.Expect(s.passes() * s.Tasks())
 	return s.fit(ctx)
 }
 
@@ -115,8 +111,8 @@ func (s *sample) fit(ctx context.Context) (*Fit, error) {
 	m := &model{sample: s}
 	fit := &Fit{
 		Risk: s.Risk, Forecast: s.Forecast, Betas: s.Betas, Method: s.Method, BiasCorrected: s.correct && s.Method != QMLE,
-		RiskFree: s.RiskFree, Periods: slices.Clone(s.periods), Horizons: s.Horizons, Sample: s.described, model: m,
-		Use:      Use{Balanced: s.balanced, ShortLives: s.described.Assets - len(s.assets), MinObs: s.MinObs},
+		RiskFree: s.RiskFree, Periods: slices.Clone(s.Periods), Horizons: s.Horizons, Sample: s.Described, model: m,
+		Use:      Use{Balanced: s.Balanced, ShortLives: s.Described.Assets - len(s.Assets), MinObs: s.MinObs},
 		Warnings: slices.Clone(s.warnings),
 	}
 	var err error
@@ -148,6 +144,6 @@ func (s *sample) notIdentified(err error) error {
 	if s.correct {
 		causes[0] += " once their noise is taken out, which happens with a useless factor or with outliers; try fewer factors, cleaner returns, or no bias correction"
 	}
-	extremes := prepare.FindExtremes(s.returns, s.periods)
+	extremes := prepare.FindExtremes(s.Returns, s.Periods)
 	return fmt.Errorf("%w: %s (%w)", engine.ErrNotIdentified, strings.Join(append(causes, extremes.Warnings()...), "; "), err)
 }

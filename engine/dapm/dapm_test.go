@@ -172,7 +172,7 @@ func TestErrors(t *testing.T) {
 		return opts
 	}
 	is := func(target error) func(error) bool { return func(err error) bool { return errors.Is(err, target) } }
-	options, few, weak := is(engine.ErrOptions), is(dapm.ErrTooFewObservations), is(engine.ErrNotIdentified)
+	options, few, weak := is(engine.ErrOptions), is(engine.ErrTooFewObservations), is(engine.ErrNotIdentified)
 	for _, c := range []struct {
 		opts             dapm.Options
 		returns, factors *panel.Panel

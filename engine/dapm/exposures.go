@@ -10,6 +10,7 @@ import (
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // An Exposure is one asset's constant betas, named after the risk factors, with robust standard errors.
@@ -27,13 +28,13 @@ func (fit *Fit) Exposures(ctx context.Context) ([]Exposure, error) {
 	if m == nil || m.Betas != Constant {
 		return nil, fmt.Errorf("%w: only a fit with constant betas has a table of them", engine.ErrOptions)
 	}
-	exposures, influences := make([]Exposure, len(m.assets)), m.newInfluences()
-	err := m.eachAsset(ctx, m.run.Again(m.tasks()), func(w *scratch, _, i int) {
+	exposures, influences := make([]Exposure, len(m.Assets)), m.newInfluences()
+	err := m.EachAsset(ctx, m.run.Again(m.Tasks()), func(w *work.Scratch, _, i int) {
 		r := influences.regress(w, i)
 		if r == nil {
 			return
 		}
-		exposures[i] = Exposure{Asset: m.name(i), Betas: m.label(w, influences.own(w, r))}
+		exposures[i] = Exposure{Asset: m.Name(i), Betas: m.label(w, influences.own(w, r))}
 		if m.Method == OLS {
 			exposures[i].FourthStep = m.label(w, influences.fourthStep(w, r))
 		}
@@ -66,17 +67,17 @@ func (m *model) newInfluences() *influences {
 	return &influences{m, m.betas.(*constantBetas), free, m.payoffs(free.prices(len(m.risk)))}
 }
 
-func (in *influences) spread(w *scratch, r *regression, gain *mat.Dense) *mat.Dense {
+func (in *influences) spread(w *work.Scratch, r *regression, gain *mat.Dense) *mat.Dense {
 	k, n := in.payoffs.Dims()
-	scores := w.zeroMatrix(k, n)
+	scores := w.ZeroMatrix(k, n)
 	for j := range k {
-		w.addProducts(scores.RawRowView(j)[r.start:], gain.RawRowView(j), r.residuals)
+		w.AddProducts(scores.RawRowView(j)[r.Start:], gain.RawRowView(j), r.residuals)
 	}
 	return scores
 }
 
 // own returns the betas of the fit's method.
-func (in *influences) own(w *scratch, r *regression) scored {
+func (in *influences) own(w *work.Scratch, r *regression) scored {
 	if in.model.Method == QMLE {
 		return in.fourthStep(w, r)
 	}
@@ -84,24 +85,24 @@ func (in *influences) own(w *scratch, r *regression) scored {
 }
 
 // fourthStep adds the effect of the error in Λ: H_B of Appendix B, applied period by period.
-func (in *influences) fourthStep(w *scratch, r *regression) scored {
+func (in *influences) fourthStep(w *work.Scratch, r *regression) scored {
 	beta, gain := r.fourthStep(w, in.payoffs)
 	k, f := len(beta), 1+len(in.model.Forecast)
-	projection, effect := w.mul(gain, w.view(in.states.lags, 0, r.start, f, len(r.y)).T()), w.matrix(k, f*k)
+	projection, effect := w.Mul(gain, w.View(in.states.lags, 0, r.Start, f, len(r.Y)).T()), w.Matrix(k, f*k)
 	for i := range k {
 		for j := range f {
 			floats.ScaleTo(effect.RawRowView(i)[j*k:][:k], projection.At(i, j), beta)
 		}
 	}
 	scores := in.spread(w, r, gain)
-	floats.Sub(scores.RawMatrix().Data, w.mul(effect, w.rows(in.free.scores, 0, f*k)).RawMatrix().Data)
+	floats.Sub(scores.RawMatrix().Data, w.Mul(effect, w.Rows(in.free.scores, 0, f*k)).RawMatrix().Data)
 	return scored{beta, scores}
 }
 
-func (m *model) label(w *scratch, s scored) []engine.Coefficient {
-	beta, covariance := s.beta, w.mul(s.scores, s.scores.T())
+func (m *model) label(w *work.Scratch, s scored) []engine.Coefficient {
+	beta, covariance := s.beta, w.Mul(s.scores, s.scores.T())
 	if c := m.imposed; c != nil {
-		beta, covariance = c.apply(w, beta, covariance, w.mul(s.scores, c.scores.T()))
+		beta, covariance = c.apply(w, beta, covariance, w.Mul(s.scores, c.scores.T()))
 	}
 	coefficients := make([]engine.Coefficient, len(beta))
 	for j, name := range m.Risk {

@@ -11,6 +11,9 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // Bandwidths are those of a fit with kernel betas, in periods. One that was asked to be infinite is.
@@ -35,15 +38,15 @@ type kernelBetas struct {
 
 // fitKernel is Appendix A.2.
 func (m *model) fitKernel(ctx context.Context, fit *Fit) error {
-	n, trim := len(m.periods), *m.Trim
+	n, trim := len(m.Periods), *m.Trim
 	if n-2*min(trim, n) < m.pricingRows()+1 {
-		return fmt.Errorf("%w: trimming %d periods at each end of %d leaves too few", ErrTooFewObservations, trim, n)
+		return fmt.Errorf("%w: trimming %d periods at each end of %d leaves too few", engine.ErrTooFewObservations, trim, n)
 	}
 	fit.Use.Trim, fit.Bandwidths = trim, &Bandwidths{States: map[string]float64{}, PlugIn: m.Bandwidth == 0}
 	if err := m.localVAR(fit.Bandwidths); err != nil {
 		return err
 	}
-	source := &kernelBetas{m.sample, newLocalDesign(m.states.regressors(m.states.centred, 1+len(m.names))), slices.Repeat([]float64{m.Bandwidth}, len(m.assets))}
+	source := &kernelBetas{m.sample, newLocalDesign(m.states.regressors(m.states.centred, 1+len(m.names))), slices.Repeat([]float64{m.Bandwidth}, len(m.Assets))}
 	m.betas = source
 	if m.Bandwidth == 0 {
 		if err := source.chooseBandwidths(ctx, fit.Bandwidths); err != nil {
@@ -60,7 +63,7 @@ func (m *model) fitKernel(ctx context.Context, fit *Fit) error {
 	keep := make([]float64, n)
 	floats.AddConst(1, keep[trim:n-trim])
 	total.report(fit, keep)
-	s, err := m.regressionSystem(newScratch(m.run), total, keep, *m.Ridge)
+	s, err := m.regressionSystem(work.New(m.run.Backend), total, keep, *m.Ridge)
 	if err != nil {
 		return err
 	}
@@ -71,17 +74,17 @@ func (m *model) fitKernel(ctx context.Context, fit *Fit) error {
 
 // localVAR replaces the constant VAR by equation 23.
 func (m *model) localVAR(report *Bandwidths) error {
-	w, d, n := newScratch(m.run), m.states, len(m.periods)
+	w, d, n := work.New(m.run.Backend), m.states, len(m.Periods)
 	design := newLocalDesign(d.centred)
 	rule, err := stateRule(w, design)
 	if err != nil {
 		return err
 	}
 	for k, name := range m.names {
-		w.reset()
-		l := life{0, w.zeros(padded(n)), w.zeros(padded(n))}
-		mat.Col(l.y[:n], k, w.rows(m.x, 1, n))
-		floats.AddConst(1, l.seen[:n])
+		w.Reset()
+		l := prepare.Life{Y: w.Zeros(work.Padded(n)), Seen: w.Zeros(work.Padded(n))}
+		mat.Col(l.Y[:n], k, w.Rows(m.x, 1, n))
+		floats.AddConst(1, l.Seen[:n])
 		products, bandwidth := design.products(w, l), m.StateBandwidth
 		if bandwidth == 0 {
 			bandwidth, _ = rule.choose(w, l, n, products)
@@ -90,12 +93,12 @@ func (m *model) localVAR(report *Bandwidths) error {
 		variance, _, ok := design.noise(w, f, products, bandwidth)
 		if t := slices.Index(f.used[:n], 0); t >= 0 || !ok {
 			return fmt.Errorf("%w: at a state bandwidth of %.4g periods the VAR is singular around %v; use a wider one",
-				ErrTooFewObservations, bandwidth, m.periods[max(t, 0)])
+				engine.ErrTooFewObservations, bandwidth, m.Periods[max(t, 0)])
 		}
 		d.innovations.SetRow(k, f.residuals[:n])
 		d.equations[k] = equation{
 			bandwidth: bandwidth, inflate: 1,
-			gain: mat.DenseCopyOf(w.view(f.gains, 0, 0, design.p, n)), coefficients: mat.DenseCopyOf(w.view(f.coefficients, 0, 0, design.p, n)),
+			gain: mat.DenseCopyOf(w.View(f.gains, 0, 0, design.p, n)), coefficients: mat.DenseCopyOf(w.View(f.coefficients, 0, 0, design.p, n)),
 		}
 		if squares := floats.Dot(f.residuals, f.residuals); squares > 0 {
 			d.equations[k].inflate = math.Sqrt(variance * float64(n) / squares)
@@ -103,15 +106,15 @@ func (m *model) localVAR(report *Bandwidths) error {
 		report.States[name] = bandwidth
 	}
 	d.selectShocks(m.sample)
-	return w.err
+	return w.Err
 }
 
-func (k *kernelBetas) paddedLife(w *scratch, i int) life {
-	a := k.assets[i]
-	return k.life(w, i, a.start, padded(a.end-a.start))
+func (k *kernelBetas) paddedLife(w *work.Scratch, i int) prepare.Life {
+	a := k.Assets[i]
+	return k.Life(w, i, a.Start, work.Padded(a.End-a.Start))
 }
 
-func (k *kernelBetas) betas(w *scratch, i int) *assetBetas {
+func (k *kernelBetas) betas(w *work.Scratch, i int) *assetBetas {
 	l, p, risks := k.paddedLife(w, i), k.design.p, len(k.risk)
 	products, inverseColumns := k.design.products(w, l), 0
 	if k.correct {
@@ -119,11 +122,11 @@ func (k *kernelBetas) betas(w *scratch, i int) *assetBetas {
 	}
 	f := k.design.fit(w, l, products, k.bandwidths[i], inverseColumns)
 	b := &assetBetas{
-		start: l.start, used: f.used, y: l.y, other: f.residuals, singular: f.singular,
-		beta: w.scaleColumns(w.rows(f.coefficients, p-risks, risks), f.used),
+		start: l.Start, used: f.used, y: l.Y, other: f.residuals, singular: f.singular,
+		beta: w.ScaleColumns(w.Rows(f.coefficients, p-risks, risks), f.used),
 	}
 	if k.correct && !k.addNoise(w, b, f, products, k.bandwidths[i]) {
-		return &assetBetas{singular: k.assets[i].count}
+		return &assetBetas{singular: k.Assets[i].Count}
 	}
 	// A local fit leans towards its own return; the standard errors need the residual's full size.
 	for t, leverage := range f.leverage {
@@ -133,17 +136,17 @@ func (k *kernelBetas) betas(w *scratch, i int) *assetBetas {
 }
 
 // addNoise sets the terms of our correction: s²[M⁻¹M₂M⁻¹] for β β', and s²[M⁻¹z] for β R, on the risk rows.
-func (k *kernelBetas) addNoise(w *scratch, b *assetBetas, f localFit, products *mat.Dense, bandwidth float64) bool {
+func (k *kernelBetas) addNoise(w *work.Scratch, b *assetBetas, f localFit, products *mat.Dense, bandwidth float64) bool {
 	p, risks := k.design.p, len(k.risk)
 	variance, weighted, ok := k.design.noise(w, f, products, bandwidth)
 	if !ok {
 		return false
 	}
-	scale := floats.ScaleTo(w.take(len(f.used)), variance, f.used)
-	b.noise, b.noiseY = w.zeroMatrix(blas.Packed(risks, 0), len(scale)), w.scaleColumns(w.rows(f.gains, p-risks, risks), scale)
+	scale := floats.ScaleTo(w.Take(len(f.used)), variance, f.used)
+	b.noise, b.noiseY = w.ZeroMatrix(blas.Packed(risks, 0), len(scale)), w.ScaleColumns(w.Rows(f.gains, p-risks, risks), scale)
 	for i := range risks {
 		for j := range i + 1 {
-			w.addProducts(b.noise.RawRowView(blas.Packed(i, j)), w.dots(w.rows(f.gains, (1+i)*p, p), w.rows(weighted, (1+j)*p, p)), scale)
+			w.AddProducts(b.noise.RawRowView(blas.Packed(i, j)), w.Dots(w.Rows(f.gains, (1+i)*p, p), w.Rows(weighted, (1+j)*p, p)), scale)
 		}
 	}
 	return true

@@ -8,6 +8,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // A localDesign is the regressors z of kernel regressions, laid out once for every series that uses them.
@@ -32,28 +34,28 @@ func newLocalDesign(z *mat.Dense) *localDesign {
 	return d
 }
 
-func (d *localDesign) smooth(w *scratch, dst, x *mat.Dense, bandwidth float64) {
+func (d *localDesign) smooth(w *work.Scratch, dst, x *mat.Dense, bandwidth float64) {
 	weights, ok := d.kernels.Load(bandwidth)
 	if !ok {
 		made, err := blas.NewGaussian(bandwidth, d.z.RawMatrix().Cols)
-		w.check(err)
+		w.Check(err)
 		weights, _ = d.kernels.LoadOrStore(bandwidth, made)
 	}
-	w.check(w.backend.Smooth(dst, x, weights.(*blas.Toeplitz)))
+	w.Check(w.Backend.Smooth(dst, x, weights.(*blas.Toeplitz)))
 }
 
 // products returns z z' and z y for each period of a life, whose length must be padded.
-func (d *localDesign) products(w *scratch, l life) *mat.Dense {
-	width := padded(d.pairs + d.p)
-	x := w.matrix(len(l.y), width)
+func (d *localDesign) products(w *work.Scratch, l prepare.Life) *mat.Dense {
+	width := work.Padded(d.pairs + d.p)
+	x := w.Matrix(len(l.Y), width)
 	out, in := x.RawMatrix().Data, d.byPeriod.RawMatrix().Data
-	for t, y := range l.y {
+	for t, y := range l.Y {
 		row := out[t*width:][:width]
-		if l.seen[t] == 0 {
+		if l.Seen[t] == 0 {
 			clear(row)
 			continue
 		}
-		from := in[(l.start+t)*(d.pairs+d.p):][:d.pairs+d.p]
+		from := in[(l.Start+t)*(d.pairs+d.p):][:d.pairs+d.p]
 		copy(row, from[:d.pairs])
 		rest := row[d.pairs:]
 		for j, z := range from[d.pairs:] {
@@ -78,31 +80,31 @@ type localFit struct {
 	singular                  int
 }
 
-func (d *localDesign) fit(w *scratch, l life, products *mat.Dense, bandwidth float64, inverseColumns int) localFit {
+func (d *localDesign) fit(w *work.Scratch, l prepare.Life, products *mat.Dense, bandwidth float64, inverseColumns int) localFit {
 	n, width := products.Dims()
 	p, stacked := d.p, (2+inverseColumns)*d.p
 	// The right-hand sides follow the moments, so that Σ w z y is solved where it is computed.
-	all := w.matrix(max(width, d.pairs+stacked), n)
-	d.smooth(w, w.rows(all, 0, width), products, bandwidth)
-	z := w.view(d.z, 0, l.start, p, n)
-	f := localFit{coefficients: w.rows(all, d.pairs, p), gains: w.rows(all, d.pairs+p, stacked-p), used: w.take(n)}
+	all := w.Matrix(max(width, d.pairs+stacked), n)
+	d.smooth(w, w.Rows(all, 0, width), products, bandwidth)
+	z := w.View(d.z, 0, l.Start, p, n)
+	f := localFit{coefficients: w.Rows(all, d.pairs, p), gains: w.Rows(all, d.pairs+p, stacked-p), used: w.Take(n)}
 	for j := range p {
 		copy(f.gains.RawRowView(j), z.RawRowView(j))
 	}
-	w.setUnitVectors(f.gains, p, p, inverseColumns)
-	f.solved = w.solveBatch(w.rows(all, d.pairs, stacked), w.rows(all, 0, d.pairs))
-	f.residuals, f.leverage = w.dots(f.coefficients, z), w.dots(w.rows(f.gains, 0, p), z)
-	for t, seen := range l.seen {
+	setUnitVectors(f.gains, p, p, inverseColumns)
+	f.solved = w.SolveBatch(w.Rows(all, d.pairs, stacked), w.Rows(all, 0, d.pairs))
+	f.residuals, f.leverage = w.Dots(f.coefficients, z), w.Dots(w.Rows(f.gains, 0, p), z)
+	for t, seen := range l.Seen {
 		if !f.solved[t] {
 			f.singular, seen = f.singular+int(seen), 0
 		}
-		f.used[t], f.residuals[t], f.leverage[t] = seen, seen*(l.y[t]-f.residuals[t]), seen*f.leverage[t]
+		f.used[t], f.residuals[t], f.leverage[t] = seen, seen*(l.Y[t]-f.residuals[t]), seen*f.leverage[t]
 	}
 	return f
 }
 
 // setUnitVectors stacks, from row top on, the last count unit vectors of order p.
-func (w *scratch) setUnitVectors(m *mat.Dense, top, p, count int) {
+func setUnitVectors(m *mat.Dense, top, p, count int) {
 	for row := range count * p {
 		clear(m.RawRowView(top + row))
 		if row%p == p-count+row/p {
@@ -113,11 +115,11 @@ func (w *scratch) setUnitVectors(m *mat.Dense, top, p, count int) {
 
 // noise returns the residual variance, with n - 2 tr S + tr S'S degrees of freedom
 // for the smoother matrix S, and M₂ = Σ w² z z' times the gains. It is not ok if under one degree is left.
-func (d *localDesign) noise(w *scratch, f localFit, products *mat.Dense, bandwidth float64) (variance float64, weighted *mat.Dense, ok bool) {
+func (d *localDesign) noise(w *work.Scratch, f localFit, products *mat.Dense, bandwidth float64) (variance float64, weighted *mat.Dense, ok bool) {
 	n, _ := products.Dims()
-	second := w.matrix(padded(d.pairs), n)
-	d.smooth(w, second, w.view(products, 0, 0, n, padded(d.pairs)), bandwidth/math.Sqrt2) // a squared Gaussian is a narrower one
-	weighted = w.mulBatch(w.rows(second, 0, d.pairs), f.gains)
-	freedom := floats.Sum(f.used) - 2*floats.Sum(f.leverage) + floats.Dot(f.used, w.dots(w.rows(f.gains, 0, d.p), w.rows(weighted, 0, d.p)))
+	second := w.Matrix(work.Padded(d.pairs), n)
+	d.smooth(w, second, w.View(products, 0, 0, n, work.Padded(d.pairs)), bandwidth/math.Sqrt2) // a squared Gaussian is a narrower one
+	weighted = w.MulBatch(w.Rows(second, 0, d.pairs), f.gains)
+	freedom := floats.Sum(f.used) - 2*floats.Sum(f.leverage) + floats.Dot(f.used, w.Dots(w.Rows(f.gains, 0, d.p), w.Rows(weighted, 0, d.p)))
 	return floats.Dot(f.residuals, f.residuals) / freedom, weighted, freedom >= 1
 }

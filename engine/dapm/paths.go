@@ -11,6 +11,7 @@ import (
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
+	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/panel"
 )
@@ -28,18 +29,18 @@ type PricePath struct {
 
 // pricePaths also sets m.expected.
 func (m *model) pricePaths() ([]PricePath, error) {
-	w, k, n, f := newScratch(m.run), len(m.risk), len(m.periods), 1+len(m.Forecast)
-	prices, forecasters := m.prices.prices(k), w.rows(m.states.lags, 0, f)
-	now, paths := w.mul(prices.T(), forecasters), make([]PricePath, k)
+	w, k, n, f := work.New(m.run.Backend), len(m.risk), len(m.Periods), 1+len(m.Forecast)
+	prices, forecasters := m.prices.prices(k), w.Rows(m.states.lags, 0, f)
+	now, paths := w.Mul(prices.T(), forecasters), make([]PricePath, k)
 	var ahead []*mat.Dense
 	for _, expected := range m.forecastersAhead() {
-		ahead = append(ahead, w.mul(prices.T(), expected))
+		ahead = append(ahead, w.Mul(prices.T(), expected))
 	}
 	m.expected = append([]*mat.Dense{now}, ahead...)
 	for i, name := range m.Risk {
-		own := build(f, f, func(a, b int) float64 { return m.prices.covariance.At(a*k+i, b*k+i) })
+		own := work.Build(f, f, func(a, b int) float64 { return m.prices.covariance.At(a*k+i, b*k+i) })
 		p := PricePath{Risk: name, Price: slices.Clone(now.RawRowView(i))}
-		for t, variance := range w.dots(forecasters, w.mul(own, forecasters)) {
+		for t, variance := range w.Dots(forecasters, w.Mul(own, forecasters)) {
 			c := infer.Normal(name, p.Price[t], variance)
 			p.SE, p.Lower, p.Upper = append(p.SE, c.SE), append(p.Lower, c.Lower), append(p.Upper, c.Upper)
 		}
@@ -51,7 +52,7 @@ func (m *model) pricePaths() ([]PricePath, error) {
 		}
 		paths[i] = p
 	}
-	return paths, w.err
+	return paths, w.Err
 }
 
 // forecastersAhead returns, for each horizon, the mean of F̃ that the VAR expects
@@ -60,7 +61,7 @@ func (m *model) forecastersAhead() []*mat.Dense {
 	if len(m.Horizons) == 0 {
 		return nil
 	}
-	d, n, f := m.states, len(m.periods), 1+len(m.Forecast)
+	d, n, f := m.states, len(m.Periods), 1+len(m.Forecast)
 	ahead := make([]*mat.Dense, len(m.Horizons))
 	for i := range ahead {
 		ahead[i] = mat.NewDense(f, n, nil)
@@ -111,16 +112,16 @@ func (fit *Fit) Paths(ctx context.Context, visit func(Path) error) error {
 		return fmt.Errorf("%w: a Fit must come from Estimate", engine.ErrOptions)
 	}
 	const wave = 128
-	run := m.run.Again(len(m.assets))
-	workers, paths := make([]*scratch, run.Workers), make([]Path, wave)
-	for first := 0; first < len(m.assets); first += wave {
-		paths = paths[:min(wave, len(m.assets)-first)]
+	run := m.run.Again(len(m.Assets))
+	workers, paths := make([]*work.Scratch, run.Workers), make([]Path, wave)
+	for first := 0; first < len(m.Assets); first += wave {
+		paths = paths[:min(wave, len(m.Assets)-first)]
 		err := parallel.For(ctx, run.Workers, len(paths), func(worker, i int) error {
 			if workers[worker] == nil {
-				workers[worker] = newScratch(run)
+				workers[worker] = work.New(run.Backend)
 			}
 			paths[i] = m.path(workers[worker], first+i)
-			return workers[worker].err
+			return workers[worker].Err
 		})
 		for i := 0; i < len(paths) && err == nil; i++ {
 			if paths[i].Betas != nil {
@@ -136,17 +137,17 @@ func (fit *Fit) Paths(ctx context.Context, visit func(Path) error) error {
 }
 
 // finalBetas returns an asset's betas without padding, and with any restriction imposed. It may be nil.
-func (m *model) finalBetas(w *scratch, i int) *assetBetas {
-	w.reset()
+func (m *model) finalBetas(w *work.Scratch, i int) *assetBetas {
+	w.Reset()
 	b := m.betas.betas(w, i)
 	if b == nil || b.beta == nil {
 		return nil
 	}
-	b.used = b.used[:min(len(b.used), m.assets[i].end-b.start)]
+	b.used = b.used[:min(len(b.used), m.Assets[i].End-b.start)]
 	if floats.Sum(b.used) == 0 {
 		return nil
 	}
-	b.beta = w.view(b.beta, 0, 0, len(m.risk), len(b.used))
+	b.beta = w.View(b.beta, 0, 0, len(m.risk), len(b.used))
 	if m.imposed != nil && m.Betas == Constant {
 		in := m.newInfluences()
 		for k, c := range m.label(w, in.own(w, in.regress(w, i))) {
@@ -156,15 +157,15 @@ func (m *model) finalBetas(w *scratch, i int) *assetBetas {
 	return b
 }
 
-func (m *model) path(w *scratch, i int) Path {
+func (m *model) path(w *work.Scratch, i int) Path {
 	b := m.finalBetas(w, i)
 	if b == nil {
 		return Path{}
 	}
 	k, n := b.beta.Dims()
-	p := Path{Asset: m.name(i), Periods: m.periods[b.start:][:n:n], Betas: mat.DenseCopyOf(b.beta), Expected: mat.NewDense(len(m.expected), n, nil)}
+	p := Path{Asset: m.Name(i), Periods: m.Periods[b.start:][:n:n], Betas: mat.DenseCopyOf(b.beta), Expected: mat.NewDense(len(m.expected), n, nil)}
 	for h, price := range m.expected {
-		p.Expected.SetRow(h, w.dots(b.beta, w.view(price, 0, b.start, k, n)))
+		p.Expected.SetRow(h, w.Dots(b.beta, w.View(price, 0, b.start, k, n)))
 	}
 	blank(p.Betas, b.used)
 	blank(p.Expected, b.used)

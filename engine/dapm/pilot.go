@@ -10,6 +10,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 const pilotDegree = 6
@@ -19,9 +21,9 @@ const pilotDegree = 6
 // The degree is the one up to 6 that is best by an information criterion, which is
 // ours. At a fixed degree of 6, noise alone bends the polynomials so much that
 // every series gets the least bandwidth, even one whose coefficients are constant.
-func (r plugIn) pilot(w *scratch, l life, span int, products *mat.Dense) (variance, bias float64, moves bool) {
+func (r plugIn) pilot(w *work.Scratch, l prepare.Life, span int, products *mat.Dense) (variance, bias float64, moves bool) {
 	const quadratic = 3 // terms
-	p, count := r.design.p, int(floats.Sum(l.seen))
+	p, count := r.design.p, int(floats.Sum(l.Seen))
 	most := max(quadratic, min(pilotDegree+1, count/(periodsPerRegressor*p)))
 	if count < 2*most*p {
 		return 0, 0, false
@@ -35,7 +37,7 @@ func (r plugIn) pilot(w *scratch, l life, span int, products *mat.Dense) (varian
 		blas64.Trsv(trans, blas64.Triangular{Uplo: gonumblas.Upper, Diag: gonumblas.NonUnit, N: n, Stride: most * p, Data: normal}, blas64.Vector{N: n, Inc: 1, Data: c})
 	}
 	solve(gonumblas.Trans, most*p)
-	squares := func(terms int) float64 { return max(0, floats.Dot(l.y, l.y)-floats.Dot(c[:terms*p], c[:terms*p])) }
+	squares := func(terms int) float64 { return max(0, floats.Dot(l.Y, l.Y)-floats.Dot(c[:terms*p], c[:terms*p])) }
 	terms, best := 1, math.Inf(1)
 	for t := 1; t <= most; t++ {
 		// Hurvich and Tsai's form, for many terms on a short life.
@@ -62,17 +64,17 @@ func (r plugIn) pilot(w *scratch, l life, span int, products *mat.Dense) (varian
 
 // pilotEquations returns the upper triangle of the normal equations, and their right-hand side.
 // A product of Chebyshev polynomials is the mean of two others, so 13 weighted sums give all 49 blocks.
-func (r plugIn) pilotEquations(w *scratch, l life, span int, products *mat.Dense, terms int) (normal, rhs []float64) {
-	basis := w.matrix(2*terms-1, len(l.y))
-	for t := range l.y {
+func (r plugIn) pilotEquations(w *work.Scratch, l prepare.Life, span int, products *mat.Dense, terms int) (normal, rhs []float64) {
+	basis := w.Matrix(2*terms-1, len(l.Y))
+	for t := range l.Y {
 		basis.RawRowView(0)[t], basis.RawRowView(1)[t] = 1, (2*float64(t)+1)/float64(span)-1
 	}
-	twice := floats.ScaleTo(w.take(len(l.y)), 2, basis.RawRowView(1))
+	twice := floats.ScaleTo(w.Take(len(l.Y)), 2, basis.RawRowView(1))
 	for d := 2; d < 2*terms-1; d++ {
-		w.addProducts(floats.ScaleTo(basis.RawRowView(d), -1, basis.RawRowView(d-2)), twice, basis.RawRowView(d-1))
+		w.AddProducts(floats.ScaleTo(basis.RawRowView(d), -1, basis.RawRowView(d-2)), twice, basis.RawRowView(d-1))
 	}
-	p, moments, block := r.design.p, w.mul(basis, products), w.take(r.design.pairs)
-	normal, rhs = w.take(terms*p*terms*p), w.take(terms*p)
+	p, moments, block := r.design.p, w.Mul(basis, products), w.Take(r.design.pairs)
+	normal, rhs = w.Take(terms*p*terms*p), w.Take(terms*p)
 	for a := range terms {
 		copy(rhs[a*p:][:p], moments.RawRowView(a)[r.design.pairs:])
 		for b := a; b < terms; b++ {

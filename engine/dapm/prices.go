@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // A system is the normal equations of the prices of risk, which every estimator here has in the form
@@ -17,7 +18,7 @@ import (
 // For equation 24, S_t = B'B and g_t = B'(R - Bû). With constant betas on a balanced panel that is equation 9.
 type system struct {
 	*model
-	w *scratch
+	w *work.Scratch
 	// forecasters is F̃, zero in the periods that are left out.
 	forecasters *mat.Dense
 	weights     *mat.Dense // the batch S_t
@@ -34,47 +35,47 @@ func (s *sample) pricingRows() int {
 }
 
 // newSystem solves for the prices. A period is left out where keep is zero.
-func (m *model) newSystem(w *scratch, keep []float64, weights, targets *mat.Dense, ridge float64) (*system, error) {
-	s := &system{model: m, w: w, weights: weights, forecasters: w.scaleColumns(w.rows(m.states.lags, 0, m.pricingRows()), keep)}
+func (m *model) newSystem(w *work.Scratch, keep []float64, weights, targets *mat.Dense, ridge float64) (*system, error) {
+	s := &system{model: m, w: w, weights: weights, forecasters: w.ScaleColumns(w.Rows(m.states.lags, 0, m.pricingRows()), keep)}
 	rows, k := m.pricingRows(), len(m.risk)
-	normal := w.matrix(rows*k, rows*k)
-	w.check(w.backend.KronSum(normal, w.squares(s.forecasters), weights))
+	normal := w.Matrix(rows*k, rows*k)
+	w.Check(w.Backend.KronSum(normal, w.Squares(s.forecasters), weights))
 	var err error
-	if s.inverse, err = w.inverse(normal); err == nil && ridge > 0 { // the ridge must not hide a singular system
+	if s.inverse, err = w.Inverse(normal); err == nil && ridge > 0 { // the ridge must not hide a singular system
 		for i := range rows * k {
 			normal.Set(i, i, normal.At(i, i)+ridge)
 		}
-		s.inverse, err = w.inverse(normal)
+		s.inverse, err = w.Inverse(normal)
 	}
 	if err != nil {
 		return nil, m.notIdentified(err)
 	}
-	rhs := w.mul(s.forecasters, targets.T())
-	if m.Betas == Constant && m.balanced && !m.correct { // S_t is constant, so the system is one Kronecker product
-		s.prices = w.matrix(rows, k)
-		err = w.backend.KronSolve(s.prices, build(k, k, func(i, j int) float64 { return weights.At(blas.Packed(i, j), 0) }),
-			w.mul(s.forecasters, s.forecasters.T()), rhs)
+	rhs := w.Mul(s.forecasters, targets.T())
+	if m.Betas == Constant && m.Balanced && !m.correct { // S_t is constant, so the system is one Kronecker product
+		s.prices = w.Matrix(rows, k)
+		err = w.Backend.KronSolve(s.prices, work.Build(k, k, func(i, j int) float64 { return weights.At(blas.Packed(i, j), 0) }),
+			w.Mul(s.forecasters, s.forecasters.T()), rhs)
 	} else {
 		var solved *mat.Dense
-		solved, err = w.solve(normal, w.wrap(rhs.RawMatrix().Data, rows*k, 1, 1))
-		s.prices = w.wrap(solved.RawMatrix().Data, rows, k, k)
+		solved, err = w.Solve(normal, w.Wrap(rhs.RawMatrix().Data, rows*k, 1, 1))
+		s.prices = w.Wrap(solved.RawMatrix().Data, rows, k, k)
 	}
 	if err != nil {
 		return nil, m.notIdentified(err)
 	}
-	return s, w.err
+	return s, w.Err
 }
 
 // regressionSystem is equation 24.
-func (m *model) regressionSystem(w *scratch, total *sums, keep []float64, ridge float64) (*system, error) {
+func (m *model) regressionSystem(w *work.Scratch, total *sums, keep []float64, ridge float64) (*system, error) {
 	targets := mat.DenseCopyOf(total.betaY)
-	targets.Sub(targets, w.mulBatch(total.betaBeta, m.states.shocks))
+	targets.Sub(targets, w.MulBatch(total.betaBeta, m.states.shocks))
 	return m.newSystem(w, keep, total.betaBeta, targets, ridge)
 }
 
 // fitted returns λ_t, in every period.
 func (s *system) fitted() *mat.Dense {
-	return s.w.mul(s.prices.T(), s.w.rows(s.states.lags, 0, s.pricingRows()))
+	return s.w.Mul(s.prices.T(), s.w.Rows(s.states.lags, 0, s.pricingRows()))
 }
 
 // errorScores returns each period's effect on the right-hand side through the pricing errors:
@@ -86,17 +87,17 @@ func (s *system) fitted() *mat.Dense {
 func (s *system) errorScores(betaResiduals *mat.Dense, bandwidth float64) *mat.Dense {
 	w, k := s.w, len(s.risk)
 	standardised := mat.DenseCopyOf(s.states.shocks)
-	w.solveBatch(standardised, w.localMeans(w.squares(s.states.shocks), bandwidth))
-	moments, loadings := w.localMeans(w.kronColumns(s.forecasters, s.fitted()), bandwidth), mat.DenseCopyOf(s.forecasters)
+	w.SolveBatch(standardised, localMeans(w, w.Squares(s.states.shocks), bandwidth))
+	moments, loadings := localMeans(w, w.KronColumns(s.forecasters, s.fitted()), bandwidth), mat.DenseCopyOf(s.forecasters)
 	for j := range s.pricingRows() {
-		floats.Sub(loadings.RawRowView(j), w.dots(w.rows(moments, j*k, k), standardised))
+		floats.Sub(loadings.RawRowView(j), w.Dots(w.Rows(moments, j*k, k), standardised))
 	}
-	return w.kronColumns(loadings, betaResiduals)
+	return w.KronColumns(loadings, betaResiduals)
 }
 
 // shockWeights returns the weight of risk k's estimated shock in the right-hand side: F̃_t ⊗ S_t[:,k].
 func (s *system) shockWeights(k int) *mat.Dense {
-	return s.w.kronColumns(s.forecasters, build(len(s.risk), len(s.periods), func(i, t int) float64 { return s.weights.At(blas.Packed(i, k), t) }))
+	return s.w.KronColumns(s.forecasters, work.Build(len(s.risk), len(s.Periods), func(i, t int) float64 { return s.weights.At(blas.Packed(i, k), t) }))
 }
 
 // throughVAR turns weights on u - û into weights on u. The difference is the
@@ -105,9 +106,9 @@ func (s *system) throughVAR(k int) *mat.Dense {
 	w, eq, weights := s.w, s.states.equations[s.risk[k]], s.shockWeights(k)
 	rows, n := weights.Dims()
 	lags, _ := eq.gain.Dims()
-	smoothed, loadings := w.localSums(w.kronColumns(weights, eq.gain), eq.bandwidth), w.matrix(rows, n)
+	smoothed, loadings := localSums(w, w.KronColumns(weights, eq.gain), eq.bandwidth), w.Matrix(rows, n)
 	for i := range rows {
-		loadings.SetRow(i, w.dots(w.rows(smoothed, i*lags, lags), s.states.centred))
+		loadings.SetRow(i, w.Dots(w.Rows(smoothed, i*lags, lags), s.states.centred))
 	}
 	return loadings
 }
@@ -125,28 +126,28 @@ func (s *system) checkRidge(ridge float64) []string {
 }
 
 // localSums returns Σ_s w(t-s) x_s for each column t of x.
-func (w *scratch) localSums(x *mat.Dense, bandwidth float64) *mat.Dense {
+func localSums(w *work.Scratch, x *mat.Dense, bandwidth float64) *mat.Dense {
 	rows, n := x.Dims()
 	if math.IsInf(bandwidth, 1) {
 		totals := make([]float64, rows)
 		for i := range totals {
 			totals[i] = floats.Sum(x.RawRowView(i))
 		}
-		return build(rows, n, func(i, _ int) float64 { return totals[i] })
+		return work.Build(rows, n, func(i, _ int) float64 { return totals[i] })
 	}
-	sums := w.zeroMatrix(rows, n)
+	sums := w.ZeroMatrix(rows, n)
 	weights, err := blas.NewGaussian(bandwidth, n)
-	w.check(err)
-	w.check(w.backend.Smooth(sums, mat.DenseCopyOf(x.T()), weights))
+	w.Check(err)
+	w.Check(w.Backend.Smooth(sums, mat.DenseCopyOf(x.T()), weights))
 	return sums
 }
 
 // localMeans is localSums with weights that sum to one.
-func (w *scratch) localMeans(x *mat.Dense, bandwidth float64) *mat.Dense {
+func localMeans(w *work.Scratch, x *mat.Dense, bandwidth float64) *mat.Dense {
 	_, n := x.Dims()
-	mass := w.localSums(build(1, n, func(_, _ int) float64 { return 1 }), bandwidth).RawRowView(0)
+	mass := localSums(w, work.Build(1, n, func(_, _ int) float64 { return 1 }), bandwidth).RawRowView(0)
 	for t := range mass {
 		mass[t] = 1 / mass[t]
 	}
-	return w.scaleColumns(w.localSums(x, bandwidth), mass)
+	return w.ScaleColumns(localSums(w, x, bandwidth), mass)
 }

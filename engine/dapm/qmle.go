@@ -10,6 +10,7 @@ import (
 
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // quasiML returns the Λ' that minimises Σ (R - β'(ΛF̃ + û))² together with the
@@ -17,9 +18,9 @@ import (
 // whatever Λ is, so it causes no bias.
 func (m *model) quasiML(ctx context.Context, source *constantBetas) (*mat.Dense, error) {
 	// A column for each asset, with its Z'Z and Z'R for z = (F̃, û).
-	q, n := 1+len(m.Forecast)+len(m.risk), len(m.assets)
+	q, n := 1+len(m.Forecast)+len(m.risk), len(m.Assets)
 	zz, zy := mat.NewDense(blas.Packed(q, 0), n, nil), mat.NewDense(q, n, nil)
-	err := m.eachAsset(ctx, m.run, func(w *scratch, _, i int) {
+	err := m.EachAsset(ctx, m.run, func(w *work.Scratch, _, i int) {
 		if own := m.ownMoments(w, source, i); own != nil {
 			for row := range q {
 				zy.Set(row, i, own.At(row, q))
@@ -32,7 +33,7 @@ func (m *model) quasiML(ctx context.Context, source *constantBetas) (*mat.Dense,
 	if err != nil {
 		return nil, err
 	}
-	if m.balanced {
+	if m.Balanced {
 		return m.reducedRank(zz, zy)
 	}
 	return m.alternate(ctx, zz, zy)
@@ -40,13 +41,13 @@ func (m *model) quasiML(ctx context.Context, source *constantBetas) (*mat.Dense,
 
 // ownMoments returns [Z'Z Z'R], or nil for an asset that has no betas. With
 // Appendix C, the other lags have free coefficients and are partialled out.
-func (m *model) ownMoments(w *scratch, source *constantBetas, i int) *mat.Dense {
+func (m *model) ownMoments(w *work.Scratch, source *constantBetas, i int) *mat.Dense {
 	_, _, zz, zy := source.moments(w, i)
-	if _, err := w.inverse(zz); err != nil {
+	if _, err := w.Inverse(zz); err != nil {
 		return nil
 	}
 	p, f, k := len(zy), 1+len(m.Forecast), len(m.risk)
-	all := w.matrix(p, p+1)
+	all := w.Matrix(p, p+1)
 	all.Copy(zz)
 	all.SetCol(p, zy)
 	for control := f; control < m.pricingRows(); control++ {
@@ -56,7 +57,7 @@ func (m *model) ownMoments(w *scratch, source *constantBetas, i int) *mat.Dense 
 			}
 		}
 	}
-	own := w.matrix(f+k, f+k+1)
+	own := w.Matrix(f+k, f+k+1)
 	for row := range f + k {
 		from := all.RawRowView(row)
 		if row >= f {
@@ -72,9 +73,9 @@ func (m *model) ownMoments(w *scratch, source *constantBetas, i int) *mat.Dense 
 // matrix A Z'Z A' follow from those of a small one: with W = (Z'Z)^(-1/2), the
 // rows of [Λ I] span V'W for the leading eigenvectors V of W Z'R R'Z W.
 func (m *model) reducedRank(batch, zy *mat.Dense) (*mat.Dense, error) {
-	w, k := newScratch(m.run), len(m.risk)
+	w, k := work.New(m.run.Backend), len(m.risk)
 	q, _ := zy.Dims()
-	zz := mat.NewSymDense(q, build(q, q, func(i, j int) float64 { return batch.At(blas.Packed(i, j), 0) }).RawMatrix().Data)
+	zz := mat.NewSymDense(q, work.Build(q, q, func(i, j int) float64 { return batch.At(blas.Packed(i, j), 0) }).RawMatrix().Data)
 	var root mat.Cholesky
 	var whiten mat.TriDense
 	if !root.Factorize(zz) {
@@ -82,44 +83,44 @@ func (m *model) reducedRank(batch, zy *mat.Dense) (*mat.Dense, error) {
 	}
 	root.UTo(&whiten)
 	_ = whiten.InverseTri(&whiten) // its error is about scale, which the states' units set
-	white := w.mul(whiten.T(), zy)
-	vectors := w.matrix(q, q)
-	if err := w.backend.EigenSym(make([]float64, q), vectors, w.mul(white, white.T())); err != nil {
+	white := w.Mul(whiten.T(), zy)
+	vectors := w.Matrix(q, q)
+	if err := w.Backend.EigenSym(make([]float64, q), vectors, w.Mul(white, white.T())); err != nil {
 		return nil, m.notIdentified(err)
 	}
-	span := w.mul(&whiten, w.view(vectors, 0, q-k, q, k)) // [Λ I]' times some k x k matrix
-	square, rhs := mat.DenseCopyOf(w.rows(span, q-k, k).T()), mat.DenseCopyOf(w.rows(span, 0, q-k).T())
+	span := w.Mul(&whiten, w.View(vectors, 0, q-k, q, k)) // [Λ I]' times some k x k matrix
+	square, rhs := mat.DenseCopyOf(w.Rows(span, q-k, k).T()), mat.DenseCopyOf(w.Rows(span, 0, q-k).T())
 	scale := make([]float64, k)
 	for j := range scale {
 		scale[j] = math.Sqrt(zz.At(q-k+j, q-k+j))
 	}
-	prices := w.matrix(k, q-k)
-	if err := w.backend.Solve(prices, w.scaleColumns(square, scale), rhs); err != nil {
+	prices := w.Matrix(k, q-k)
+	if err := w.Backend.Solve(prices, w.ScaleColumns(square, scale), rhs); err != nil {
 		return nil, m.notIdentified(err)
 	}
-	return w.scaleColumns(mat.DenseCopyOf(prices.T()), scale), w.err
+	return w.ScaleColumns(mat.DenseCopyOf(prices.T()), scale), w.Err
 }
 
 // alternate minimises the same sum on an unbalanced panel, where there is no
 // closed form, by least squares for the betas and for Λ in turn. This is ours.
 func (m *model) alternate(ctx context.Context, zz, zy *mat.Dense) (*mat.Dense, error) {
 	const maxRounds, tolerance = 2000, 1e-24 // on the squared step, relative to the fit
-	w, k, f := newScratch(m.run), len(m.risk), 1+len(m.Forecast)
+	w, k, f := work.New(m.run.Backend), len(m.risk), 1+len(m.Forecast)
 	q, n := zy.Dims()
 	prices := mat.NewDense(f, k, nil)
 	for range maxRounds {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		w.reset()
-		d := build(k, q, func(i, j int) float64 { // [Λ I]
+		w.Reset()
+		d := work.Build(k, q, func(i, j int) float64 { // [Λ I]
 			if j < f {
 				return prices.At(j, i)
 			}
-			return indicator(j-f == i)
+			return work.Indicator(j-f == i)
 		})
 		// Each asset's D Z'Z D' is one linear map of its packed Z'Z.
-		square := w.zeroMatrix(blas.Packed(k, 0), blas.Packed(q, 0))
+		square := w.ZeroMatrix(blas.Packed(k, 0), blas.Packed(q, 0))
 		for i := range k {
 			for j := range i + 1 {
 				for cell := range q * q {
@@ -127,21 +128,21 @@ func (m *model) alternate(ctx context.Context, zz, zy *mat.Dense) (*mat.Dense, e
 				}
 			}
 		}
-		beta := w.mul(d, zy)
+		beta := w.Mul(d, zy)
 		explained := mat.DenseCopyOf(beta)
-		w.solveBatch(beta, w.mul(square, zz))
+		w.SolveBatch(beta, w.Mul(square, zz))
 
-		unexplained := w.mulBatch(zz, w.mul(d.T(), beta))
+		unexplained := w.MulBatch(zz, w.Mul(d.T(), beta))
 		unexplained.Sub(zy, unexplained)
-		gradient, normal := w.mul(w.rows(unexplained, 0, f), beta.T()), w.matrix(f*k, f*k)
-		w.check(w.backend.KronSum(normal, w.view(zz, 0, 0, blas.Packed(f, 0), n), w.squares(beta)))
-		step, err := w.solve(normal, w.wrap(gradient.RawMatrix().Data, f*k, 1, 1))
+		gradient, normal := w.Mul(w.Rows(unexplained, 0, f), beta.T()), w.Matrix(f*k, f*k)
+		w.Check(w.Backend.KronSum(normal, w.View(zz, 0, 0, blas.Packed(f, 0), n), w.Squares(beta)))
+		step, err := w.Solve(normal, w.Wrap(gradient.RawMatrix().Data, f*k, 1, 1))
 		if err != nil {
 			return nil, m.notIdentified(err)
 		}
 		floats.Add(prices.RawMatrix().Data, step.RawMatrix().Data)
-		if floats.Dot(step.RawMatrix().Data, gradient.RawMatrix().Data) <= tolerance*floats.Sum(w.dots(beta, explained)) {
-			return prices, w.err
+		if floats.Dot(step.RawMatrix().Data, gradient.RawMatrix().Data) <= tolerance*floats.Sum(w.Dots(beta, explained)) {
+			return prices, w.Err
 		}
 	}
 	return nil, fmt.Errorf("%w: QMLE did not converge in %d rounds, which happens when a factor's betas are mostly noise", engine.ErrNotIdentified, maxRounds)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // A Restriction says that a weighted sum of parameters equals Value.
@@ -74,9 +75,9 @@ type constraint struct {
 
 // restrict imposes the restrictions with the optimal weights of Appendix B, and returns their Wald test.
 func (m *model) restrict() (engine.Test, error) {
-	w, free, q := newScratch(m.run), m.prices, len(m.Restrictions)
+	w, free, q := work.New(m.run.Backend), m.prices, len(m.Restrictions)
 	c := &constraint{free: free, gap: make([]float64, q)}
-	h, betaScores := w.zeroMatrix(q, len(free.theta)), w.zeroMatrix(q, len(m.periods))
+	h, betaScores := w.ZeroMatrix(q, len(free.theta)), w.ZeroMatrix(q, len(m.Periods))
 	for i, r := range m.Restrictions {
 		c.gap[i] = -r.Value
 		for _, term := range r.Terms {
@@ -90,27 +91,27 @@ func (m *model) restrict() (engine.Test, error) {
 			return engine.Test{}, fmt.Errorf("%w: restriction %d has a number that is not finite", engine.ErrOptions, i+1)
 		}
 	}
-	cross := w.mul(free.covariance, h.T()) // the covariance of θ with Hθ
-	cross.Add(cross, w.mul(free.scores, betaScores.T()))
-	c.scores = w.mul(h, free.scores)
+	cross := w.Mul(free.covariance, h.T()) // the covariance of θ with Hθ
+	cross.Add(cross, w.Mul(free.scores, betaScores.T()))
+	c.scores = w.Mul(h, free.scores)
 	c.scores.Add(c.scores, betaScores)
-	variance := w.mul(h, cross)
-	variance.Add(variance, w.mul(betaScores, c.scores.T()))
+	variance := w.Mul(h, cross)
+	variance.Add(variance, w.Mul(betaScores, c.scores.T()))
 
-	test, err := infer.Wald(w.backend, "restrictions", c.gap, variance)
+	test, err := infer.Wald(w.Backend, "restrictions", c.gap, variance)
 	if err == nil {
-		c.inverse, err = w.inverse(variance)
+		c.inverse, err = w.Inverse(variance)
 	}
 	if err != nil {
 		return test, fmt.Errorf("%w: the restrictions repeat or contradict each other (%w)", engine.ErrOptions, err)
 	}
 	m.prices, m.imposed = &estimate{}, c
 	m.prices.theta, m.prices.covariance = c.apply(w, free.theta, free.covariance, cross)
-	return test, w.err
+	return test, w.Err
 }
 
 // addTerm adds a term to a row of H, or its scores to those of the betas, and returns the parameter's value.
-func (m *model) addTerm(w *scratch, term Term, h, betaScores []float64) (float64, error) {
+func (m *model) addTerm(w *work.Scratch, term Term, h, betaScores []float64) (float64, error) {
 	names := m.coefficientNames()
 	if j := find(names, term.Name); j >= 0 {
 		h[j] += term.Weight
@@ -124,9 +125,9 @@ func (m *model) addTerm(w *scratch, term Term, h, betaScores []float64) (float64
 	case m.Betas != Constant:
 		return 0, fmt.Errorf("%w: only constant betas can be restricted, as %s is", engine.ErrOptions, term.Name)
 	}
-	assets := make([]string, len(m.assets))
+	assets := make([]string, len(m.Assets))
 	for i := range assets {
-		assets[i] = m.name(i)
+		assets[i] = m.Name(i)
 	}
 	i, k, in := find(assets, inner[:comma]), find(m.Risk, inner[comma+1:]), m.newInfluences()
 	if i >= 0 && k >= 0 {
@@ -149,9 +150,9 @@ func find(names []string, name string) int {
 }
 
 // apply returns θ - C W (Hθ - c) and V - C W C', where C is θ's covariance with Hθ and W = (HVH')⁻¹.
-func (c *constraint) apply(w *scratch, theta []float64, covariance, cross *mat.Dense) ([]float64, *mat.Dense) {
-	gain := w.mul(cross, c.inverse)
-	restricted, reduced := slices.Clone(theta), w.mul(gain, cross.T())
+func (c *constraint) apply(w *work.Scratch, theta []float64, covariance, cross *mat.Dense) ([]float64, *mat.Dense) {
+	gain := w.Mul(cross, c.inverse)
+	restricted, reduced := slices.Clone(theta), w.Mul(gain, cross.T())
 	reduced.Sub(covariance, reduced)
 	for i := range restricted {
 		restricted[i] -= floats.Dot(gain.RawRowView(i), c.gap)

@@ -3,35 +3,36 @@ package dapm
 import (
 	"context"
 	"fmt"
-	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // betas gives each period those of the window that ends just before it.
-func (r *windows) betas(w *scratch, i int) *assetBetas {
+func (r *windows) betas(w *work.Scratch, i int) *assetBetas {
 	f, p, k := r.fit(w, i, r.correct), r.p, len(r.risk)
 	m := len(f.solved) - 1 // the last window has no period after it
 	if m == 0 {
 		return nil
 	}
-	b := &assetBetas{start: f.start + r.Window, y: f.y[r.Window:], used: w.zeros(m), other: f.coefficients.RawRowView(0)}
-	w.addProducts(b.used, f.seen[r.Window:], f.solved)
-	b.singular = int(floats.Dot(f.seen[r.Window:], f.enough[:m]) - floats.Sum(b.used))
-	b.beta = w.scaleColumns(w.view(f.coefficients, p-k, 0, k, m), b.used)
+	b := &assetBetas{start: f.Start + r.Window, y: f.Y[r.Window:], used: w.Zeros(m), other: f.coefficients.RawRowView(0)}
+	w.AddProducts(b.used, f.Seen[r.Window:], f.solved)
+	b.singular = int(floats.Dot(f.Seen[r.Window:], f.enough[:m]) - floats.Sum(b.used))
+	b.beta = w.ScaleColumns(w.View(f.coefficients, p-k, 0, k, m), b.used)
 	if r.correct { // the next return is outside the window, so only the intercept shares the betas' error
-		scale := w.zeros(m)
-		w.addProducts(scale, b.used, f.variances)
-		b.noise, b.noiseOther = w.zeroMatrix(blas.Packed(k, 0), m), w.zeroMatrix(k, m)
+		scale := w.Zeros(m)
+		w.AddProducts(scale, b.used, f.variances)
+		b.noise, b.noiseOther = w.ZeroMatrix(blas.Packed(k, 0), m), w.ZeroMatrix(k, m)
 		for row := range k {
-			w.addProducts(b.noiseOther.RawRowView(row), scale, f.inverses.RawRowView(row*p))
+			w.AddProducts(b.noiseOther.RawRowView(row), scale, f.inverses.RawRowView(row*p))
 			for col := range row + 1 {
-				w.addProducts(b.noise.RawRowView(blas.Packed(row, col)), scale, f.inverses.RawRowView(row*p+p-k+col))
+				w.AddProducts(b.noise.RawRowView(blas.Packed(row, col)), scale, f.inverses.RawRowView(row*p+p-k+col))
 			}
 		}
 	}
@@ -43,10 +44,10 @@ func (r *windows) betas(w *scratch, i int) *assetBetas {
 // Ferson-Harvey regresses on F̃ the slopes for the period's returns (equation 27):
 // those for the intercepts would hold none of the movement in the prices.
 func (m *model) fitRolling(ctx context.Context, fit *Fit) (err error) {
-	n, k := len(m.periods), len(m.risk)
+	n, k := len(m.Periods), len(m.risk)
 	fit.Use.Window = m.Window
 	if n-m.Window < m.pricingRows()+1 {
-		return fmt.Errorf("%w: a first window of %d periods leaves only %d", ErrTooFewObservations, m.Window, n-m.Window)
+		return fmt.Errorf("%w: a first window of %d periods leaves only %d", engine.ErrTooFewObservations, m.Window, n-m.Window)
 	}
 	if m.betas, err = newWindows(m.sample, m.states.regressors(m.states.centred, m.pricingRows())); err != nil {
 		return err
@@ -55,14 +56,14 @@ func (m *model) fitRolling(ctx context.Context, fit *Fit) (err error) {
 	if err != nil {
 		return err
 	}
-	w := newScratch(m.run)
+	w := work.New(m.run.Backend)
 	var slopes mat.Dense
 	slopes.Stack(total.betaY, total.betaOther)
-	keep, unit := make([]float64, n), w.zeroMatrix(blas.Packed(k, 0), n)
-	distinct := total.clearOfNoise(w)
-	for t, ok := range w.solveBatch(&slopes, total.betaBeta) {
-		if keep[t] = indicator(ok && distinct[t] && total.count[t] >= float64(k)); keep[t] == 0 && t >= m.Window {
-			fit.Use.SkippedPeriods = append(fit.Use.SkippedPeriods, m.periods[t])
+	keep, unit := make([]float64, n), w.ZeroMatrix(blas.Packed(k, 0), n)
+	distinct := infer.ClearOfNoise(w, total.betaBeta, total.noise, total.count)
+	for t, ok := range w.SolveBatch(&slopes, total.betaBeta) {
+		if keep[t] = work.Indicator(ok && distinct[t] && total.count[t] >= float64(k)); keep[t] == 0 && t >= m.Window {
+			fit.Use.SkippedPeriods = append(fit.Use.SkippedPeriods, m.Periods[t])
 		}
 	}
 	for j := range k {
@@ -76,33 +77,20 @@ func (m *model) fitRolling(ctx context.Context, fit *Fit) (err error) {
 	if floats.Sum(keep) <= float64(m.pricingRows()) {
 		return m.notIdentified(blas.ErrSingular)
 	}
-	onReturns, targets := w.rows(&slopes, 0, k), w.rows(&slopes, 0, k)
+	onReturns, targets := w.Rows(&slopes, 0, k), w.Rows(&slopes, 0, k)
 	if m.Method == FamaMacBeth {
-		targets = w.rows(&slopes, k, k)
+		targets = w.Rows(&slopes, k, k)
 	}
 	s, err := m.newSystem(w, keep, unit, targets, 0)
 	if err != nil {
 		return err
 	}
 	// A period's slope is λ_t + u_t + an error. The intercepts instead hold u - û, as kernel betas do.
-	errs, shockWeights := w.matrix(k, n), s.shockWeights
+	errs, shockWeights := w.Matrix(k, n), s.shockWeights
 	errs.Sub(onReturns, m.payoffs(s.prices))
 	if m.Method == FamaMacBeth {
 		shockWeights = s.throughVAR
 	}
-	m.prices, err = s.estimate(w.kronColumns(s.forecasters, errs), shockWeights)
+	m.prices, err = s.estimate(w.KronColumns(s.forecasters, errs), shockWeights)
 	return err
-}
-
-// clearOfNoise reports for each period whether the corrected B'B exceeds its own
-// sampling error, about 2/√N of the noise taken out, three times over. Each period
-// is inverted alone, so one that is nearly singular would swamp the average.
-func (s *sums) clearOfNoise(w *scratch) []bool {
-	margins := make([]float64, len(s.count))
-	for t, n := range s.count {
-		margins[t] = -6 / math.Sqrt(max(n, 1))
-	}
-	least := w.scaleColumns(s.noise, margins)
-	least.Add(least, s.betaBeta)
-	return slices.Clone(w.solveBatch(w.zeroMatrix(s.betaY.Dims()), least))
 }

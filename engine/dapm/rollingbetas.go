@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/internal/bigmem"
 	"github.com/apm/apm/panel"
 )
@@ -24,10 +25,10 @@ func RollingBetas(ctx context.Context, returns, factors *panel.Panel, opts Optio
 		return nil, err
 	}
 	k := len(s.risk)
-	if _, err := prepare.CheckCollinear(s.run, s.x, s.Risk, s.periods); err != nil {
+	if _, err := prepare.CheckCollinear(s.run, s.x, s.Risk, s.Periods); err != nil {
 		return nil, err
 	}
-	z := mat.NewDense(1+k, len(s.periods), nil)
+	z := mat.NewDense(1+k, len(s.Periods), nil)
 	floats.AddConst(1, z.RawRowView(0))
 	for j := range k {
 		row := mat.Col(z.RawRowView(1+j), j, s.x)
@@ -38,10 +39,10 @@ func RollingBetas(ctx context.Context, returns, factors *panel.Panel, opts Optio
 		return nil, err
 	}
 	paths := r.emptyPaths()
-	s.run.Expect(s.tasks())
-	err = s.eachAsset(ctx, s.run, func(w *scratch, _, i int) {
+	s.run.Expect(s.Tasks())
+	err = s.EachAsset(ctx, s.run, func(w *work.Scratch, _, i int) {
 		f := r.fit(w, i, false)
-		paths[i].Betas.Copy(w.rows(f.coefficients, 1, k))
+		paths[i].Betas.Copy(w.Rows(f.coefficients, 1, k))
 		blank(paths[i].Betas, f.solved)
 	})
 	if err != nil {
@@ -52,10 +53,10 @@ func RollingBetas(ctx context.Context, returns, factors *panel.Panel, opts Optio
 
 func (r *windows) emptyPaths() []Path {
 	k, total := len(r.risk), 0
-	paths := make([]Path, len(r.assets))
+	paths := make([]Path, len(r.Assets))
 	for i := range paths {
 		start, n := r.span(i)
-		paths[i] = Path{Asset: r.name(i), Periods: r.periods[start+r.Window-1 : start+n : start+n]}
+		paths[i] = Path{Asset: r.Name(i), Periods: r.Periods[start+r.Window-1 : start+n : start+n]}
 		total += k * len(paths[i].Periods)
 	}
 	room := bigmem.Floats(total)

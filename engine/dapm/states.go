@@ -12,6 +12,7 @@ import (
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // dynamics is the VAR of the states (equation 1). Each matrix over time has a column for each period.
@@ -43,14 +44,14 @@ func newDynamics(s *sample, warnings *[]string) (*dynamics, error) {
 	if err := s.checkAssets(); err != nil {
 		return nil, err
 	}
-	w, n, k := newScratch(s.run), len(s.periods), len(s.names)
-	collinear, err := prepare.CheckCollinear(s.run, w.rows(s.x, 0, n), s.names, s.periods)
+	w, n, k := work.New(s.run.Backend), len(s.Periods), len(s.names)
+	collinear, err := prepare.CheckCollinear(s.run, w.Rows(s.x, 0, n), s.names, s.Periods)
 	if err != nil {
 		return nil, err
 	}
 	*warnings = append(*warnings, collinear...)
 
-	d := &dynamics{lags: build(k+1, n, func(j, t int) float64 {
+	d := &dynamics{lags: work.Build(k+1, n, func(j, t int) float64 {
 		if j == 0 {
 			return 1
 		}
@@ -60,13 +61,13 @@ func newDynamics(s *sample, warnings *[]string) (*dynamics, error) {
 	for j := 1; j <= k; j++ {
 		floats.AddConst(-stat.Mean(d.lags.RawRowView(j), nil), d.centred.RawRowView(j))
 	}
-	gain, err := w.solve(w.mul(d.centred, d.centred.T()), d.centred)
+	gain, err := w.Solve(w.Mul(d.centred, d.centred.T()), d.centred)
 	if err != nil {
-		return nil, &engine.CollinearError{Factors: s.names, Where: prepare.Span(s.periods)}
+		return nil, &engine.CollinearError{Factors: s.names, Where: prepare.Span(s.Periods)}
 	}
-	d.innovations = mat.DenseCopyOf(w.rows(s.x, 1, n).T())
-	d.psi = w.mul(d.innovations, gain.T())
-	d.innovations.Sub(d.innovations, w.mul(d.psi, d.centred))
+	d.innovations = mat.DenseCopyOf(w.Rows(s.x, 1, n).T())
+	d.psi = w.Mul(d.innovations, gain.T())
+	d.innovations.Sub(d.innovations, w.Mul(d.psi, d.centred))
 	for range k {
 		d.equations = append(d.equations, equation{bandwidth: math.Inf(1), gain: gain, inflate: 1})
 	}
@@ -75,11 +76,11 @@ func newDynamics(s *sample, warnings *[]string) (*dynamics, error) {
 	if !stationary(d.transition(-1)) {
 		*warnings = append(*warnings, "the states' VAR is not stationary, so the mean prices of risk and the longer horizons have no meaning")
 	}
-	return d, cmp.Or(w.err, d.checkShocks(s))
+	return d, cmp.Or(w.Err, d.checkShocks(s))
 }
 
 func (d *dynamics) selectShocks(s *sample) {
-	d.shocks = build(len(s.risk), len(s.periods), func(k, t int) float64 { return d.innovations.At(s.risk[k], t) })
+	d.shocks = work.Build(len(s.risk), len(s.Periods), func(k, t int) float64 { return d.innovations.At(s.risk[k], t) })
 }
 
 // checkShocks requires each risk state to have an innovation of its own.
@@ -89,7 +90,7 @@ func (d *dynamics) checkShocks(s *sample) error {
 			return fmt.Errorf("%w: the lagged states predict %s exactly, so it has no innovation to price", engine.ErrNotIdentified, s.Risk[k])
 		}
 	}
-	_, err := prepare.CheckCollinear(s.run, mat.DenseCopyOf(d.shocks.T()), s.Risk, s.periods)
+	_, err := prepare.CheckCollinear(s.run, mat.DenseCopyOf(d.shocks.T()), s.Risk, s.Periods)
 	return err
 }
 
@@ -99,7 +100,7 @@ func (d *dynamics) transition(t int) *mat.Dense {
 		return d.psi
 	}
 	k := len(d.equations)
-	return build(k, k+1, func(i, j int) float64 { return d.equations[i].coefficients.At(j, t) })
+	return work.Build(k, k+1, func(i, j int) float64 { return d.equations[i].coefficients.At(j, t) })
 }
 
 func slopes(psi *mat.Dense) mat.Matrix {

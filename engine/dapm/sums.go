@@ -9,11 +9,13 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // A betaSource estimates one asset's betas. The result lives in the scratch space, and is nil if there is none.
 type betaSource interface {
-	betas(w *scratch, i int) *assetBetas
+	betas(w *work.Scratch, i int) *assetBetas
 }
 
 // assetBetas has a column for each period from start on. Where used is zero, so is all but y.
@@ -53,10 +55,10 @@ func newSums(k, n int) *sums {
 
 // sumAssets is the pass over the market. An asset counts as used if it has a beta in the periods from first up to end.
 func (m *model) sumAssets(ctx context.Context, first, end int) (*sums, error) {
-	chunks := make([]*sums, m.tasks())
-	err := m.eachAsset(ctx, m.run, func(w *scratch, task, i int) {
+	chunks := make([]*sums, m.Tasks())
+	err := m.EachAsset(ctx, m.run, func(w *work.Scratch, task, i int) {
 		if chunks[task] == nil {
-			chunks[task] = newSums(len(m.risk), len(m.periods))
+			chunks[task] = newSums(len(m.risk), len(m.Periods))
 		}
 		if b := m.betas.betas(w, i); b != nil {
 			chunks[task].add(w, b, first, end)
@@ -75,23 +77,23 @@ func (m *model) sumAssets(ctx context.Context, first, end int) (*sums, error) {
 	}
 	if total.assets < len(m.risk) {
 		return nil, fmt.Errorf("%w: only %d assets have betas, and %d returns have none because the regressors around them are collinear",
-			ErrTooFewObservations, total.assets, total.singular)
+			engine.ErrTooFewObservations, total.assets, total.singular)
 	}
 	total.betaBeta.Sub(total.betaBeta, total.noise)
 	return total, nil
 }
 
-func (s *sums) add(w *scratch, b *assetBetas, first, end int) {
+func (s *sums) add(w *work.Scratch, b *assetBetas, first, end int) {
 	s.singular += b.singular
 	if b.beta == nil {
 		return
 	}
 	n := min(len(b.used), len(s.count)-b.start) // less any padding
-	beta := w.view(b.beta, 0, 0, b.beta.RawMatrix().Rows, n)
-	w.addSquares(s.betaBeta, b.start, beta)
+	beta := w.View(b.beta, 0, 0, b.beta.RawMatrix().Rows, n)
+	w.AddSquares(s.betaBeta, b.start, beta)
 	for k := range beta.RawMatrix().Rows {
-		w.addProducts(s.betaY.RawRowView(k)[b.start:], beta.RawRowView(k), b.y)
-		w.addProducts(s.betaOther.RawRowView(k)[b.start:], beta.RawRowView(k), b.other)
+		w.AddProducts(s.betaY.RawRowView(k)[b.start:], beta.RawRowView(k), b.y)
+		w.AddProducts(s.betaOther.RawRowView(k)[b.start:], beta.RawRowView(k), b.other)
 	}
 	for _, part := range [...]struct {
 		to, from *mat.Dense

@@ -10,6 +10,7 @@ import (
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // periodsPerAsset is what a joint test of betas needs. It has a degree of
@@ -22,20 +23,20 @@ type testList struct {
 	warnings *[]string
 }
 
-func (l *testList) add(w *scratch, test engine.Test, err error) {
+func (l *testList) add(w *work.Scratch, test engine.Test, err error) {
 	if errors.Is(err, blas.ErrSingular) {
 		*l.warnings = append(*l.warnings, "the test "+test.Name+" is left out: its covariance is singular")
-	} else if w.check(err); err == nil {
+	} else if w.Check(err); err == nil {
 		l.tests = append(l.tests, test)
 	}
 }
 
 func (m *model) tests(ctx context.Context, warnings *[]string) ([]engine.Test, error) {
-	w, list, k := newScratch(m.run), testList{warnings: warnings}, len(m.risk)
+	w, list, k := work.New(m.run.Backend), testList{warnings: warnings}, len(m.risk)
 	wald := func(name string, first, step, count int) {
 		at := func(i int) int { return first + i*step }
-		test, err := infer.Wald(w.backend, name, build(count, 1, func(i, _ int) float64 { return m.prices.theta[at(i)] }).RawMatrix().Data,
-			build(count, count, func(i, j int) float64 { return m.prices.covariance.At(at(i), at(j)) }))
+		test, err := infer.Wald(w.Backend, name, work.Build(count, 1, func(i, _ int) float64 { return m.prices.theta[at(i)] }).RawMatrix().Data,
+			work.Build(count, count, func(i, j int) float64 { return m.prices.covariance.At(at(i), at(j)) }))
 		list.add(w, test, err)
 	}
 	if f := len(m.Forecast); f > 0 {
@@ -44,19 +45,19 @@ func (m *model) tests(ctx context.Context, warnings *[]string) ([]engine.Test, e
 			wald("time_variation:"+name, k+i, k, f)
 		}
 	}
-	if m.Betas == Constant && len(m.assets) <= min(len(m.periods)/periodsPerAsset, maxTestedAssets) {
-		w.check(m.betaTests(ctx, w, &list))
+	if m.Betas == Constant && len(m.Assets) <= min(len(m.Periods)/periodsPerAsset, maxTestedAssets) {
+		w.Check(m.betaTests(ctx, w, &list))
 	}
-	return list.tests, w.err
+	return list.tests, w.Err
 }
 
 // betaTests are those of Table 1.
-func (m *model) betaTests(ctx context.Context, w *scratch, list *testList) error {
-	in, k, n := m.newInfluences(), len(m.risk), len(m.periods)
+func (m *model) betaTests(ctx context.Context, w *work.Scratch, list *testList) error {
+	in, k, n := m.newInfluences(), len(m.risk), len(m.Periods)
 	betas, scores := make([][]float64, k), make([][]float64, k)
 	var ols, residuals []float64
-	for i, own := 0, newScratch(m.run); i < len(m.assets); i++ {
-		own.reset()
+	for i, own := 0, work.New(m.run.Backend); i < len(m.Assets); i++ {
+		own.Reset()
 		if r := in.regress(own, i); r != nil {
 			s := in.own(own, r)
 			for j := range k {
@@ -64,17 +65,17 @@ func (m *model) betaTests(ctx context.Context, w *scratch, list *testList) error
 			}
 			ols, residuals = append(ols, r.beta()...), append(residuals, r.residuals...)
 		}
-		if err := errors.Join(own.err, ctx.Err()); err != nil {
+		if err := errors.Join(own.Err, ctx.Err()); err != nil {
 			return err
 		}
 	}
 	assets := len(betas[0])
 	for j, name := range m.Risk {
 		each := mat.NewDense(assets, n, scores[j])
-		test, err := infer.Wald(w.backend, "betas:"+name, betas[j], w.mul(each, each.T()))
+		test, err := infer.Wald(w.Backend, "betas:"+name, betas[j], w.Mul(each, each.T()))
 		list.add(w, test, err)
 	}
-	if m.balanced {
+	if m.Balanced {
 		statistic, err := m.likelihoodRatio(w, mat.NewDense(assets, k, slices.Clip(ols)), mat.NewDense(assets, n, residuals))
 		list.add(w, infer.ChiSquared("betas_lr", statistic, assets*k), err)
 	}
@@ -82,12 +83,12 @@ func (m *model) betaTests(ctx context.Context, w *scratch, list *testList) error
 }
 
 // likelihoodRatio is T log det(I + B'(EE')⁻¹B UU'), the gain in likelihood from the shocks.
-func (m *model) likelihoodRatio(w *scratch, betas, residuals *mat.Dense) (float64, error) {
-	weighted, err := w.solve(w.mul(residuals, residuals.T()), betas)
-	gain := w.mul(w.mul(betas.T(), weighted), w.mul(m.states.shocks, m.states.shocks.T()))
+func (m *model) likelihoodRatio(w *work.Scratch, betas, residuals *mat.Dense) (float64, error) {
+	weighted, err := w.Solve(w.Mul(residuals, residuals.T()), betas)
+	gain := w.Mul(w.Mul(betas.T(), weighted), w.Mul(m.states.shocks, m.states.shocks.T()))
 	for j := range m.risk {
 		gain.Set(j, j, gain.At(j, j)+1)
 	}
 	logDet, _ := mat.LogDet(gain)
-	return float64(len(m.periods)) * logDet, err
+	return float64(len(m.Periods)) * logDet, err
 }

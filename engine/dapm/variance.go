@@ -11,6 +11,7 @@ import (
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // An estimate is θ = (vec Λ, λ̄) with its covariance.
@@ -33,57 +34,50 @@ func (e *estimate) prices(k int) *mat.Dense {
 // L_t is the effect of the states' innovations v_t: on Λ through the shocks, whose
 // weights in the right-hand side shockWeights gives, and on λ̄ through the forecasters' mean.
 func (s *system) estimate(errorScores *mat.Dense, shockWeights func(k int) *mat.Dense) (*estimate, error) {
-	w, k, n, states := s.w, len(s.risk), len(s.periods), len(s.names)
+	w, k, n, states := s.w, len(s.risk), len(s.Periods), len(s.names)
 	size := k * (1 + len(s.Forecast))
 	means := []float64{1}
 	for j := range s.Forecast {
 		means = append(means, stat.Mean(mat.Col(nil, j, s.x)[1:], nil))
 	}
 	// withMean maps vec Λ to θ: it appends (F̄' ⊗ I) vec Λ.
-	identity := build(k, k, func(i, j int) float64 { return indicator(i == j) })
+	identity := work.Build(k, k, func(i, j int) float64 { return work.Indicator(i == j) })
 	withMean := func(vec []float64) []float64 {
-		mean := w.matrix(1, k)
-		w.check(w.backend.KronApply(mean, identity, mat.NewDense(1, len(means), means), mat.NewDense(len(means), k, vec[:size])))
+		mean := w.Matrix(1, k)
+		w.Check(w.Backend.KronApply(mean, identity, mat.NewDense(1, len(means), means), mat.NewDense(len(means), k, vec[:size])))
 		return append(vec[:size:size], mean.RawRowView(0)...)
 	}
-	effect := w.matrix(size+k, s.inverse.RawMatrix().Rows)
+	effect := w.Matrix(size+k, s.inverse.RawMatrix().Rows)
 	for j := range s.inverse.RawMatrix().Rows {
 		effect.SetCol(j, withMean(s.inverse.RawRowView(j)))
 	}
-	e := &estimate{theta: withMean(s.prices.RawMatrix().Data), scores: w.mul(effect, errorScores)}
-	e.covariance = w.mul(e.scores, e.scores.T())
+	e := &estimate{theta: withMean(s.prices.RawMatrix().Data), scores: w.Mul(effect, errorScores)}
+	e.covariance = w.Mul(e.scores, e.scores.T())
 
 	loadings := make([]*mat.Dense, states)
 	for j := range loadings {
-		loadings[j] = w.zeroMatrix(size+k, n)
+		loadings[j] = w.ZeroMatrix(size+k, n)
 	}
 	for i, state := range s.risk {
-		loadings[state] = w.mul(effect, shockWeights(i))
+		loadings[state] = w.Mul(effect, shockWeights(i))
 	}
 	if err := s.addMeanLoadings(loadings); err != nil {
 		return nil, err
 	}
 	variances := s.states.variances(w)
 	for i, left := range loadings {
-		weighted := w.zeroMatrix(size+k, n)
+		weighted := w.ZeroMatrix(size+k, n)
 		for j, right := range loadings {
 			for row := range size + k {
-				w.addProducts(weighted.RawRowView(row), right.RawRowView(row), variances.RawRowView(blas.Packed(i, j)))
+				w.AddProducts(weighted.RawRowView(row), right.RawRowView(row), variances.RawRowView(blas.Packed(i, j)))
 			}
 		}
-		e.covariance.Add(e.covariance, w.mul(left, weighted.T()))
+		e.covariance.Add(e.covariance, w.Mul(left, weighted.T()))
 	}
 	if size := mat.Norm(e.covariance, 1); math.IsNaN(size) || math.IsInf(size, 0) {
 		return nil, s.notIdentified(blas.ErrNotFinite)
 	}
-	return e, w.err
-}
-
-func indicator(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
+	return e, w.Err
 }
 
 // addMeanLoadings adds Λ₁(I - Φ)⁻¹/T, the effect of an innovation on λ̄ (Theorem 2).
@@ -98,10 +92,10 @@ func (s *system) addMeanLoadings(loadings []*mat.Dense) error {
 	for j := range spread {
 		spread[j] = floats.Norm(s.states.centred.RawRowView(1+j), 2)
 	}
-	longRun := s.w.matrix(states, k)
-	err := s.w.backend.Solve(longRun,
-		build(states, states, func(i, j int) float64 { return indicator(i == j) - phi.At(j, i)*spread[i]/spread[j] }),
-		build(states, k, func(j, i int) float64 {
+	longRun := s.w.Matrix(states, k)
+	err := s.w.Backend.Solve(longRun,
+		work.Build(states, states, func(i, j int) float64 { return work.Indicator(i == j) - phi.At(j, i)*spread[i]/spread[j] }),
+		work.Build(states, k, func(j, i int) float64 {
 			if j >= len(s.Forecast) {
 				return 0
 			}
@@ -112,20 +106,20 @@ func (s *system) addMeanLoadings(loadings []*mat.Dense) error {
 	}
 	for j, loading := range loadings {
 		for i := range k {
-			floats.AddConst(longRun.At(j, i)/spread[j]/float64(len(s.periods)), loading.RawRowView(loading.RawMatrix().Rows-k+i))
+			floats.AddConst(longRun.At(j, i)/spread[j]/float64(len(s.Periods)), loading.RawRowView(loading.RawMatrix().Rows-k+i))
 		}
 	}
 	return nil
 }
 
 // variances returns the batch Σv,t, smoothed at the equations' mean bandwidth (Appendix A.2).
-func (d *dynamics) variances(w *scratch) *mat.Dense {
+func (d *dynamics) variances(w *work.Scratch) *mat.Dense {
 	innovations, bandwidth := mat.DenseCopyOf(d.innovations), 0.0
 	for i, eq := range d.equations {
 		floats.Scale(eq.inflate, innovations.RawRowView(i))
 		bandwidth += eq.bandwidth / float64(len(d.equations))
 	}
-	return w.localMeans(w.squares(innovations), bandwidth)
+	return localMeans(w, w.Squares(innovations), bandwidth)
 }
 
 // coefficientNames returns the names of θ's elements, in its own order.

@@ -4,6 +4,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // windows are rolling regressions on z. Sums over a window are never updated by
@@ -18,25 +20,25 @@ type windows struct {
 }
 
 func newWindows(s *sample, z *mat.Dense) (*windows, error) {
-	w := newScratch(s.run)
+	w := work.New(s.run.Backend)
 	p, n := z.Dims()
-	r := &windows{sample: s, p: p, z: z, products: w.squares(z), inverses: w.alignedZeros(p*p, n-s.Window+1)}
-	w.setUnitVectors(r.inverses, 0, p, p)
-	r.regular = w.solveBatch(r.inverses, r.sums(w, r.products))
-	return r, w.err
+	r := &windows{sample: s, p: p, z: z, products: w.Squares(z), inverses: w.AlignedZeros(p*p, n-s.Window+1)}
+	setUnitVectors(r.inverses, 0, p, p)
+	r.regular = w.SolveBatch(r.inverses, r.sums(w, r.products))
+	return r, w.Err
 }
 
-func (r *windows) sums(w *scratch, x *mat.Dense) *mat.Dense {
+func (r *windows) sums(w *work.Scratch, x *mat.Dense) *mat.Dense {
 	rows, n := x.Dims()
 	m := n - r.Window + 1
-	sums := w.wrap(w.take(rows*padded(m)), rows, m, padded(m))
-	w.check(w.backend.WindowSums(sums, x))
+	sums := w.Wrap(w.Take(rows*work.Padded(m)), rows, m, work.Padded(m))
+	w.Check(w.Backend.WindowSums(sums, x))
 	return sums
 }
 
 // A windowFit has a column for each window, of which the first starts with the life.
 type windowFit struct {
-	life
+	prepare.Life
 	coefficients *mat.Dense
 	// inverses stacks the columns of (Z'Z)⁻¹ for the risk rows, and variances has s², if asked for.
 	inverses  *mat.Dense
@@ -47,38 +49,38 @@ type windowFit struct {
 
 // span returns the periods that asset i's windows cover: they may begin before it does.
 func (r *windows) span(i int) (start, n int) {
-	a := r.assets[i]
-	start = max(0, a.start-(r.Window-r.MinObs))
-	return start, max(a.end-start, r.Window)
+	a := r.Assets[i]
+	start = max(0, a.Start-(r.Window-r.MinObs))
+	return start, max(a.End-start, r.Window)
 }
 
-func (r *windows) fit(w *scratch, i int, withNoise bool) windowFit {
+func (r *windows) fit(w *work.Scratch, i int, withNoise bool) windowFit {
 	start, n := r.span(i)
 	p, k := r.p, len(r.risk)
-	f := windowFit{life: r.life(w, i, start, n)}
-	zy := r.sums(w, w.scaleColumns(w.view(r.z, 0, start, p, n), f.y))
-	counts := r.sums(w, w.wrap(f.seen, 1, n, n)).RawRowView(0)
+	f := windowFit{Life: r.Life(w, i, start, n)}
+	zy := r.sums(w, w.ScaleColumns(w.View(r.z, 0, start, p, n), f.Y))
+	counts := r.sums(w, w.Wrap(f.Seen, 1, n, n)).RawRowView(0)
 	m, partial := len(counts), false
-	f.enough, f.solved = w.take(m), w.take(m)
+	f.enough, f.solved = w.Take(m), w.Take(m)
 	for t, count := range counts {
-		f.enough[t] = indicator(count >= float64(r.MinObs))
+		f.enough[t] = work.Indicator(count >= float64(r.MinObs))
 		partial = partial || count >= float64(r.MinObs) && count < float64(r.Window)
 	}
 	regular := r.regular[start:]
 	if partial {
-		regular = r.solveOwn(w, &f, zy, k*int(indicator(withNoise)))
+		regular = r.solveOwn(w, &f, zy, k*int(work.Indicator(withNoise)))
 	} else {
-		f.coefficients, f.inverses = w.alignedZeros(p, m), w.view(r.inverses, (p-k)*p, start, k*p, m)
+		f.coefficients, f.inverses = w.AlignedZeros(p, m), w.View(r.inverses, (p-k)*p, start, k*p, m)
 		for j := range p {
-			w.check(w.backend.AddDots(f.coefficients.RawRowView(j), w.view(r.inverses, j*p, start, p, m), zy))
+			w.Check(w.Backend.AddDots(f.coefficients.RawRowView(j), w.View(r.inverses, j*p, start, p, m), zy))
 		}
 	}
 	for t, enough := range f.enough {
-		f.solved[t] = enough * indicator(regular[t])
+		f.solved[t] = enough * work.Indicator(regular[t])
 	}
 	if withNoise {
-		f.variances = r.sums(w, w.squares(w.wrap(f.y, 1, n, n))).RawRowView(0)
-		for t, explained := range w.dots(f.coefficients, zy) {
+		f.variances = r.sums(w, w.Squares(w.Wrap(f.Y, 1, n, n))).RawRowView(0)
+		for t, explained := range w.Dots(f.coefficients, zy) {
 			f.variances[t] = max(0, f.variances[t]-explained) / max(1, counts[t]-float64(p))
 		}
 	}
@@ -86,14 +88,14 @@ func (r *windows) fit(w *scratch, i int, withNoise bool) windowFit {
 }
 
 // solveOwn is for an asset with gaps in some of its windows, whose Z'Z is its own.
-func (r *windows) solveOwn(w *scratch, f *windowFit, zy *mat.Dense, inverseColumns int) []bool {
+func (r *windows) solveOwn(w *work.Scratch, f *windowFit, zy *mat.Dense, inverseColumns int) []bool {
 	p, m := zy.Dims()
-	stacked := w.alignedZeros((1+inverseColumns)*p, m)
+	stacked := w.AlignedZeros((1+inverseColumns)*p, m)
 	stacked.Copy(zy)
-	w.setUnitVectors(stacked, p, p, inverseColumns)
-	f.coefficients = w.rows(stacked, 0, p)
+	setUnitVectors(stacked, p, p, inverseColumns)
+	f.coefficients = w.Rows(stacked, 0, p)
 	if inverseColumns > 0 {
-		f.inverses = w.rows(stacked, p, inverseColumns*p)
+		f.inverses = w.Rows(stacked, p, inverseColumns*p)
 	}
-	return w.solveBatch(stacked, r.sums(w, w.scaleColumns(w.view(r.products, 0, f.start, blas.Packed(p, 0), len(f.seen)), f.seen)))
+	return w.SolveBatch(stacked, r.sums(w, w.ScaleColumns(w.View(r.products, 0, f.Start, blas.Packed(p, 0), len(f.Seen)), f.Seen)))
 }

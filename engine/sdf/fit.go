@@ -14,6 +14,7 @@ import (
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/panel"
 )
 
@@ -37,7 +38,7 @@ func (m *Moments) fit(ctx context.Context, run *prepare.Run, d *design) (*Fit, e
 	if err != nil {
 		return nil, m.notIdentified(err)
 	}
-	fit.SDF = apply(d.z, theta)
+	fit.SDF = work.Apply(d.z, theta)
 	if err := fit.infer(p, d, theta); err != nil {
 		return nil, m.notIdentified(err)
 	}

@@ -83,13 +83,7 @@ func newSpec(factors *panel.Panel, model []string, opts Options) (*spec, error) 
 	if s.riskFree, err = prepare.RiskFree(factors, opts.RiskFree, s.rateSign != 0); err != nil {
 		return nil, err
 	}
-	if len(model) == 0 {
-		model = slices.DeleteFunc(factors.Names(), func(name string) bool { return name == s.riskFree })
-	}
-	if len(model) == 0 {
-		return nil, fmt.Errorf("%w: there is no factor besides the risk-free rate", engine.ErrOptions)
-	}
-	if s.factors, err = prepare.Names(factors, model); err != nil {
+	if s.factors, err = prepare.Model(factors, model, s.riskFree); err != nil {
 		return nil, err
 	}
 	nonTraded, err := prepare.Names(factors, opts.NonTraded)

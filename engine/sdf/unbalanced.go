@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine/internal/work"
 )
 
 // pooled is the blocks taken together. Both kinds of SDF solve rows of
@@ -69,11 +70,11 @@ func (p *pooled) coefficients() ([]float64, error) {
 // is block b's influence on them (equations 2.30 and 2.31).
 func (p *pooled) covariance(theta []float64) (*mat.Dense, error) {
 	n, count := len(theta), len(p.blocks)
-	meanCross, fitted := apply(p.mean.cross, theta), apply(p.d, theta)
+	meanCross, fitted := work.Apply(p.mean.cross, theta), work.Apply(p.d, theta)
 	errs := mat.NewDense(n, count, nil)
 	for i, b := range p.blocks {
-		eta := apply(p.mean.second, apply(b.cross, theta))
-		floats.Add(eta, apply(b.second, meanCross))
+		eta := work.Apply(p.mean.second, work.Apply(b.cross, theta))
+		floats.Add(eta, work.Apply(b.second, meanCross))
 		for j := range n {
 			priceError := 0.0
 			if p.first == 0 {
@@ -85,14 +86,4 @@ func (p *pooled) covariance(theta []float64) (*mat.Dense, error) {
 	influence, err := p.solveFree(errs)
 	covariance := mat.NewDense(n-p.first, n-p.first, nil)
 	return covariance, errors.Join(err, p.Mul(covariance, influence, influence.T()))
-}
-
-// apply returns m x.
-func apply(m *mat.Dense, x []float64) []float64 {
-	rows, _ := m.Dims()
-	y := make([]float64, rows)
-	for i := range y {
-		y[i] = floats.Dot(m.RawRowView(i), x)
-	}
-	return y
 }

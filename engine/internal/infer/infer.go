@@ -53,11 +53,19 @@ func (b Blocks) Wald(backend blas.Backend, estimates []float64, covariance mat.M
 		return engine.Test{}, err
 	}
 	f := asymptotic.Statistic * float64(int(b)-k) / float64(int(b)*k)
-	return engine.Test{Name: "wald", Statistic: f, DF: []int{k, int(b) - k}, P: fTail(f, float64(k), float64(int(b)-k))}, nil
+	return F("wald", f, k, int(b)-k), nil
+}
+
+// F returns the test of a statistic with that distribution.
+func F(name string, statistic float64, df1, df2 int) engine.Test {
+	return engine.Test{Name: name, Statistic: statistic, DF: []int{df1, df2}, P: fTail(statistic, float64(df1), float64(df2))}
 }
 
 // fTail is P(F > f), accurate where one minus the distribution function would round to zero.
 func fTail(f, df1, df2 float64) float64 {
+	if math.IsNaN(f) {
+		return f // on which RegIncBeta may panic
+	}
 	return mathext.RegIncBeta(df2/2, df1/2, df2/(df2+df1*max(f, 0)))
 }
 

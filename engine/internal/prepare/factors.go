@@ -49,6 +49,38 @@ func Names(factors *panel.Panel, names []string) ([]string, error) {
 	return spelled, nil
 }
 
+// Model is Names for a model. An empty one stands for all the factors but the risk-free rate.
+func Model(factors *panel.Panel, names []string, riskFree string) ([]string, error) {
+	if len(names) == 0 {
+		names = slices.DeleteFunc(factors.Names(), func(name string) bool { return name == riskFree })
+	}
+	if len(names) == 0 {
+		return nil, fmt.Errorf("%w: there is no factor besides the risk-free rate", engine.ErrOptions)
+	}
+	return Names(factors, names)
+}
+
+// Stretches lists some of a calendar's periods for a message, with each run as a range.
+func Stretches(periods, calendar []panel.Period) string {
+	const most = 8
+	var runs []string
+	for len(periods) > 0 && len(runs) < most {
+		at, n := slices.Index(calendar, periods[0]), 1
+		for n < len(periods) && periods[n] == calendar[at+n] {
+			n++
+		}
+		run := periods[0].String()
+		if n > 1 {
+			run += " to " + periods[n-1].String()
+		}
+		runs, periods = append(runs, run), periods[n:]
+	}
+	if len(periods) > 0 {
+		runs = append(runs, fmt.Sprintf("and %d more", len(periods)))
+	}
+	return strings.Join(runs, ", ")
+}
+
 // Span writes the periods from first to last for a message.
 func Span(periods []panel.Period) string {
 	if len(periods) == 1 {

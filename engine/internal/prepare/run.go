@@ -3,11 +3,13 @@
 package prepare
 
 import (
+	"cmp"
 	"context"
 	"sync"
 
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/internal/parallel"
 )
 
@@ -42,6 +44,17 @@ func (r *Run) For(ctx context.Context, n int, task func(worker, i int) error) er
 	})
 }
 
+// Each is For with scratch space for each worker.
+func (r *Run) Each(ctx context.Context, n int, task func(w *work.Scratch, i int) error) error {
+	workers := make([]*work.Scratch, r.Workers)
+	return r.For(ctx, n, func(worker, i int) error {
+		if workers[worker] == nil {
+			workers[worker] = work.New(r.Backend)
+		}
+		return cmp.Or(task(workers[worker], i), workers[worker].Err)
+	})
+}
+
 // Expect adds to the tasks that the run will do. Call it before any starts.
 func (r *Run) Expect(tasks int) { r.total += int64(tasks) }
 
@@ -52,6 +65,13 @@ func (r *Run) Done(tasks int) {
 		defer r.mu.Unlock()
 		r.done += int64(tasks)
 		r.report(r.done, r.total)
+	}
+}
+
+// Finish reports that the tasks which were expected, and not needed, are done too.
+func (r *Run) Finish() {
+	if r.done < r.total {
+		r.Done(int(r.total - r.done))
 	}
 }
 

@@ -1,74 +1,102 @@
-package dapm
+// Package work gives the estimators scratch memory, and linear algebra that reads as a run of steps.
+package work
 
 import (
+	"sync"
+
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
-	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/internal/bigmem"
 )
 
-// A scratch is one worker's memory and its linear algebra. What it hands out
-// lasts until reset, so that nothing is allocated for each asset. Like a
+// A Scratch is one worker's memory and its linear algebra. What it hands out
+// lasts until Reset, so that nothing is allocated for each asset. Like a
 // bufio.Writer it keeps the first error, which lets a formula be written as a run of steps.
 //
 // Series are rows and periods are columns throughout, which puts one period in each SIMD lane.
-type scratch struct {
-	backend blas.Backend
-	err     error
+type Scratch struct {
+	Backend blas.Backend
+	Err     error
 
 	reused         bool
 	floats         []float64
 	bools          []bool
 	headers        []*mat.Dense
 	used, matrices int
+	borrowed       []*[]float64
 }
 
-// newScratch returns one whose results last: it allocates each, unless it is reset.
-func newScratch(run *prepare.Run) *scratch { return &scratch{backend: run.Backend} }
+// New returns one whose results last: it allocates each, unless it is reset.
+func New(backend blas.Backend) *Scratch { return &Scratch{Backend: backend} }
 
-func (w *scratch) reset() { w.used, w.matrices, w.reused = 0, 0, true }
+// Reset takes back all that was handed out.
+func (w *Scratch) Reset() { w.used, w.matrices, w.reused = 0, 0, true }
 
-func (w *scratch) check(err error) {
-	if w.err == nil {
-		w.err = err
+// Check keeps the first error.
+func (w *Scratch) Check(err error) {
+	if w.Err == nil {
+		w.Err = err
 	}
 }
 
-// padded rounds up to whole vectors, and so to whole cache lines.
-func padded(n int) int { return (n + 7) &^ 7 }
+// Padded rounds up to whole vectors, and so to whole cache lines.
+func Padded(n int) int { return (n + 7) &^ 7 }
 
-// take returns n values of any content.
-func (w *scratch) take(n int) []float64 {
+// Take returns n values of any content.
+func (w *Scratch) Take(n int) []float64 {
 	if !w.reused {
 		return make([]float64, n)
 	}
 	if w.used+n > len(w.floats) {
-		w.floats, w.used = bigmem.Floats(padded(max(2*len(w.floats), 2*n, 4096))), 0
+		w.floats, w.used = bigmem.Floats(Padded(max(2*len(w.floats), 2*n, 4096))), 0
 	}
 	taken := w.floats[w.used:][:n:n]
-	w.used += padded(n)
+	w.used += Padded(n)
 	return taken
 }
 
-func (w *scratch) zeros(n int) []float64 {
-	taken := w.take(n)
+// loans keep large arrays between fits, which saves a simulation from faulting in fresh memory for each.
+var loans sync.Pool
+
+// Borrow returns n values of any content, which last until Return.
+func (w *Scratch) Borrow(n int) []float64 {
+	loan, _ := loans.Get().(*[]float64)
+	if loan == nil || len(*loan) < n {
+		loan = new(bigmem.Floats(n))
+	}
+	w.borrowed = append(w.borrowed, loan)
+	return (*loan)[:n:n]
+}
+
+// Return gives back what was borrowed.
+func (w *Scratch) Return() {
+	for _, loan := range w.borrowed {
+		loans.Put(loan)
+	}
+	w.borrowed = nil
+}
+
+// Zeros returns n zeros.
+func (w *Scratch) Zeros(n int) []float64 {
+	taken := w.Take(n)
 	if w.reused {
 		clear(taken)
 	}
 	return taken
 }
 
-// flags returns n flags that last until the next call.
-func (w *scratch) flags(n int) []bool {
+// Flags returns n flags that last until the next call.
+func (w *Scratch) Flags(n int) []bool {
 	if len(w.bools) < n {
 		w.bools = make([]bool, 2*n)
 	}
 	return w.bools[:n]
 }
 
-func (w *scratch) wrap(data []float64, rows, cols, stride int) *mat.Dense {
+// Wrap views data as a matrix.
+func (w *Scratch) Wrap(data []float64, rows, cols, stride int) *mat.Dense {
 	if w.matrices == len(w.headers) {
 		w.headers = append(w.headers, new(mat.Dense))
 	}
@@ -78,117 +106,128 @@ func (w *scratch) wrap(data []float64, rows, cols, stride int) *mat.Dense {
 	return m
 }
 
-// matrix returns one of any content.
-func (w *scratch) matrix(rows, cols int) *mat.Dense {
-	return w.wrap(w.take(rows*cols), rows, cols, cols)
+// Matrix returns one of any content.
+func (w *Scratch) Matrix(rows, cols int) *mat.Dense {
+	return w.Wrap(w.Take(rows*cols), rows, cols, cols)
 }
 
-func (w *scratch) zeroMatrix(rows, cols int) *mat.Dense {
-	return w.wrap(w.zeros(rows*cols), rows, cols, cols)
+// ZeroMatrix returns one of zeros.
+func (w *Scratch) ZeroMatrix(rows, cols int) *mat.Dense {
+	return w.Wrap(w.Zeros(rows*cols), rows, cols, cols)
 }
 
-// alignedZeros has each row start on a cache line, so that no vector load straddles two.
-func (w *scratch) alignedZeros(rows, cols int) *mat.Dense {
-	return w.wrap(w.zeros(rows*padded(cols)), rows, cols, padded(cols))
+// AlignedZeros has each row start on a cache line, so that no vector load straddles two.
+func (w *Scratch) AlignedZeros(rows, cols int) *mat.Dense {
+	return w.Wrap(w.Zeros(rows*Padded(cols)), rows, cols, Padded(cols))
 }
 
-// view returns the block of m with its corner at (top, left).
-func (w *scratch) view(m *mat.Dense, top, left, rows, cols int) *mat.Dense {
+// View returns the block of m with its corner at (top, left).
+func (w *Scratch) View(m *mat.Dense, top, left, rows, cols int) *mat.Dense {
 	raw := m.RawMatrix()
-	return w.wrap(raw.Data[top*raw.Stride+left:], rows, cols, raw.Stride)
+	return w.Wrap(raw.Data[top*raw.Stride+left:], rows, cols, raw.Stride)
 }
 
-func (w *scratch) rows(m *mat.Dense, top, rows int) *mat.Dense {
-	return w.view(m, top, 0, rows, m.RawMatrix().Cols)
+// Rows returns so many rows of m, from top on.
+func (w *Scratch) Rows(m *mat.Dense, top, rows int) *mat.Dense {
+	return w.View(m, top, 0, rows, m.RawMatrix().Cols)
 }
 
-func (w *scratch) mul(a, b mat.Matrix) *mat.Dense {
+// Mul returns a b.
+func (w *Scratch) Mul(a, b mat.Matrix) *mat.Dense {
 	rows, _ := a.Dims()
 	_, cols := b.Dims()
-	product := w.matrix(rows, cols)
-	w.check(w.backend.Mul(product, a, b))
+	product := w.Matrix(rows, cols)
+	w.Check(w.Backend.Mul(product, a, b))
 	return product
 }
 
-// solve returns a⁻¹b for a positive definite a, and leaves the error to the caller, who can name its cause.
-func (w *scratch) solve(a *mat.Dense, b mat.Matrix) (*mat.Dense, error) {
-	x := w.zeroMatrix(b.Dims())
-	return x, w.backend.SolveSPD(x, a, b)
+// AddMul adds a b to the block of dst with its corner at (top, left).
+func (w *Scratch) AddMul(dst *mat.Dense, top, left int, a, b *mat.Dense) {
+	w.Check(w.Backend.AddMul(w.View(dst, top, left, a.RawMatrix().Rows, b.RawMatrix().Cols), a, b))
 }
 
-func (w *scratch) inverse(a *mat.Dense) (*mat.Dense, error) {
+// Solve returns a⁻¹b for a positive definite a, and leaves the error to the caller, who can name its cause.
+func (w *Scratch) Solve(a *mat.Dense, b mat.Matrix) (*mat.Dense, error) {
+	x := w.ZeroMatrix(b.Dims())
+	return x, w.Backend.SolveSPD(x, a, b)
+}
+
+// Inverse is Solve for the identity.
+func (w *Scratch) Inverse(a *mat.Dense) (*mat.Dense, error) {
 	n, _ := a.Dims()
-	identity := w.zeroMatrix(n, n)
+	identity := w.ZeroMatrix(n, n)
 	for i := range n {
 		identity.Set(i, i, 1)
 	}
-	return w.solve(a, identity)
+	return w.Solve(a, identity)
 }
 
-// solveBatch overwrites x, and returns flags that last until the next call.
-func (w *scratch) solveBatch(x, a *mat.Dense) []bool {
-	ok := w.flags(a.RawMatrix().Cols)
-	w.check(w.backend.SolveBatch(x, a, ok))
+// SolveBatch overwrites x, and returns flags that last until the next call.
+func (w *Scratch) SolveBatch(x, a *mat.Dense) []bool {
+	ok := w.Flags(a.RawMatrix().Cols)
+	w.Check(w.Backend.SolveBatch(x, a, ok))
 	return ok
 }
 
-func (w *scratch) mulBatch(a, x *mat.Dense) *mat.Dense {
-	product := w.matrix(x.Dims())
-	w.check(w.backend.MulBatch(product, a, x))
+// MulBatch returns each matrix of the batch a times the vectors in its column of x.
+func (w *Scratch) MulBatch(a, x *mat.Dense) *mat.Dense {
+	product := w.Matrix(x.Dims())
+	w.Check(w.Backend.MulBatch(product, a, x))
 	return product
 }
 
-// dots returns the dot product of each column of a with that of b.
-func (w *scratch) dots(a, b *mat.Dense) []float64 {
-	dots := w.zeros(a.RawMatrix().Cols)
-	w.check(w.backend.AddDots(dots, a, b))
+// Dots returns the dot product of each column of a with that of b.
+func (w *Scratch) Dots(a, b *mat.Dense) []float64 {
+	dots := w.Zeros(a.RawMatrix().Cols)
+	w.Check(w.Backend.AddDots(dots, a, b))
 	return dots
 }
 
-// addProducts adds x∘y to the start of dst, over the length of x.
-func (w *scratch) addProducts(dst, x, y []float64) {
-	w.check(w.backend.AddProducts(dst[:len(x)], x, y[:len(x)]))
+// AddProducts adds x∘y to the start of dst, over the length of x.
+func (w *Scratch) AddProducts(dst, x, y []float64) {
+	w.Check(w.Backend.AddProducts(dst[:len(x)], x, y[:len(x)]))
 }
 
-// scaleColumns returns m with column t multiplied by scale[t].
-func (w *scratch) scaleColumns(m *mat.Dense, scale []float64) *mat.Dense {
+// ScaleColumns returns m with column t multiplied by scale[t].
+func (w *Scratch) ScaleColumns(m *mat.Dense, scale []float64) *mat.Dense {
 	rows, cols := m.Dims()
-	scaled := w.alignedZeros(rows, cols)
+	scaled := w.AlignedZeros(rows, cols)
 	for i := range rows {
-		w.addProducts(scaled.RawRowView(i), m.RawRowView(i), scale)
+		w.AddProducts(scaled.RawRowView(i), m.RawRowView(i), scale)
 	}
 	return scaled
 }
 
-// squares returns the batch of x x' for the columns x of m.
-func (w *scratch) squares(m *mat.Dense) *mat.Dense {
+// Squares returns the batch of x x' for the columns x of m.
+func (w *Scratch) Squares(m *mat.Dense) *mat.Dense {
 	rows, cols := m.Dims()
-	batch := w.zeroMatrix(blas.Packed(rows, 0), cols)
-	w.addSquares(batch, 0, m)
+	batch := w.ZeroMatrix(blas.Packed(rows, 0), cols)
+	w.AddSquares(batch, 0, m)
 	return batch
 }
 
-// addSquares adds the squares of m to a batch, from its column first on.
-func (w *scratch) addSquares(batch *mat.Dense, first int, m *mat.Dense) {
+// AddSquares adds the squares of m to a batch, from its column first on.
+func (w *Scratch) AddSquares(batch *mat.Dense, first int, m *mat.Dense) {
 	for i := range m.RawMatrix().Rows {
 		for j := range i + 1 {
-			w.addProducts(batch.RawRowView(blas.Packed(i, j))[first:], m.RawRowView(i), m.RawRowView(j))
+			w.AddProducts(batch.RawRowView(blas.Packed(i, j))[first:], m.RawRowView(i), m.RawRowView(j))
 		}
 	}
 }
 
-// kronColumns returns a_t ⊗ b_t for each pair of columns.
-func (w *scratch) kronColumns(a, b *mat.Dense) *mat.Dense {
+// KronColumns returns a_t ⊗ b_t for each pair of columns.
+func (w *Scratch) KronColumns(a, b *mat.Dense) *mat.Dense {
 	m, cols := a.Dims()
 	n, _ := b.Dims()
-	product := w.zeroMatrix(m*n, cols)
+	product := w.ZeroMatrix(m*n, cols)
 	for i := range m * n {
-		w.addProducts(product.RawRowView(i), a.RawRowView(i/n), b.RawRowView(i%n))
+		w.AddProducts(product.RawRowView(i), a.RawRowView(i/n), b.RawRowView(i%n))
 	}
 	return product
 }
 
-func build(rows, cols int, at func(i, j int) float64) *mat.Dense {
+// Build returns the matrix with the given elements.
+func Build(rows, cols int, at func(i, j int) float64) *mat.Dense {
 	data := make([]float64, rows*cols)
 	for i := range rows {
 		for j := range cols {
@@ -196,4 +235,12 @@ func build(rows, cols int, at func(i, j int) float64) *mat.Dense {
 		}
 	}
 	return mat.NewDense(rows, cols, data)
+}
+
+// Indicator returns 1 or 0.
+func Indicator(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
 }

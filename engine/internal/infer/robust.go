@@ -1,0 +1,44 @@
+package infer
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/engine/internal/work"
+)
+
+// LagRule is the formula of [Lags], for output.
+const LagRule = "floor(4 (T/100)^(2/9))"
+
+// Lags is the usual rule of thumb for Newey and West's estimator on so many periods.
+func Lags(periods int) int {
+	return min(int(4*math.Pow(float64(periods)/100, 2.0/9)), periods-1)
+}
+
+// NeweyWest returns Σ_s Σ_t (1 - |s-t|/(lags+1))⁺ x_s x_t' for the columns x of scores.
+// That is the Gram matrix of their moving sums, so it is never indefinite and costs the same at any lag.
+func NeweyWest(w *work.Scratch, scores *mat.Dense, lags int) *mat.Dense {
+	if lags == 0 {
+		return w.Mul(scores, scores.T())
+	}
+	rows, n := scores.Dims()
+	padded, sums := w.ZeroMatrix(rows, n+2*lags), w.Matrix(rows, n+lags)
+	w.View(padded, 0, lags, rows, n).Copy(scores)
+	w.Check(w.Backend.WindowSums(sums, padded))
+	return work.Scaled(1/float64(lags+1), w.Mul(sums, sums.T()))
+}
+
+// ClearOfNoise reports for each period whether a corrected B'B exceeds its own sampling error, about 2/√N of the
+// noise taken out, three times over. Each period is inverted alone, so one that is nearly singular would swamp their mean.
+func ClearOfNoise(w *work.Scratch, corrected, noise *mat.Dense, counts []float64) []bool {
+	margins := make([]float64, len(counts))
+	for t, n := range counts {
+		margins[t] = -6 / math.Sqrt(max(n, 1))
+	}
+	least := w.ScaleColumns(noise, margins)
+	least.Add(least, corrected)
+	order := int(math.Sqrt(float64(2 * least.RawMatrix().Rows)))
+	return slices.Clone(w.SolveBatch(w.ZeroMatrix(order, len(counts)), least))
+}

@@ -1,0 +1,134 @@
+package prepare
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/engine/internal/work"
+	"github.com/apm/apm/panel"
+)
+
+// A Market is the excess returns of a sample, for estimators that go asset by asset.
+// Set Returns and Periods, and then call Load and Select.
+type Market struct {
+	Returns   *panel.Panel
+	Periods   []panel.Period
+	Described panel.Sample
+	// Assets are those with enough returns, and Balanced says that each has all of them.
+	Assets   []Asset
+	Balanced bool
+
+	offset int       // of the first period, on the calendar of returns
+	rate   []float64 // to subtract from the returns
+	ones   []float64
+}
+
+// An Asset has Count returns, in the periods from Start up to End.
+type Asset struct {
+	Series, Start, End, Count int
+	Spells                    []Spell
+}
+
+// A Spell is the periods from Start up to End.
+type Spell struct{ Start, End int }
+
+// Load takes the risk-free rate, if one is named, and returns warnings about it and the returns.
+func (m *Market) Load(factors *panel.Panel, riskFree string) (warnings []string, err error) {
+	n := len(m.Periods)
+	m.rate, m.ones = make([]float64, n), slices.Repeat([]float64{1}, n)
+	if riskFree != "" {
+		if err := factors.Fill(mat.NewDense(n, 1, m.rate), m.Periods, []string{riskFree}); err != nil {
+			return nil, err
+		}
+		warnings = CheckRiskFree(riskFree, m.rate, m.Periods[0].Frequency())
+	}
+	m.offset, _ = m.Returns.Position(m.Periods[0])
+	m.Described = m.Returns.Describe(m.Periods[0], m.Periods[n-1])
+	extremes := FindExtremes(m.Returns, m.Periods)
+	return append(warnings, extremes.Warnings()...), nil
+}
+
+// Select keeps the assets with at least so many returns, which must be positive.
+func (m *Market) Select(least int) {
+	m.Assets, m.Balanced = make([]Asset, 0, m.Described.Assets), true
+	spells, first := make([]Spell, 0, 2*m.Described.Assets), 0
+	var a Asset
+	finish := func() {
+		if a.Count >= least {
+			a.Spells = slices.Clip(spells[first:])
+			a.Start, a.End = a.Spells[0].Start, a.Spells[len(a.Spells)-1].End
+			m.Assets, m.Balanced = append(m.Assets, a), m.Balanced && a.Count == len(m.Periods)
+		}
+		first = len(spells)
+	}
+	for s := range m.Returns.Spells() {
+		if s.Series != a.Series {
+			finish()
+			a = Asset{Series: s.Series}
+		}
+		if start, end := max(s.Start-m.offset, 0), min(s.End-m.offset, len(m.Periods)); start < end {
+			spells, a.Count = append(spells, Spell{start, end}), a.Count+end-start
+		}
+	}
+	finish()
+}
+
+// Name returns that of asset i.
+func (m *Market) Name(i int) string { return m.Returns.Series(m.Assets[i].Series).Name }
+
+// A Life is an asset's excess returns from period Start on. Both slices are zero where there is none.
+type Life struct {
+	Start   int
+	Y, Seen []float64
+}
+
+// Life returns asset i over the n periods from start, which must cover its own.
+func (m *Market) Life(w *work.Scratch, i, start, n int) Life {
+	l := Life{start, w.Zeros(n), w.Zeros(n)}
+	m.Fill(l.Y, i, start)
+	for _, s := range m.Assets[i].Spells {
+		copy(l.Seen[s.Start-start:s.End-start], m.ones)
+	}
+	return l
+}
+
+// Fill writes asset i's excess returns in y, which begins with period start, and leaves its gaps as they are.
+func (m *Market) Fill(y []float64, i, start int) {
+	series := m.Returns.Series(m.Assets[i].Series)
+	for _, s := range m.Assets[i].Spells {
+		rate := m.rate[s.Start:s.End]
+		out, returns := y[s.Start-start:][:len(rate)], series.Values[s.Start+m.offset-series.Start:][:len(rate)]
+		floats.AddScaledTo(out, returns, -1, rate)
+	}
+}
+
+// Tasks is the number of chunks of assets. It depends on the data alone, so that sums do not depend on threads.
+func (m *Market) Tasks() int { return min(64, (len(m.Assets)+15)/16) }
+
+// Chunk returns the assets of a task.
+func (m *Market) Chunk(task int) (first, end int) {
+	return task * len(m.Assets) / m.Tasks(), (task + 1) * len(m.Assets) / m.Tasks()
+}
+
+// EachChunk runs a pass over the assets.
+func (m *Market) EachChunk(ctx context.Context, run *Run, do func(w *work.Scratch, task, first, end int) error) error {
+	return run.Each(ctx, m.Tasks(), func(w *work.Scratch, task int) error {
+		first, end := m.Chunk(task)
+		return do(w, task, first, end)
+	})
+}
+
+// EachAsset is EachChunk by asset, with fresh scratch space for each.
+func (m *Market) EachAsset(ctx context.Context, run *Run, do func(w *work.Scratch, task, i int)) error {
+	return m.EachChunk(ctx, run, func(w *work.Scratch, task, first, end int) error {
+		for i := first; i < end && w.Err == nil; i++ {
+			w.Reset()
+			do(w, task, i)
+			w.Check(ctx.Err())
+		}
+		return w.Err
+	})
+}

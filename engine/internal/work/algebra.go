@@ -1,0 +1,116 @@
+package work
+
+import (
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/blas"
+)
+
+// Identity returns the identity of order n.
+func Identity(n int) *mat.Dense {
+	return Build(n, n, func(i, j int) float64 { return Indicator(i == j) })
+}
+
+// Scaled multiplies m by c in place, and returns it.
+func Scaled(c float64, m *mat.Dense) *mat.Dense {
+	for i := range m.RawMatrix().Rows {
+		floats.Scale(c, m.RawRowView(i))
+	}
+	return m
+}
+
+// Sum returns a + b.
+func Sum(a, b mat.Matrix) *mat.Dense {
+	var sum mat.Dense
+	sum.Add(a, b)
+	return &sum
+}
+
+// Apply returns m x.
+func Apply(m *mat.Dense, x []float64) []float64 {
+	y := make([]float64, m.RawMatrix().Rows)
+	for i := range y {
+		y[i] = floats.Dot(m.RawRowView(i), x)
+	}
+	return y
+}
+
+// Stack returns the matrices, each above the next.
+func Stack(parts ...*mat.Dense) *mat.Dense {
+	rows, cols := 0, parts[0].RawMatrix().Cols
+	for _, part := range parts {
+		rows += part.RawMatrix().Rows
+	}
+	data := make([]float64, 0, rows*cols)
+	for _, part := range parts {
+		for i := range part.RawMatrix().Rows {
+			data = append(data, part.RawRowView(i)...)
+		}
+	}
+	return mat.NewDense(rows, cols, data)
+}
+
+// Count returns 0, 1, ..., n-1.
+func Count(n int) []int {
+	all := make([]int, n)
+	for i := range all {
+		all[i] = i
+	}
+	return all
+}
+
+// Elements returns those of x at the given positions.
+func Elements[T any](x []T, at []int) []T {
+	picked := make([]T, len(at))
+	for i, j := range at {
+		picked[i] = x[j]
+	}
+	return picked
+}
+
+// Pick returns a copy of some rows and columns.
+func Pick(m *mat.Dense, rows, cols []int) *mat.Dense {
+	raw := m.RawMatrix()
+	return Build(len(rows), len(cols), func(i, j int) float64 { return raw.Data[rows[i]*raw.Stride+cols[j]] })
+}
+
+// Roots returns the lower triangular L with LL' = a, and its inverse. It is meant for small matrices.
+func Roots(a *mat.Dense) (root, inverse *mat.Dense, err error) {
+	n, _ := a.Dims()
+	var cholesky mat.Cholesky
+	if !cholesky.Factorize(mat.NewSymDense(n, mat.DenseCopyOf(a).RawMatrix().Data)) {
+		return nil, nil, blas.ErrSingular
+	}
+	var lower mat.TriDense
+	cholesky.LTo(&lower)
+	root = mat.DenseCopyOf(&lower)
+	_ = lower.InverseTri(&lower) // its error is about scale, which the units set
+	return root, mat.DenseCopyOf(&lower), nil
+}
+
+// Row views x as a matrix of one row.
+func (w *Scratch) Row(x []float64) *mat.Dense { return w.Wrap(x, 1, len(x), len(x)) }
+
+// Column views x as a matrix of one column.
+func (w *Scratch) Column(x []float64) *mat.Dense { return w.Wrap(x, len(x), 1, 1) }
+
+// Sandwich returns a v a'.
+func (w *Scratch) Sandwich(a, v mat.Matrix) *mat.Dense { return w.Mul(w.Mul(a, v), a.T()) }
+
+// Eigen returns the eigenvalues of a symmetric matrix, ascending, and its eigenvectors in columns.
+func (w *Scratch) Eigen(a *mat.Dense) (values []float64, vectors *mat.Dense, err error) {
+	n, _ := a.Dims()
+	values, vectors = w.Take(n), w.Matrix(n, n)
+	return values, vectors, w.Backend.EigenSym(values, vectors, a)
+}
+
+// SmallestEigen returns the least value of v'av/v'bv, and a v that gives it.
+func (w *Scratch) SmallestEigen(a, b *mat.Dense) (value float64, v []float64, err error) {
+	_, whiten, err := Roots(b)
+	if err != nil {
+		return 0, nil, err
+	}
+	values, vectors, err := w.Eigen(w.Sandwich(whiten, a))
+	return values[0], mat.Col(nil, 0, w.Mul(whiten.T(), vectors)), err
+}

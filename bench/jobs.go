@@ -11,6 +11,7 @@ import (
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/dapm"
 	"github.com/apm/apm/engine/sdf"
+	"github.com/apm/apm/engine/twopass"
 	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/read"
 )
@@ -56,6 +57,11 @@ func (s *session) estimateSDF(ctx context.Context, d *data, b blas.Backend) erro
 	return err
 }
 
+func (s *session) estimateTwoPass(ctx context.Context, d *data, b blas.Backend) error {
+	_, err := twopass.Estimate(ctx, d.returns, d.factors, twopass.Options{Model: sdfModel, From: sdfFrom, Engine: engine.Options{Backend: b, Threads: s.Threads}})
+	return err
+}
+
 func (s *session) dapmEstimator(opts dapm.Options) func(context.Context, *data, blas.Backend) error {
 	return func(ctx context.Context, d *data, b blas.Backend) error {
 		opts.Risk, opts.Forecast, opts.From, opts.Engine = dapmRisk, dapmForecast, sdfFrom, engine.Options{Backend: b, Threads: s.Threads}
@@ -83,6 +89,7 @@ func (s *session) jobGroups(ctx context.Context) []group {
 				estimate func(context.Context, *data, blas.Backend) error
 			}{
 				{"sdf", s.estimateSDF},
+				{"twopass", s.estimateTwoPass},
 				{"dapm-constant", s.dapmEstimator(dapm.Options{})},
 				{"dapm-rolling", s.dapmEstimator(dapm.Options{Betas: dapm.Rolling})},
 				{"dapm-kernel", s.dapmEstimator(dapm.Options{Betas: dapm.Kernel, Bandwidth: 60, StateBandwidth: 60, BiasCorrection: new(false)})},

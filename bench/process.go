@@ -28,19 +28,23 @@ type processJob struct {
 }
 
 var (
+	oneThread = []string{"OPENBLAS_NUM_THREADS=1"}
+
 	sdfJob = processJob{"sdf", []string{"sdf", "--model", strings.Join(sdfModel, ","), "--from", sdfFrom.String()}, nil, 1e-8}
+
+	twoPassJob = processJob{name: "twopass", args: append([]string{"twopass"}, sdfJob.args[1:]...)}
 
 	plugInJob = processJob{name: "kernel-plugin", args: []string{
 		"dapm", "--betas", "kernel", "--risk", strings.Join(dapmRisk, ","), "--forecast", strings.Join(dapmForecast, ","), "--from", sdfFrom.String(),
 	}}
 	// Two OpenBLAS threads slow the baseline's many small products fourfold.
 	kernelJob = processJob{"kernel", slices.Concat(plugInJob.args, []string{"--bandwidth", "60", "--state-bandwidth", "60", "--no-bias-correction"}),
-		[]string{"OPENBLAS_NUM_THREADS=1"}, 1e-7}
+		oneThread, 1e-7}
 )
 
 func (s *session) processGroups(ctx context.Context) []group {
 	return []group{
-		{"whole processes: SDF", func() []benchmark { return s.processCases(ctx, sdfJob) }},
+		{"whole processes: SDF and two-pass", func() []benchmark { return append(s.processCases(ctx, sdfJob), s.processCases(ctx, twoPassJob)...) }},
 		{"whole processes: kernel betas", func() []benchmark { return append(s.processCases(ctx, kernelJob), s.processCases(ctx, plugInJob)...) }},
 	}
 }

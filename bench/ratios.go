@@ -30,6 +30,8 @@ func ratios(r *Report) []Ratio {
 		{"Gram kernel of a block, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{"Kernel/GramRows/N=4000/tau=30" + best, nsPerOp}, 2},
 		{"Gram kernel of a matrix, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{gram + best, nsPerOp}, 2},
 		{"Bytes read a second, 60 columns against 7", measurement{"Read/crsp-60-columns", mbPerSec}, measurement{"Read/crsp", mbPerSec}, 1},
+		{"Two-pass OLS on 400 assets, against NumPy", measurement{"TwoPass/N=400/T=480/numpy", nsPerOp}, measurement{"TwoPass/N=400/T=480/backend=auto", nsPerOp}, 5},
+		{"Two-pass, whole process, against the SDF", measurement{"Process/sdf/backend=auto", nsPerOp}, measurement{"Process/twopass/backend=auto", nsPerOp}, 1 / 1.5},
 		{"Kernel betas, whole process, against NumPy", measurement{"Process/kernel/numpy", nsPerOp}, measurement{"Process/kernel/backend=auto", nsPerOp}, 8},
 		{"Kernel betas, plug-in and corrected, against fixed", measurement{"Process/kernel/backend=auto", nsPerOp}, measurement{"Process/kernel-plugin/backend=auto", nsPerOp}, 0.2},
 		{"Rolling betas with gaps, against NumPy", measurement{"Rolling/gaps/numpy", nsPerOp}, measurement{"Rolling/gaps/backend=auto", nsPerOp}, 5},

@@ -57,7 +57,7 @@ func (r *Report) WriteText(w io.Writer) error {
 		if ratio.Times < ratio.Target {
 			verdict = "MISSED"
 		}
-		fmt.Fprintf(&text, "%s\t%.3g\t%g\t%s\n", ratio.Name, ratio.Times, ratio.Target, verdict)
+		fmt.Fprintf(&text, "%s\t%.3g\t%.3g\t%s\n", ratio.Name, ratio.Times, ratio.Target, verdict)
 	}
 	if err := r.Machine.WriteText(w); err != nil {
 		return err

@@ -2,18 +2,14 @@ package bench
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"runtime/debug"
 	"strconv"
 	"sync"
 	"time"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/dapm"
-	"github.com/apm/apm/panel"
 )
 
 // rollingGroup is the job of baseline/rolling.py. Both sides are timed from data in memory to all betas in memory.
@@ -27,7 +23,7 @@ func (s *session) rollingGroup(ctx context.Context) group {
 			agreed := &agreement{tolerance: 1e-8}
 			var env []string
 			if job == "gaps" {
-				env = kernelJob.env // many small solves are faster on one thread
+				env = oneThread // many small solves are faster on one thread
 			}
 			if s.Baseline != "" {
 				cases = append(cases, benchmark{name: "Rolling/" + job + "/numpy", once: func() (sample, error) {
@@ -70,29 +66,12 @@ func timeRolling(ctx context.Context, d *data, run engine.Options, agreed *agree
 
 func rollingData(stocks int, gaps bool) (*data, error) {
 	const periods, factors = 343, 14
-	noise := func(stream, i int) float64 {
-		x := uint32(3*i + stream)
-		for range 3 {
-			x = (x ^ x>>16) * 0x45d9f3b
-		}
-		return float64(x)/(1<<32) - 0.5
-	}
-	table := func(cols int, at func(i int) float64) (*panel.Panel, error) {
-		names, values := make([]string, cols), make([]float64, periods*cols)
-		for j := range names {
-			names[j] = fmt.Sprintf("s%05d", j)
-		}
-		for i := range values {
-			values[i] = at(i)
-		}
-		return panel.FromMatrix(panel.Range(panel.Month(1990, 1), periods), names, mat.NewDense(periods, cols, values))
-	}
 	var d data
 	var err error
-	if d.factors, err = table(factors, func(i int) float64 { return 0.1 * noise(0, i) }); err != nil {
+	if d.factors, err = table(periods, factors, func(i int) float64 { return 0.1 * noise(0, i) }); err != nil {
 		return nil, err
 	}
-	d.returns, err = table(stocks, func(i int) float64 {
+	d.returns, err = table(periods, stocks, func(i int) float64 {
 		switch {
 		case gaps && (i < stocks || i >= (periods-1)*stocks):
 			return 0.01

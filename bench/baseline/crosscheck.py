@@ -17,6 +17,7 @@ import dapm
 import numpy as np
 import pandas as pd
 import sdf
+import twopass
 
 
 def by_month(table: pd.DataFrame) -> pd.DataFrame:
@@ -68,6 +69,20 @@ def run_dapm(job: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def run_twopass(job: dict[str, Any]) -> dict[str, Any]:
+    returns = load(job["returns"]).loc[job["from"]:job["to"]]
+    factors = load(job["factors"]).loc[returns.index]
+    first = twopass.FirstPass(returns.sub(factors["RF"], axis=0).to_numpy(), factors[job["model"]].to_numpy())
+    fit = first.ml() if job["method"] == "ml" else first.two_pass(job["method"])
+    errors = {"fama_macbeth": fit.se_fama_macbeth, "shanken": fit.se_shanken, "misspecified": fit.se_misspecified}
+    return {
+        "estimate": fit.gamma.tolist(),
+        "se": {name: se.tolist() for name, se in errors.items() if se is not None},
+        "q": first.q(fit.gamma),
+        "grs": first.grs(),
+    }
+
+
 if __name__ == "__main__":
-    runners = {"sdf": run_sdf, "dapm": run_dapm}
+    runners = {"sdf": run_sdf, "dapm": run_dapm, "twopass": run_twopass}
     json.dump([runners[job["command"]](job) for job in json.load(sys.stdin)], sys.stdout)

@@ -2,14 +2,11 @@ package main
 
 import (
 	"context"
-	"errors"
 	"io"
 
 	"github.com/spf13/cobra"
 
-	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/dapm"
-	"github.com/apm/apm/internal/cli"
 	"github.com/apm/apm/internal/report"
 )
 
@@ -75,11 +72,4 @@ func (f *dapmFlags) describe(ctx context.Context, d *report.Document, fits []*da
 		}
 	}
 	return exposures, nil
-}
-
-func (f *dapmFlags) explain(err error) error {
-	if errors.Is(err, engine.ErrOptions) {
-		return cli.Usagef("%w", err)
-	}
-	return f.hint(err)
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,10 +12,11 @@ import (
 type dapmFlags struct {
 	inputFlags
 	runFlags
+	correctionFlags
 	opts                         dapm.Options
 	risk, forecast               string
 	methods, restrictions        []string
-	correct, plain, compare      bool
+	compare                      bool
 	series, betaPaths, exposures string
 }
 
@@ -40,8 +40,7 @@ states move their prices. Assets may be portfolios or every stock in a market.`,
 	flags.Var(cli.Choice[dapm.Betas]{Target: &f.opts.Betas, Parse: dapm.ParseBetas, Name: "KIND"}, "betas", "constant, kernel or rolling")
 	flags.StringSliceVar(&f.methods, "method", nil, "`METHODS`, a fit each: ols or qmle; fh or fm for rolling betas (default: ols, or fh,fm)")
 	flags.IntVar(&f.opts.MinObs, "min-obs", 0, "an asset, or a rolling window, needs `N` returns (default 60)")
-	flags.BoolVar(&f.correct, "bias-correction", false, "correct for noisy betas on a balanced panel too")
-	flags.BoolVar(&f.plain, "no-bias-correction", false, "do not correct for noisy betas")
+	f.correctionFlags.register(cmd)
 	flags.BoolVar(&f.opts.LaggedRisk, "lagged-risk", false, "constant betas: control for the lags of the risk-only states")
 	flags.Float64Var(&f.opts.Bandwidth, "bandwidth", 0, "kernel betas: `PERIODS`, or inf (default: chosen for each asset)")
 	flags.Float64Var(&f.opts.StateBandwidth, "state-bandwidth", 0, "the same for the states' VAR, in `PERIODS`")
@@ -61,26 +60,19 @@ states move their prices. Assets may be portfolios or every stock in a market.`,
 
 // settle turns the flags into options, and returns the methods to fit.
 func (f *dapmFlags) settle(cmd *cobra.Command) (methods []dapm.Method, err error) {
-	changed := cmd.Flags().Changed
 	switch {
 	case f.risk == "":
 		return nil, cli.Usagef("give --returns, --factors and --risk, such as --risk MKT,SMB")
-	case f.correct && f.plain:
-		return nil, cli.Usagef("give only one of --bias-correction and --no-bias-correction")
 	case f.exposures != "" && f.opts.Betas != dapm.Constant:
 		return nil, cli.Usagef("--exposures is for constant betas: use --beta-paths")
 	case f.compare && f.forecast == "":
 		return nil, cli.Usagef("--compare needs --forecast")
 	}
-	for name, value := range map[string]float64{
-		"bandwidth": f.opts.Bandwidth, "state-bandwidth": f.opts.StateBandwidth, "window": float64(f.opts.Window), "min-obs": float64(f.opts.MinObs),
-	} {
-		if changed(name) && !(value > 0) {
-			return nil, cli.Usagef("--%s must be positive", name)
-		}
+	if err := positive(cmd, "bandwidth", "state-bandwidth", "window", "min-obs"); err != nil {
+		return nil, err
 	}
-	if f.correct || f.plain {
-		f.opts.BiasCorrection = &f.correct
+	if f.opts.BiasCorrection, err = f.correction(); err != nil {
+		return nil, err
 	}
 	if f.opts.Risk, err = splitNames("risk", f.risk); err != nil {
 		return nil, err
@@ -102,18 +94,9 @@ func (f *dapmFlags) settle(cmd *cobra.Command) (methods []dapm.Method, err error
 }
 
 func (f *dapmFlags) parseMethods() (methods []dapm.Method, err error) {
-	for _, name := range f.methods {
-		method, err := dapm.ParseMethod(name)
-		if err != nil {
-			return nil, cli.Usagef("%w", err)
-		}
-		if !slices.Contains(methods, method) {
-			methods = append(methods, method)
-		}
-	}
-	switch {
-	case len(methods) > 0:
-		return methods, nil
+	switch methods, err = parseEach(f.methods, dapm.ParseMethod); {
+	case len(methods) > 0 || err != nil:
+		return methods, err
 	case f.opts.Betas == dapm.Rolling && f.forecast != "" && len(f.restrictions) == 0:
 		return []dapm.Method{dapm.FersonHarvey, dapm.FamaMacBeth}, nil
 	}

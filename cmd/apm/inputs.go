@@ -133,19 +133,18 @@ func (f *inputFlags) hint(err error) error {
 		return fmt.Errorf("%w; name it with --rf, or give --excess if the returns are excess returns already", err)
 	case errors.Is(err, panel.ErrFrequency):
 		return fmt.Errorf("%w (--frequency converts every file to a longer period)", err)
+	case errors.Is(err, engine.ErrNotIdentified) && strings.Contains(err.Error(), "no bias correction"):
+		return fmt.Errorf("%w (--winsorize 0.01, --no-bias-correction)", err)
 	case missing:
 		return fmt.Errorf("%w (--from, --to)", err)
 	}
 	return err
 }
 
-// splitNames reads a flag's list of names.
-func splitNames(flag, list string) ([]string, error) {
-	names := strings.Split(list, ",")
-	for i, name := range names {
-		if names[i] = strings.TrimSpace(name); names[i] == "" {
-			return nil, cli.Usagef("--%s %q has an empty name: write it like Mkt-RF,SMB,HML", flag, list)
-		}
+// explain is hint for an estimator whose options all come from flags.
+func (f *inputFlags) explain(err error) error {
+	if errors.Is(err, engine.ErrOptions) {
+		return cli.Usagef("%w", err)
 	}
-	return names, nil
+	return f.hint(err)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -46,18 +47,9 @@ the stocks that have all their returns in it.`,
 }
 
 func (f *sdfFlags) run(cmd *cobra.Command) error {
-	switch {
-	case len(f.models) == 0:
-		return cli.Usagef("give --returns, --factors and --model, such as --model Mkt-RF,SMB,HML")
-	case f.block < 1:
-		return cli.Usagef("--block must be positive")
-	}
-	models := make([][]string, len(f.models))
-	for i, list := range f.models {
-		var err error
-		if models[i], err = splitNames("model", list); err != nil {
-			return err
-		}
+	models, err := splitModels(f.models)
+	if err = cmp.Or(err, positive(cmd, "block")); err != nil {
+		return err
 	}
 	run, err := f.start(f.paths(), f.series)
 	if err != nil {

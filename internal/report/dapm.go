@@ -1,8 +1,6 @@
 package report
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
@@ -13,28 +11,12 @@ import (
 
 // DAPMDetails are the keys that only a dynamic model's fit has.
 type DAPMDetails struct {
-	Forecast       []string    `json:"forecast"`
-	Betas          string      `json:"betas"`
-	BiasCorrection bool        `json:"bias_correction"`
-	LaggedRisk     bool        `json:"lagged_risk,omitempty"`
-	Restrictions   []string    `json:"restrictions,omitempty"`
-	Use            Use         `json:"use"`
-	Bandwidths     *Bandwidths `json:"bandwidths,omitempty"`
-	Exposures      []Exposure  `json:"exposures,omitempty"`
-	Paths          Paths       `json:"paths"`
-}
-
-// Use counts what entered an estimate.
-type Use struct {
-	Balanced        bool           `json:"balanced"`
-	Assets          int            `json:"assets"`
-	Observations    int            `json:"observations"`
-	ShortLives      int            `json:"short_lives"`
-	MinObs          int            `json:"min_obs"`
-	SingularWindows int            `json:"singular_windows"`
-	Trim            int            `json:"trim,omitempty"`
-	Window          int            `json:"window,omitempty"`
-	SkippedPeriods  []panel.Period `json:"skipped_periods,omitempty"`
+	Forecast     []string    `json:"forecast"`
+	LaggedRisk   bool        `json:"lagged_risk,omitempty"`
+	Restrictions []string    `json:"restrictions,omitempty"`
+	Bandwidths   *Bandwidths `json:"bandwidths,omitempty"`
+	Exposures    []Exposure  `json:"exposures,omitempty"`
+	Paths        Paths       `json:"paths"`
 }
 
 // Bandwidths are nil where they are infinite, which JSON cannot say.
@@ -91,15 +73,19 @@ func FromDAPM(fits []*dapm.Fit, backend blas.Info) *Document {
 	d := newDocument("dapm", fits[0].Sample, backend)
 	for _, fit := range fits {
 		details := &DAPMDetails{
-			Forecast: append([]string{}, fit.Forecast...), Betas: fit.Betas.String(), BiasCorrection: fit.BiasCorrected,
-			Use: Use(fit.Use), Bandwidths: bandwidths(fit.Bandwidths), Paths: Paths{Periods: fit.Periods, Horizons: fit.Horizons},
+			Forecast: append([]string{}, fit.Forecast...), Bandwidths: bandwidths(fit.Bandwidths), Paths: Paths{Periods: fit.Periods, Horizons: fit.Horizons},
 		}
 		for _, path := range fit.Prices {
 			details.Paths.Prices = append(details.Paths.Prices, PricePath(path))
 		}
+		u := fit.Use
+		betas := &BetaDetails{Betas: fit.Betas.String(), BiasCorrection: fit.BiasCorrected, Use: Use{
+			Balanced: u.Balanced, Assets: u.Assets, Observations: u.Observations, ShortLives: u.ShortLives, MinObs: u.MinObs,
+			SingularWindows: u.SingularWindows, Trim: u.Trim, Window: u.Window, SkippedPeriods: u.SkippedPeriods,
+		}}
 		d.Fits = append(d.Fits, Fit{
 			Model: fit.Risk, Method: fit.Method.String(), RiskFree: fit.RiskFree, Coefficients: fit.Coefficients,
-			Covariance: rowsOf(fit.Covariance), Tests: append([]engine.Test{}, fit.Tests...), DAPMDetails: details,
+			Covariance: rowsOf(fit.Covariance), Tests: append([]engine.Test{}, fit.Tests...), BetaDetails: betas, DAPMDetails: details,
 		})
 		d.Warn(fit.Warnings...)
 	}
@@ -109,12 +95,6 @@ func FromDAPM(fits []*dapm.Fit, backend blas.Info) *Document {
 func bandwidths(b *dapm.Bandwidths) *Bandwidths {
 	if b == nil {
 		return nil
-	}
-	finite := func(h float64) *float64 {
-		if math.IsInf(h, 1) {
-			return nil
-		}
-		return &h
 	}
 	states := map[string]*float64{}
 	for name, h := range b.States {

@@ -5,16 +5,12 @@ import (
 	"maps"
 	"slices"
 	"strings"
-
-	"github.com/apm/apm/engine"
 )
-
-var methodTitles = map[string]string{"ols": "OLS", "qmle": "QMLE", "fm": "Fama-MacBeth", "fh": "Ferson-Harvey"}
 
 func (d *Document) dapmText(p *page) {
 	d.heading(p, "Dynamic prices of risk (Adrian, Crump and Moench)", [][]string{{"Priced", d.Fits[0].excessReturns()}})
 	for _, fit := range d.Fits {
-		p.line("\n%s with %s betas, per period", methodTitles[fit.Method], fit.Betas)
+		p.line("\n%s with %s betas, per period", methodTitle(fit.Method), fit.Betas)
 		p.table(fit.dapmFacts(), 3)
 		p.line("")
 		p.coefficients(fit.Coefficients)
@@ -33,36 +29,11 @@ func (d *Document) dapmText(p *page) {
 	}
 }
 
-func (fit Fit) dapmFacts() (facts [][]string) {
+func (fit Fit) dapmFacts() [][]string {
+	facts := fit.useFacts()
 	add := func(label, format string, args ...any) {
 		facts = append(facts, []string{"", label, fmt.Sprintf(format, args...)})
 	}
-	use, shape, correction := fit.Use, "unbalanced", "off"
-	if use.Balanced {
-		shape = "balanced"
-	}
-	if fit.BiasCorrection {
-		correction = "on"
-	} else if fit.Method == "qmle" {
-		correction = "not needed"
-	}
-	add("Used", "%s assets and %s returns, %s", count(use.Assets), count(use.Observations), shape)
-	var out []string
-	for _, rule := range []struct {
-		n      int
-		format string
-	}{
-		{use.ShortLives, "assets with fewer than " + count(use.MinObs) + " returns: %s"}, {use.SingularWindows, "returns in singular windows: %s"},
-		{use.Trim, "periods at each end: %s"}, {use.Window, "periods in the first window: %s"}, {len(use.SkippedPeriods), "periods with no regression: %s"},
-	} {
-		if rule.n > 0 {
-			out = append(out, fmt.Sprintf(rule.format, count(rule.n)))
-		}
-	}
-	if len(out) > 0 {
-		add("Left out", "%s", strings.Join(out, "; "))
-	}
-	add("Correction", "for noisy betas: %s", correction)
 	if b := fit.Bandwidths; b != nil {
 		assets := periods(b.Median)
 		if b.PlugIn {
@@ -90,22 +61,6 @@ func periods(bandwidth *float64) string {
 		return "infinite"
 	}
 	return fmt.Sprintf("%.4g", *bandwidth)
-}
-
-func testTitle(test engine.Test) string {
-	switch kind, risk, _ := strings.Cut(test.Name, ":"); {
-	case kind == "time_variation" && risk == "":
-		return "All prices of risk are constant"
-	case kind == "time_variation":
-		return "The price of " + risk + " is constant"
-	case kind == "betas":
-		return "All betas on " + risk + " are zero"
-	case kind == "betas_lr":
-		return "All betas are zero (likelihood ratio)"
-	case kind == "restrictions":
-		return "The restrictions hold"
-	}
-	return test.Name
 }
 
 func (p *page) exposures(fit Fit) {

@@ -78,7 +78,9 @@ type Fit struct {
 	// Truth has the true coefficients of a simulated market.
 	Truth []float64 `json:"truth,omitempty"`
 	*SDFDetails
+	*BetaDetails
 	*DAPMDetails
+	*TwoPassDetails
 }
 
 // A Series is a value for each period.

@@ -15,9 +15,12 @@ import (
 // WriteText writes the document as aligned tables. Warnings are not part of it.
 func (d *Document) WriteText(w io.Writer) error {
 	var p page
-	if d.Fits[0].DAPMDetails != nil {
+	switch first := d.Fits[0]; {
+	case first.DAPMDetails != nil:
 		d.dapmText(&p)
-	} else {
+	case first.TwoPassDetails != nil:
+		d.twoPassText(&p)
+	default:
 		d.sdfText(&p)
 	}
 	if d.Demo != nil {
@@ -147,11 +150,26 @@ func number(x float64) string {
 	return fmt.Sprintf("%.4f", x)
 }
 
+// precise has a digit more than number, for returns in decimal units.
+func precise(x float64) string {
+	if size := math.Abs(x); size >= 1e-4 && size < 1e3 {
+		return fixed(x, 5)
+	}
+	return number(x)
+}
+
+func fixed(x float64, decimals int) string {
+	if math.IsNaN(x) {
+		return "-"
+	}
+	return strconv.FormatFloat(x, 'f', decimals, 64)
+}
+
 func probability(p float64) string {
 	if p < 0.001 {
 		return "<0.001"
 	}
-	return fmt.Sprintf("%.3f", p)
+	return fixed(p, 3)
 }
 
 // count writes 1234567 as 1,234,567.

@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -65,6 +66,23 @@ func Close(t testing.TB, what string, got, want []float64, tolerance float64) {
 		if !(math.Abs(got[i]-want[i]) <= tolerance*math.Abs(want[i])) {
 			t.Fatalf("%s[%d]: got %.15g, want %.15g", what, i, got[i], want[i])
 		}
+	}
+}
+
+// Gap returns the largest relative difference from the wanted values.
+func Gap(got, want []float64) (gap float64) {
+	for i := range want {
+		gap = max(gap, math.Abs(got[i]/want[i]-1))
+	}
+	return gap
+}
+
+// Within logs some figures of a simulation, and checks that each lies between the bounds.
+func Within(t testing.TB, what string, values []float64, low, high float64) {
+	t.Helper()
+	t.Logf("%s: %.4g", what, values)
+	if !(slices.Min(values) >= low && slices.Max(values) <= high) {
+		t.Errorf("%s: not all of %.4g are from %v to %v", what, values, low, high)
 	}
 }
 

@@ -259,7 +259,7 @@ func (j *job) chooseNumbers(h *header, l *layout, rows [][][]byte) error {
 		j.note("its decimal mark is a comma")
 	}
 	l.plain = numberReader{comma: comma, letters: true}
-	l.numbers = numberReader{comma: comma, letters: j.returns, codes: frenchCodes, percent: j.report.Units == Percent}
+	l.numbers = numberReader{comma: comma, letters: j.returns || j.letters, codes: frenchCodes, percent: j.report.Units == Percent}
 	switch {
 	case j.Prices && l.numbered:
 		l.numbers.codes = nil // a midpoint may be -99.99

@@ -19,7 +19,7 @@ import (
 type Report struct {
 	// Format lists the containers and encodings, outermost first. It is empty for plain delimited text.
 	Format []string
-	// Layout is "crsp", "ciz", "tidyfinance", "jkp", "long", "french", "q" or "wide".
+	// Layout is "crsp", "ciz", "tidyfinance", "jkp", "long", "french", "q", "wide", or "assets" for a table with no dates.
 	Layout string
 	// Columns names the stock, value and date columns of a long table.
 	Columns []string
@@ -74,6 +74,7 @@ type job struct {
 	Options
 	name      string
 	returns   bool // and not factors
+	letters   bool // CRSP's letters are missing values, as they are in returns
 	chunkSize int  // zero for the default; tests make it small
 	report    Report
 
@@ -117,12 +118,8 @@ func (j *job) stream(ctx context.Context, r io.Reader, size int64) (*panel.Panel
 		r = &progressReader{counter{Reader: r}, size, j.Progress}
 	}
 	p, err := j.read(ctx, r, whole)
-	if located, ok := errors.AsType[locatedError](err); ok {
-		located.setFile(j.name)
-		return nil, nil, err
-	}
 	if err != nil {
-		return nil, nil, fmt.Errorf("%s: %w", j.name, err)
+		return nil, nil, j.locate(err)
 	}
 	return p, &j.report, nil
 }
@@ -150,15 +147,32 @@ func (j *job) read(ctx context.Context, r io.Reader, whole *io.SectionReader) (*
 	return j.finish(values, prices)
 }
 
-// open finds the table in a file, and returns its rows as delimited text.
-func (j *job) open(r io.Reader, whole *io.SectionReader) (head *header, shape *layout, body io.Reader, err error) {
+// locate puts the file's name in an error.
+func (j *job) locate(err error) error {
+	if located, ok := errors.AsType[locatedError](err); ok {
+		located.setFile(j.name)
+		return err
+	}
+	return fmt.Errorf("%s: %w", j.name, err)
+}
+
+// settle checks the options.
+func (j *job) settle() (err error) {
 	if !(j.MinPrice >= 0) || !(j.Winsorize >= 0 && j.Winsorize < 0.5) {
-		return nil, nil, nil, fmt.Errorf("%w: the least price cannot be negative, and the share to winsorize must be under 0.5", panel.ErrInvalid)
+		return fmt.Errorf("%w: the least price cannot be negative, and the share to winsorize must be under 0.5", panel.ErrInvalid)
 	}
 	if j.encoding, err = htmlindex.Get(cmp.Or(j.Encoding, "windows-1252")); err != nil {
-		return nil, nil, nil, fmt.Errorf("unknown encoding %q: name one such as windows-1251 or shift_jis", j.Encoding)
+		return fmt.Errorf("unknown encoding %q: name one such as windows-1251 or shift_jis", j.Encoding)
 	}
 	j.dates.format, j.Prices = j.DateFormat, j.Prices && j.returns
+	return nil
+}
+
+// open finds the table in a file, and returns its rows as delimited text.
+func (j *job) open(r io.Reader, whole *io.SectionReader) (head *header, shape *layout, body io.Reader, err error) {
+	if err := j.settle(); err != nil {
+		return nil, nil, nil, err
+	}
 	text, err := j.decode(r, whole)
 	if err == nil {
 		head, body, err = j.findHeader(text)

@@ -85,3 +85,14 @@ func Vec(a mat.Matrix) *mat.Dense {
 	data := Flat(a.T())
 	return mat.NewDense(len(data), 1, data)
 }
+
+// Column returns a vector as a matrix.
+func Column(x []float64) *mat.Dense { return mat.NewDense(len(x), 1, x) }
+
+// Form returns x'Wx.
+func Form(x, w mat.Matrix) float64 { return Mul(x.T(), w, x).At(0, 0) }
+
+// Bartlett returns Newey and West's weight for each pair of n periods.
+func Bartlett(n, lags int) *mat.Dense {
+	return Build(n, n, func(s, t int) float64 { return max(0, 1-float64(max(s-t, t-s))/float64(lags+1)) })
+}

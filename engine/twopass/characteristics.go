@@ -1,0 +1,148 @@
+package twopass
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
+	"github.com/apm/apm/panel"
+)
+
+// characteristics are matched to the assets by name.
+type characteristics struct {
+	fixed  []panel.Characteristic
+	moving []history
+}
+
+// A history is a characteristic that changes over time.
+type history struct {
+	name   string
+	series map[string]panel.Series
+	// before has, for each period of the sample, the position of the one before it on the characteristic's calendar, or -1.
+	before []int
+}
+
+func (s *sample) newHistory(c panel.Characteristic) (history, error) {
+	h, calendar := history{name: c.Name, series: make(map[string]panel.Series, c.ByPeriod.Len())}, s.Returns.Periods()
+	if f := c.ByPeriod.Frequency(); f != s.Returns.Frequency() {
+		return h, fmt.Errorf("%w: the returns are %v but the characteristic %s is %v", panel.ErrFrequency, s.Returns.Frequency(), c.Name, f)
+	}
+	for i := range c.ByPeriod.Len() {
+		series := c.ByPeriod.Series(i)
+		h.series[series.Name] = series
+	}
+	for _, period := range s.Periods {
+		before := period.Add(-1)
+		if at, _ := s.Returns.Position(period); at > 0 {
+			before = calendar[at-1]
+		}
+		at, found := c.ByPeriod.Position(before)
+		if !found {
+			at = -1
+		}
+		h.before = append(h.before, at)
+	}
+	return h, nil
+}
+
+// matchCharacteristics leaves out the assets that never have them all.
+func (s *sample) matchCharacteristics() error {
+	if len(s.Characteristics) == 0 {
+		return nil
+	}
+	for _, c := range s.Characteristics {
+		switch {
+		case c.Name == "" || (c.ByAsset == nil) == (c.ByPeriod.Len() == 0):
+			return fmt.Errorf("%w: the characteristic %q needs a name, and values either by asset or by period", engine.ErrOptions, c.Name)
+		case c.ByAsset != nil:
+			s.fixed = append(s.fixed, c)
+		default:
+			h, err := s.newHistory(c)
+			if err != nil {
+				return err
+			}
+			s.moving = append(s.moving, h)
+		}
+	}
+	var kept []prepare.Asset
+	lacking, balanced := "", true
+	for i, a := range s.Assets {
+		count := 0
+		for _, spell := range s.pricedSpells(i) {
+			count += spell.End - spell.Start
+		}
+		if s.use.NoCharacteristic += a.Count - count; count < a.Count && lacking == "" {
+			lacking = s.Name(i)
+		}
+		if count > 0 {
+			kept, balanced = append(kept, a), balanced && a.Count == len(s.Periods)
+		}
+	}
+	switch {
+	case len(kept) == 0 && lacking != "":
+		return fmt.Errorf("%w: no return has all the characteristics; their assets must be named as in the returns, such as %q, "+
+			"and dated ones must cover the periods before the returns", engine.ErrTooFewObservations, lacking)
+	case lacking != "":
+		s.warnings = append(s.warnings, fmt.Sprintf("%s left out of the cross-section for want of a characteristic, starting with %s",
+			prepare.Plural(s.use.NoCharacteristic, "return is", "returns are"), lacking))
+	}
+	s.Assets, s.Balanced = kept, balanced
+	return nil
+}
+
+// pricedSpells returns the stretches in which asset i has a return and every characteristic.
+func (s *sample) pricedSpells(i int) []prepare.Spell {
+	spells := s.Assets[i].Spells
+	for _, c := range s.fixed {
+		if x, found := c.ByAsset[s.Name(i)]; !found || math.IsNaN(x) {
+			return nil
+		}
+	}
+	for _, h := range s.moving {
+		series, all := h.series[s.Name(i)], spells
+		spells = nil
+		for _, spell := range all {
+			for t, start := spell.Start, spell.Start; t <= spell.End; t++ {
+				if t < spell.End && !math.IsNaN(series.At(h.before[t])) {
+					continue
+				}
+				if t > start {
+					spells = append(spells, prepare.Spell{Start: start, End: t})
+				}
+				start = t + 1
+			}
+		}
+	}
+	return spells
+}
+
+// movingValues returns the characteristics that change, over asset i's life and zero outside the spells.
+func (s *sample) movingValues(w *work.Scratch, i int, spells []prepare.Spell) *mat.Dense {
+	a := s.Assets[i]
+	values := w.ZeroMatrix(len(s.moving), a.End-a.Start)
+	for j, h := range s.moving {
+		series, row := h.series[s.Name(i)], values.RawRowView(j)
+		for _, spell := range spells {
+			for t := spell.Start; t < spell.End; t++ {
+				row[t-a.Start] = series.At(h.before[t])
+			}
+		}
+	}
+	return values
+}
+
+// characteristicNames are in the order of the regressors: the fixed ones first.
+func (s *sample) characteristicNames() (names []string) {
+	for _, c := range s.fixed {
+		names = append(names, c.Name)
+	}
+	for _, h := range s.moving {
+		names = append(names, h.name)
+	}
+	return slices.Clip(names)
+}

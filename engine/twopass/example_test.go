@@ -1,0 +1,29 @@
+package twopass_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+
+	"github.com/apm/apm/engine/economy"
+	"github.com/apm/apm/engine/twopass"
+)
+
+func ExampleEstimate() {
+	ctx, config := context.Background(), economy.Default()
+	config.Assets, config.Factors = 5000, config.Factors[:2]
+	market, err := economy.Simulate(ctx, config)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fit, err := twopass.Estimate(ctx, market.Returns, market.Factors, twopass.Options{Method: twopass.WLS})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, c := range fit.Coefficients[1:] {
+		fmt.Printf("%s %.4f (Shanken %.4f, Newey-West %.4f)\n", c.Name, c.Estimate, c.SE, c.SEBy[twopass.NeweyWest])
+	}
+	// Output:
+	// Mkt-RF 0.0056 (Shanken 0.0013, Newey-West 0.0014)
+	// SMB -0.0002 (Shanken 0.0009, Newey-West 0.0009)
+}

@@ -1,0 +1,102 @@
+package twopass_test
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/economy"
+	"github.com/apm/apm/engine/twopass"
+	"github.com/apm/apm/internal/testkit"
+	"github.com/apm/apm/panel"
+)
+
+func TestMain(m *testing.M) { testkit.Main(m) }
+
+var allMethods = []twopass.Method{twopass.OLS, twopass.WLS, twopass.GLS, twopass.ML, twopass.TruncatedML, twopass.GMM1, twopass.GMM2}
+
+func portfolios(seed uint64, assets, periods, factors int) economy.Config {
+	c := economy.Default()
+	c.Seed, c.Assets, c.Periods, c.Factors, c.ResidualMedian, c.MeanLife, c.GapRate = seed, assets, periods, c.Factors[:factors], 0.02, 0, 0
+	return c
+}
+
+func stocks(seed uint64, assets, periods, factors int) economy.Config {
+	c := economy.Default()
+	c.Seed, c.Assets, c.Periods, c.Factors, c.MeanLife = seed, assets, periods, c.Factors[:factors], 150
+	return c
+}
+
+func simulate(t testing.TB, c economy.Config) *economy.Market {
+	market, err := economy.Simulate(t.Context(), c)
+	testkit.Must(t, err)
+	return market
+}
+
+// awkward has what the simulated economy lacks: correlated factors, correlated residuals and pricing errors.
+func awkward(t testing.TB, c economy.Config) *economy.Market {
+	market, rng := simulate(t, c), rand.New(rand.NewPCG(c.Seed, 1))
+	common := make([]float64, c.Periods)
+	for at := range common {
+		common[at] = 0.01 * rng.NormFloat64()
+	}
+	first := market.Factors.Series(0)
+	return &economy.Market{
+		Returns: testkit.Edit(t, market.Returns, func(i, at int, x float64) float64 {
+			return x + math.Cos(float64(i))*common[at] + 0.002*math.Sin(float64(3*i))
+		}),
+		Factors: testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
+			if i == 0 || i == len(c.Factors) {
+				return x
+			}
+			return x + 0.3*first.At(at)
+		}),
+	}
+}
+
+func estimate(t testing.TB, market *economy.Market, opts twopass.Options) *twopass.Fit {
+	t.Helper()
+	fit, err := twopass.Estimate(t.Context(), market.Returns, market.Factors, opts)
+	testkit.Must(t, err)
+	return fit
+}
+
+func fail(t *testing.T, market *economy.Market, opts twopass.Options) error {
+	_, err := twopass.Estimate(t.Context(), market.Returns, market.Factors, opts)
+	return err
+}
+
+func errorsOf(fit *twopass.Fit, kind string) (values []float64) {
+	for _, c := range fit.Coefficients {
+		values = append(values, c.SEBy[kind])
+	}
+	return values
+}
+
+// find returns a test of a fit, or one whose values are NaN.
+func find(fit *twopass.Fit, name string) engine.Test {
+	if i := slices.IndexFunc(fit.Tests, func(test engine.Test) bool { return test.Name == name }); i >= 0 {
+		return fit.Tests[i]
+	}
+	return engine.Test{Statistic: math.NaN(), P: math.NaN()}
+}
+
+func roots(covariance mat.Matrix) (values []float64) {
+	for i, _ := covariance.Dims(); i > 0; i-- {
+		values = append(values, math.Sqrt(covariance.At(len(values), len(values))))
+	}
+	return values
+}
+
+// size is a characteristic that does not change.
+func size(market *economy.Market) panel.Characteristic {
+	c := panel.Characteristic{Name: "size", ByAsset: map[string]float64{}}
+	for i, name := range market.Returns.Names() {
+		c.ByAsset[name] = 5 + math.Sin(float64(i*i))
+	}
+	return c
+}

@@ -1,0 +1,158 @@
+package twopass
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
+	"github.com/apm/apm/panel"
+)
+
+// A model is a set of factors on the sample. All the estimators work on whitened
+// factors, f̃ = L⁻¹(f - f̄) with LL' = Σf, so that Σf is the identity in every formula
+// and c = γ'γ. Premia go back to the factors' own units only when they are labelled.
+type model struct {
+	*sample
+	w       *work.Scratch
+	factors []string
+	// names are the coefficients'. The k premia start at first; steady regressors do not change over time.
+	names            []string
+	first, k, steady int
+
+	z           *mat.Dense // (1, f̃), a column for each period
+	root        *mat.Dense // L
+	whiteMeans  []float64  // L⁻¹f̄
+	toUnits     *mat.Dense // takes whitened premia to the reported ones
+	fromUnits   *mat.Dense // its inverse
+	nearlyAlike []string   // a warning
+
+	paper     *balanced
+	stocks    *stocks
+	estimates [GMM2 + 1]*estimate
+}
+
+func (s *sample) newModel(factors *panel.Panel, names []string) (*model, error) {
+	m := &model{sample: s, w: work.New(s.run.Backend), factors: names, k: len(names)}
+	if !s.NoZeroBeta {
+		m.names, m.first = []string{"const"}, 1
+	}
+	m.names = slices.Concat(m.names, names, s.characteristicNames())
+	m.steady = len(m.names) - len(s.moving)
+	for i, name := range m.names {
+		if slices.Contains(m.names[:i], name) {
+			return nil, fmt.Errorf("%w: two coefficients would be named %q", engine.ErrOptions, name)
+		}
+	}
+	if len(s.Assets) < len(m.names) {
+		return nil, fmt.Errorf("%w: %s at least %d returns %s, and %s as many assets", engine.ErrTooFewObservations,
+			prepare.Plural(len(s.Assets), "asset has", "assets have"), s.MinObs, prepare.Span(s.Periods),
+			prepare.Plural(len(m.names), "coefficient needs", "coefficients need"))
+	}
+	if s.MinAssets > 0 && (s.MinAssets < len(m.names) || s.MinAssets > len(s.Assets)) {
+		return nil, fmt.Errorf("%w: the least number of assets in a period is %d, and must be from %d to the %d of the sample",
+			engine.ErrOptions, s.MinAssets, len(m.names), len(s.Assets))
+	}
+	f := mat.NewDense(len(s.Periods), m.k, nil)
+	err := factors.Fill(f, s.Periods, names)
+	if err == nil {
+		m.nearlyAlike, err = prepare.CheckCollinear(s.run, f, names, s.Periods)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return m, m.whiten(f)
+}
+
+func (m *model) whiten(f *mat.Dense) error {
+	w, n, k := m.w, len(m.Periods), m.k
+	centred, means := mat.DenseCopyOf(f.T()), w.Matrix(k, 1)
+	for j := range k {
+		means.Set(j, 0, floats.Sum(centred.RawRowView(j))/float64(n))
+		floats.AddConst(-means.At(j, 0), centred.RawRowView(j))
+	}
+	covariance := work.Scaled(1/float64(n), w.Mul(centred, centred.T()))
+	root, inverse, err := work.Roots(covariance)
+	if err != nil {
+		return &engine.CollinearError{Factors: m.factors, Where: prepare.Span(m.Periods)}
+	}
+	m.z = w.Matrix(1+k, n)
+	floats.AddConst(1, m.z.RawRowView(0))
+	w.Check(w.Backend.Mul(w.Rows(m.z, 1, k), inverse, centred))
+	m.root, m.whiteMeans, m.toUnits, m.fromUnits = root, w.Mul(inverse, means).RawMatrix().Data, root, inverse
+	if m.UnivariateBetas { // their premia are diag(Σf) Σf⁻¹ γ
+		m.toUnits = work.Build(k, k, func(i, j int) float64 { return covariance.At(i, i) * inverse.At(j, i) })
+		m.fromUnits = work.Build(k, k, func(i, j int) float64 { return root.At(j, i) / covariance.At(j, j) })
+	}
+	return w.Err
+}
+
+// premia returns the factors' part of a vector of coefficients.
+func (m *model) premia(gamma []float64) []float64 { return gamma[m.first:][:m.k] }
+
+// regressors sets x to asset i's steady regressors.
+func (m *model) regressors(x []float64, i int, beta []float64) {
+	x[0] = 1
+	copy(m.premia(x), beta)
+	for j, c := range m.fixed {
+		x[m.first+m.k+j] = c.ByAsset[m.Name(i)]
+	}
+}
+
+// discount returns 1 - γ'f̃ in each period. Times a residual, it is that residual's effect on a mean return and on the betas together.
+func (m *model) discount(gamma []float64) []float64 {
+	d := slices.Clone(m.z.RawRowView(0))
+	for j, g := range m.premia(gamma) {
+		floats.AddScaled(d, -g, m.z.RawRowView(1+j))
+	}
+	return d
+}
+
+// whyNoCovariance returns "" if the panel has the shape for an N x N covariance matrix of full rank.
+func (m *model) whyNoCovariance() string {
+	n, needed := len(m.Assets), len(m.Assets)+m.k+1
+	switch {
+	case len(m.Periods) < needed:
+		return fmt.Sprintf("%d assets and %s take at least %d periods, and the sample has %d", n, prepare.Plural(m.k, "factor", "factors"), needed, len(m.Periods))
+	case !m.Balanced:
+		why := "the panel is unbalanced"
+		if stretch := m.completeStretch(); len(stretch) >= needed {
+			why += fmt.Sprintf(" (all %d assets have returns %s)", n, prepare.Span(stretch))
+		}
+		return why
+	case len(m.moving) > 0:
+		return "the characteristic " + m.moving[0].name + " gives each period a regression of its own"
+	}
+	return ""
+}
+
+// notIdentified explains a cross-section that does not determine the coefficients.
+func (m *model) notIdentified(corrected bool, err error) error {
+	cause := "the regressors " + strings.Join(m.names, ", ") + " do not vary enough across the assets to tell their coefficients apart"
+	switch {
+	case errors.Is(err, blas.ErrNotFinite):
+		cause = "a return or a characteristic is infinite, or too large to square"
+	case corrected:
+		cause += " once the betas' noise is taken out, which happens with a useless factor or with outliers; try fewer factors, cleaner returns, WLS, or no bias correction"
+	}
+	extremes := prepare.FindExtremes(m.Returns, m.Periods)
+	return fmt.Errorf("%w: %s (%w)", engine.ErrNotIdentified, strings.Join(append([]string{cause}, extremes.Warnings()...), "; "), err)
+}
+
+// exactFit is the share of an asset's second moment below which its residual variance is rounding error.
+const exactFit = 1e-13
+
+func (m *model) noVariance(i int) string {
+	return fmt.Sprintf("the factors fit the returns of %s exactly", m.Name(i))
+}
+
+func (m *model) noWeight(i int) error {
+	return fmt.Errorf("%w: %s, so WLS would give it an infinite weight; leave it out, or use OLS", engine.ErrNotIdentified, m.noVariance(i))
+}

@@ -1,0 +1,102 @@
+package twopass
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/internal/enum"
+	"github.com/apm/apm/panel"
+)
+
+// DefaultMinObs is the number of returns that an asset needs, unless the sample is short.
+const DefaultMinObs = 60
+
+// A Method estimates the premia. All but OLS and WLS need a balanced panel with more periods than assets and factors together.
+type Method int
+
+// The methods.
+const (
+	OLS         Method = iota // equation 4
+	WLS                       // equation 6
+	GLS                       // equation 5
+	ML                        // Proposition 3
+	TruncatedML               // ML, or GLS if any ML premium is over twice the GLS one in size
+	GMM1                      // Proposition 5 with the weights of equation 39, which equals ML
+	GMM2                      // the sequential estimator of equations 44 and 45
+)
+
+var methodNames = []string{"ols", "wls", "gls", "ml", "ml-truncated", "gmm1", "gmm2"}
+
+// String returns "ols", "wls", "gls", "ml", "ml-truncated", "gmm1" or "gmm2".
+func (m Method) String() string { return enum.Name(methodNames, m) }
+
+// ParseMethod is the inverse of [Method.String], in any letter case.
+func ParseMethod(name string) (Method, error) { return enum.Parse[Method]("method", methodNames, name) }
+
+func (m Method) needsCovariance() bool { return m != OLS && m != WLS }
+
+// The keys of [engine.Coefficient.SEBy].
+const (
+	FamaMacBeth  = "fama_macbeth" // equation 7, which ignores the error in the betas; for OLS, WLS and GLS
+	Shanken      = "shanken"      // equation 9; for all but GMM2
+	Misspecified = "misspecified" // Proposition 1, which allows pricing errors; for OLS, WLS and GLS
+	NeweyWest    = "newey_west"   // robust to heteroskedasticity and serial correlation
+	GMM          = "gmm"          // from the optimal weights of GMM2
+)
+
+// Options specify a model and its sample. Returns are simple net returns. A nil pointer means the default; write new(0) for zero.
+type Options struct {
+	// Model names the factors; if empty, all but the risk-free rate.
+	Model []string
+	// NonTraded names factors that are not excess returns. Their means are not
+	// compared with their premia, and a model with one has no GRS test.
+	NonTraded []string
+	// Characteristics are further regressors of the cross-section. One that changes
+	// over time explains the next period's return, and needs OLS or WLS.
+	Characteristics []panel.Characteristic
+
+	Method Method
+	// NoZeroBeta leaves out γ₀, and so holds the zero-beta rate at the risk-free rate.
+	NoZeroBeta bool
+	// UnivariateBetas gives the premia on betas from a regression on each factor alone (equation A46).
+	UnivariateBetas bool
+	// Lags is that of Newey and West's weights. By default the standard errors
+	// take floor(4 (T/100)^(2/9)), and the N x N matrices of GMM none.
+	Lags *int
+	// SkipTests leaves out the tests and the measures of fit, which cost far more than OLS or WLS on many assets.
+	SkipTests bool
+
+	// BiasCorrection removes the effect of noise in the betas from OLS and WLS. By default it is on for unbalanced panels.
+	BiasCorrection *bool
+	// MinObs is the number of returns that an asset needs. Zero means [DefaultMinObs], or half the periods if that is less.
+	MinObs int
+	// MinAssets is the number of assets that a period needs. Zero means twice the
+	// number of coefficients, or as many as the fullest period has if that is less.
+	MinAssets int
+
+	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
+	RiskFree string
+	// Excess says that the risk-free rate has been subtracted already.
+	Excess bool
+	// From and To bound the sample, inclusive; if zero, it is all that returns and factors share.
+	From, To panel.Period
+
+	// Engine says how to run.
+	Engine engine.Options
+}
+
+func (o Options) check(models [][]string, methods []Method) error {
+	problem := ""
+	switch {
+	case len(models) == 0 || len(methods) == 0:
+		problem = "there is no model, or no method"
+	case slices.Min(methods) < OLS || slices.Max(methods) > GMM2:
+		problem = fmt.Sprintf("the methods %v are not all among %v", methods, methodNames)
+	case o.MinObs < 0 || o.MinAssets < 0 || o.Lags != nil && *o.Lags < 0:
+		problem = "the lags and the least numbers of returns and assets cannot be negative"
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w: %s", engine.ErrOptions, problem)
+}

@@ -1,0 +1,110 @@
+package twopass_test
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/twopass"
+	"github.com/apm/apm/internal/testkit"
+	"github.com/apm/apm/internal/testkit/realdata"
+	"github.com/apm/apm/panel"
+)
+
+const vintage, vintageFactors, french = "prepared/ff25_2012_vintage.csv", "prepared/ff3_2012_vintage.csv", "factors/F-F_Research_Data_Factors.csv"
+
+func TestAgreesWithNumPy(t *testing.T) {
+	market := realdata.Load(t, vintage, vintageFactors)
+	var jobs []map[string]any
+	var all []twopass.Options
+	for _, model := range [][]string{{"Mkt-RF", "SMB", "HML"}, {"Mkt-RF"}, {"HML", "SMB"}} {
+		for _, from := range []panel.Period{panel.Month(1964, 1), panel.Month(1998, 7)} {
+			for _, method := range allMethods[:4] {
+				all = append(all, twopass.Options{Model: model, Method: method, From: from})
+				jobs = append(jobs, map[string]any{
+					"command": "twopass", "returns": testkit.Data(t, vintage), "factors": testkit.Data(t, vintageFactors),
+					"model": model, "method": method.String(), "from": from, "to": "2003-12",
+				})
+			}
+		}
+	}
+	var results []struct {
+		Estimate []float64
+		SE       map[string][]float64
+		Q, GRS   float64
+	}
+	testkit.Baseline(t, jobs, &results)
+	testkit.EachBackend(t, func(t *testing.T, backend blas.Backend) {
+		worst := 0.0
+		for i, opts := range all {
+			opts.Engine = engine.Options{Backend: backend}
+			fit, result := estimate(t, market, opts), results[i]
+			got, want := append(testkit.Estimates(fit.Coefficients), find(fit, "grs").Statistic), append(result.Estimate, result.GRS) //nolint:gocritic // a copy
+			for kind, se := range result.SE {
+				got, want = append(got, errorsOf(fit, kind)...), append(want, se...)
+			}
+			if test := find(fit, "cst_"+opts.Method.String()); test.Name != "" {
+				got, want = append(got, test.Statistic*float64(test.DF[0])/float64(test.DF[1])), append(want, result.Q)
+			}
+			testkit.Close(t, fmt.Sprint(jobs[i]), got, want, 1e-8)
+			worst = max(worst, testkit.Gap(got, want))
+		}
+		t.Logf("the largest relative difference over %d fits is %.0e", len(all), worst)
+	})
+}
+
+func TestTables12And13(t *testing.T) {
+	fits := fitEach(t, realdata.Load(t, vintage, vintageFactors), twopass.Options{}, twopass.OLS, twopass.WLS, twopass.GLS, twopass.GMM2, twopass.ML)
+	var table strings.Builder
+	percent := func(x []float64) []float64 { return floats.ScaleTo(x, 100, x) }
+	for _, fit := range fits {
+		fmt.Fprintf(&table, "%v %.3f %.3f %.3f %.2f\n", fit.Method, percent(testkit.Estimates(fit.Coefficients)), percent(testkit.SEs(fit.Coefficients)),
+			percent(errorsOf(fit, twopass.Misspecified)), find(fit, "factor_means").Statistic)
+	}
+	for _, test := range fits[0].Tests[1:] {
+		fmt.Fprintf(&table, "%s %.3f %.3f\n", test.Name, test.Statistic, test.P)
+	}
+	t.Log("\n", table.String(), percent(fits[0].FactorMeans))
+	testkit.Mentions(t, []string{table.String()}, "ols [1.352 -0.862 ", "wls [1.373 -0.862 ", "gls [1.535 -1.030 ", "ml [1.777 -1.271 ",
+		"gmm2 [1.498 -1.005 0.290 0.459] [0.277 0.347 0.150 0.138]", "j_gmm2 43.741", "grs 3.069", "cst_gls 2.17", "cst_ml 2.14", "lrt 43.8")
+}
+
+func TestFilesAsDownloaded(t *testing.T) {
+	raw := realdata.Load(t, "factors/25_Portfolios_5x5_CSV.zip", french)
+	for _, fit := range fitEach(t, raw, twopass.Options{From: panel.Month(1964, 1), To: panel.Month(2003, 12)}, allMethods...) {
+		// A later vintage of the paper's data gives its finding.
+		if market := fit.Coefficients[1]; market.Estimate > -0.005 || market.Estimate < -0.015 {
+			t.Errorf("%v: %+v", fit.Method, market)
+		}
+	}
+	industries := realdata.Load(t, "factors/48_Industry_Portfolios.CSV", french)
+	for _, fit := range fitEach(t, industries, twopass.Options{}, allMethods[:2]...) {
+		if u := fit.Use; u.Balanced || u.Assets != 48 || len(u.SkippedPeriods) > 0 || u.Observations != fit.Sample.Observations {
+			t.Errorf("%v: %+v", fit.Method, u)
+		}
+	}
+	testkit.Is(t, fail(t, industries, twopass.Options{Method: twopass.GLS}), twopass.ErrNoCovariance, "all 48 assets have returns from 1969-07")
+}
+
+func TestRealStocksFollowTheFormulas(t *testing.T) {
+	market := realdata.Load(t, "stocks/nyse_amex_1963_1993.csv.gz", french)
+	// The plain version wants the factors on the calendar of the returns, and is slow: it gets every eighth stock.
+	periods, names := market.Returns.Periods(), []string{"Mkt-RF", "SMB", "RF"}
+	values := mat.NewDense(len(periods), len(names), nil)
+	testkit.Must(t, market.Factors.Fill(values, periods, names))
+	var some []panel.Series
+	for i := 0; i < market.Returns.Len(); i += 8 {
+		some = append(some, market.Returns.Series(i))
+	}
+	var errs [2]error
+	market.Factors, errs[0] = panel.FromMatrix(periods, names, values)
+	market.Returns, errs[1] = panel.New(periods, some)
+	testkit.Must(t, errors.Join(errs[:]...))
+	checkStocks(t, market, twopass.Options{Method: twopass.WLS, MinObs: 60, BiasCorrection: new(true)})
+}

@@ -1,0 +1,128 @@
+package twopass
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
+	"github.com/apm/apm/panel"
+)
+
+// A sample is the returns and characteristics that all models share, with the options settled.
+type sample struct {
+	Options
+	prepare.Market
+	characteristics
+	run      *prepare.Run
+	models   [][]string
+	correct  bool
+	use      Use
+	warnings []string
+}
+
+func newSample(returns, factors *panel.Panel, models [][]string, opts Options) (*sample, error) {
+	if returns.Len() == 0 || factors.Len() == 0 {
+		return nil, fmt.Errorf("%w: returns and factors are both needed", panel.ErrInvalid)
+	}
+	s := &sample{Options: opts, Market: prepare.Market{Returns: returns}}
+	var err error
+	if s.run, err = prepare.NewRun(opts.Engine, 0); err != nil {
+		return nil, err
+	}
+	needed, err := s.resolveNames(factors, models)
+	if err != nil {
+		return nil, err
+	}
+	if s.Periods, err = panel.Align(returns, factors, needed, s.From, s.To); err != nil {
+		return nil, err
+	}
+	warnings, err := s.Load(factors, s.RiskFree)
+	if err != nil {
+		return nil, err
+	}
+	s.warnings = slices.Concat(s.run.Warnings(), prepare.CheckCoverage(returns, factors, s.Periods, s.From, s.To), warnings)
+	if s.Lags != nil && *s.Lags >= len(s.Periods) {
+		return nil, fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, *s.Lags, len(s.Periods))
+	}
+	return s, s.selectAssets()
+}
+
+// resolveNames spells the models as the factors do, and returns every series that the sample needs.
+func (s *sample) resolveNames(factors *panel.Panel, models [][]string) (needed []string, err error) {
+	if s.RiskFree, err = prepare.RiskFree(factors, s.RiskFree, !s.Excess); err != nil {
+		return nil, err
+	}
+	if s.NonTraded, err = prepare.Names(factors, s.NonTraded); err != nil {
+		return nil, err
+	}
+	for _, model := range models {
+		if model, err = prepare.Model(factors, model, s.RiskFree); err != nil {
+			return nil, err
+		}
+		s.models, needed = append(s.models, model), append(needed, model...)
+	}
+	if s.Excess {
+		s.RiskFree = ""
+		return needed, nil
+	}
+	return append(needed, s.RiskFree), nil
+}
+
+func (s *sample) selectAssets() error {
+	factors := len(slices.MaxFunc(s.models, func(a, b []string) int { return len(a) - len(b) }))
+	n, least := len(s.Periods), factors+2
+	s.MinObs = cmp.Or(s.MinObs, min(max(min(DefaultMinObs, n/2), 2*least), n))
+	switch {
+	case n < least:
+		return fmt.Errorf("%w: the sample has %s, and the model needs %d", engine.ErrTooFewObservations, prepare.Plural(n, "period", "periods"), least)
+	case s.MinObs < least || s.MinObs > n:
+		return fmt.Errorf("%w: the least number of returns is %d, and must be from %d to the %d periods of the sample", engine.ErrOptions, s.MinObs, least, n)
+	}
+	s.Select(s.MinObs)
+	s.use = Use{MinObs: s.MinObs, ShortLives: s.Described.Assets - len(s.Assets)}
+	if err := s.matchCharacteristics(); err != nil {
+		return err
+	}
+	if short := s.use.ShortLives; s.Balanced && short > 0 && len(s.Assets) > 0 {
+		s.warnings = append(s.warnings, fmt.Sprintf("%s left out for having fewer than %d returns", prepare.Plural(short, "asset is", "assets are"), s.MinObs))
+	}
+	s.use.Balanced, s.correct = s.Balanced, *cmp.Or(s.BiasCorrection, new(!s.Balanced))
+	return nil
+}
+
+// byPeriod reports whether a method runs as for single stocks, and not by the paper's formulas.
+func (s *sample) byPeriod(method Method) bool {
+	return !method.needsCovariance() && (!s.Balanced || s.correct || len(s.moving) > 0)
+}
+
+// work bounds the tasks of one model, for reports of progress.
+func (s *sample) work(methods []Method) int {
+	tasks := s.Tasks() * int(work.Indicator(s.Balanced)+work.Indicator(s.byPeriod(OLS)))
+	if s.byPeriod(OLS) {
+		tasks += (2*s.sumTasks() + 1) * int(1+work.Indicator(slices.Contains(methods, WLS)))
+	}
+	return tasks
+}
+
+// completeStretch returns the longest run of periods in which every asset has a return.
+func (s *sample) completeStretch() []panel.Period {
+	steps := make([]int, len(s.Periods)+1)
+	for _, a := range s.Assets {
+		for _, spell := range a.Spells {
+			steps[spell.Start]++
+			steps[spell.End]--
+		}
+	}
+	var longest []panel.Period
+	for t, start, present := 0, 0, 0; t < len(s.Periods); t++ {
+		if present += steps[t]; present < len(s.Assets) {
+			start = t + 1
+		} else if t+1-start > len(longest) {
+			longest = s.Periods[start : t+1]
+		}
+	}
+	return longest
+}

@@ -1,0 +1,198 @@
+package twopass
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/panel"
+)
+
+// ErrNoCovariance means that a method needs the inverse of the residuals' covariance matrix, and the panel has none.
+var ErrNoCovariance = errors.New("the residuals' covariance matrix cannot be inverted")
+
+// A Fit is one model, estimated by one method.
+type Fit struct {
+	// Model names the factors.
+	Model           []string
+	Method          Method
+	UnivariateBetas bool
+	// BiasCorrected says that the correction for noisy betas ran, and Truncated that TruncatedML gave way to GLS.
+	BiasCorrected, Truncated bool
+	// RiskFree names the series that was subtracted from the returns, if any was.
+	RiskFree string
+
+	// Coefficients are "const" (γ₀), the factors' premia and the characteristics' slopes. SE is
+	// Shanken's, or for GMM2 its own, and SEBy has every kind. P and the intervals are normal.
+	Coefficients []engine.Coefficient
+	// Covariance goes with SE.
+	Covariance *mat.SymDense
+	// Lags is that of the Newey-West standard errors, and GMMLags that of the GMM weights and tests.
+	// LagRule says how Lags was chosen.
+	Lags, GMMLags int
+	LagRule       string
+	// FactorMeans are the factors' means in the periods that were used.
+	FactorMeans []float64
+
+	// Tests are, where the panel allows them:
+	//
+	//	factor_means        γ₀ is zero and the premia are the factors' means; the only one that depends on the method
+	//	cst_gls, cst_ml     there are no pricing errors: Shanken's cross-sectional F test, at GLS and at ML
+	//	lrt                 the same, by the likelihood ratio with Bartlett's correction
+	//	j_gmm1, j_gmm2      the same, robust to heteroskedasticity
+	//	ols_gls             OLS and GLS estimate the same premia
+	//	grs                 every alpha is zero
+	//	rank                some factor, or mix of factors, is useless: a small p is good
+	Tests []engine.Test
+	// Untested says why some are missing, if any is.
+	Untested string
+	// OLSR2 and GLSR2 are the R² of those two regressions, whatever the method, and HJDistance is
+	// Hansen and Jagannathan's for an SDF of mean one. Each is NaN where it is not computed.
+	OLSR2, GLSR2, HJDistance float64
+
+	// Assets are those that entered the estimate.
+	Assets []Asset
+	// Premia has the regression of each of Periods in a column, and a row for each
+	// coefficient (equation 3). It is nil for ML and GMM. Skipped periods are in neither.
+	Premia  *mat.Dense
+	Periods []panel.Period
+
+	// Sample describes the returns, and Use how many of them entered the estimate.
+	Sample panel.Sample
+	Use    Use
+	// Warnings say why the estimate may mislead.
+	Warnings []string
+}
+
+// An Asset is one asset's first pass, and how well the model prices it.
+type Asset struct {
+	Name string
+	// Observations counts its returns in the cross-sectional regressions, and Mean is their mean excess return.
+	Observations int
+	Mean         float64
+	// PricingError is Mean less what the model fits over the same periods.
+	PricingError float64
+	// Alpha is the intercept of its regression on all the factors.
+	Alpha float64
+	Betas []float64
+}
+
+// Use counts what entered an estimate, and what a rule kept out.
+type Use struct {
+	// Balanced says that every asset with enough returns has all of them.
+	Balanced bool
+	// Assets and Observations entered the cross-sectional regressions.
+	Assets, Observations int
+	// ShortLives counts the assets with fewer than MinObs returns.
+	ShortLives, MinObs int
+	// Collinear counts the assets that have no betas, because the factors are collinear over their lives.
+	Collinear int
+	// NoCharacteristic counts the returns for which a characteristic is missing.
+	NoCharacteristic int
+	// SkippedPeriods have fewer than MinAssets assets, or betas that do not determine a regression.
+	MinAssets      int
+	SkippedPeriods []panel.Period
+}
+
+// Estimate fits one model by one method.
+func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) (*Fit, error) {
+	fits, err := EstimateModels(ctx, returns, factors, [][]string{opts.Model}, []Method{opts.Method}, opts)
+	if err != nil {
+		return nil, err
+	}
+	return fits[0], nil
+}
+
+// EstimateModels fits each model by each method in turn, in place of opts.Model and opts.Method. The methods
+// share a model's first pass and tests, and all share one sample, in which every factor has values.
+func EstimateModels(ctx context.Context, returns, factors *panel.Panel, models [][]string, methods []Method, opts Options) ([]*Fit, error) {
+	if err := opts.check(models, methods); err != nil {
+		return nil, err
+	}
+	s, err := newSample(returns, factors, models, opts)
+	if err != nil {
+		return nil, err
+	}
+	s.run.Expect(len(models) * s.work(methods))
+	var fits []*Fit
+	for _, names := range s.models {
+		some, err := s.fitModel(ctx, factors, names, methods)
+		if err != nil && len(models) > 1 {
+			err = fmt.Errorf("model %s: %w", strings.Join(names, ","), err)
+		}
+		if err != nil {
+			return nil, err
+		}
+		fits = append(fits, some...)
+	}
+	s.run.Finish()
+	return fits, nil
+}
+
+// A diagnosis is what the fits of one model share.
+type diagnosis struct {
+	tests            []engine.Test
+	untested         string
+	olsR2, glsR2, hj float64
+	warnings         []string
+}
+
+func (s *sample) fitModel(ctx context.Context, factors *panel.Panel, names []string, methods []Method) ([]*Fit, error) {
+	m, err := s.newModel(factors, names)
+	if err != nil {
+		return nil, err
+	}
+	for _, method := range methods {
+		if why := m.whyNoCovariance(); why != "" && method.needsCovariance() {
+			return nil, refuse(method, why)
+		}
+	}
+	defer m.w.Return()
+	m.paper, m.stocks = &balanced{model: m}, &stocks{model: m}
+	estimates := make([]*estimate, len(methods))
+	for i, method := range methods {
+		if estimates[i], err = m.estimate(ctx, method); err != nil {
+			return nil, err
+		}
+	}
+	d := &diagnosis{olsR2: math.NaN(), glsR2: math.NaN(), hj: math.NaN()}
+	if !s.SkipTests {
+		if err := m.diagnose(ctx, d, slices.Max(methods).needsCovariance()); err != nil {
+			return nil, err
+		}
+	}
+	fits := make([]*Fit, len(methods))
+	for i, e := range estimates {
+		if fits[i], err = m.label(e, methods[i], d); err != nil {
+			return nil, err
+		}
+	}
+	return fits, nil
+}
+
+// estimate runs a method, unless it has run.
+func (m *model) estimate(ctx context.Context, method Method) (e *estimate, err error) {
+	if m.estimates[method] != nil {
+		return m.estimates[method], nil
+	}
+	if m.byPeriod(method) {
+		e, err = m.stocks.estimate(ctx, method)
+	} else {
+		e, err = m.paper.estimate(ctx, method)
+	}
+	if err != nil {
+		return nil, err
+	}
+	m.estimates[method] = e
+	return e, nil
+}
+
+func refuse(method Method, why string) error {
+	return fmt.Errorf("%w, as %s needs: %s", ErrNoCovariance, strings.ToUpper(method.String()), why+"; use OLS or WLS, which do without it")
+}

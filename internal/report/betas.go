@@ -1,0 +1,66 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/apm/apm/panel"
+)
+
+// BetaDetails are the keys of every fit that estimates betas first.
+type BetaDetails struct {
+	Betas          string `json:"betas"`
+	BiasCorrection bool   `json:"bias_correction"`
+	Use            Use    `json:"use"`
+}
+
+// Use counts what entered an estimate.
+type Use struct {
+	Balanced         bool           `json:"balanced"`
+	Assets           int            `json:"assets"`
+	Observations     int            `json:"observations"`
+	ShortLives       int            `json:"short_lives"`
+	MinObs           int            `json:"min_obs"`
+	MinAssets        int            `json:"min_assets,omitempty"`
+	Collinear        int            `json:"collinear,omitempty"`
+	NoCharacteristic int            `json:"no_characteristic,omitempty"`
+	SingularWindows  int            `json:"singular_windows,omitempty"`
+	Trim             int            `json:"trim,omitempty"`
+	Window           int            `json:"window,omitempty"`
+	SkippedPeriods   []panel.Period `json:"skipped_periods,omitempty"`
+}
+
+// useFacts says what was used and left out, and whether the correction ran.
+func (fit Fit) useFacts() [][]string {
+	use, shape, correction := fit.Use, "unbalanced", "off"
+	if use.Balanced {
+		shape = "balanced"
+	}
+	if fit.BiasCorrection {
+		correction = "on"
+	} else if slices.Contains([]string{"qmle", "ml", "gmm1"}, fit.Method) {
+		correction = "not needed"
+	}
+	facts := [][]string{{"", "Used", fmt.Sprintf("%s assets and %s returns, %s", count(use.Assets), count(use.Observations), shape)}}
+	var out []string
+	for _, rule := range []struct {
+		n    int
+		what string
+	}{
+		{use.ShortLives, "assets with fewer than " + count(use.MinObs) + " returns"}, {use.Collinear, "assets with no betas"},
+		{use.NoCharacteristic, "returns with no characteristic"}, {use.SingularWindows, "returns in singular windows"},
+		{use.Trim, "periods at each end"}, {use.Window, "periods in the first window"}, {len(use.SkippedPeriods), "periods with no regression"},
+	} {
+		if rule.n > 0 {
+			out = append(out, rule.what+": "+count(rule.n))
+		}
+	}
+	if len(out) > 0 {
+		facts = append(facts, []string{"", "Left out", strings.Join(out, "; ")})
+	}
+	if fit.Betas == "univariate" {
+		facts = append(facts, []string{"", "Betas", "on each factor alone"})
+	}
+	return append(facts, []string{"", "Correction", "for noisy betas: " + correction})
+}

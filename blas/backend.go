@@ -48,6 +48,10 @@ type Backend interface {
 	// the columns of vectors to its unit eigenvectors. It reads a's upper triangle.
 	EigenSym(values []float64, vectors, a *mat.Dense) error
 
+	// EigenTop sets values to the largest eigenvalues of the symmetric a, descending, and the rows of vectors to
+	// theirs. For a few of many it iterates, from the rows as they are: zeros will do, and a good guess saves time.
+	EigenTop(values []float64, vectors, a *mat.Dense) error
+
 	// Smooth sets dst to the weighted sums of x's columns around each of its
 	// rows: dst[j,t] = Σ_s weights(|t-s|) x[s,j]. With the products of
 	// regressors in x, dst is a batch of local moment matrices. It is fastest

@@ -21,7 +21,7 @@ func TestConformance(t *testing.T) {
 			name string
 			run  func(*testing.T, blas.Backend, *rand.Rand)
 		}{
-			{"Gram", testGram}, {"Mul", testMul}, {"Solve", testSolve}, {"EigenSym", testEigenSym},
+			{"Gram", testGram}, {"Mul", testMul}, {"Solve", testSolve}, {"EigenSym", testEigenSym}, {"EigenTop", testEigenTop},
 			{"Smooth", testSmooth}, {"GaussianWeights", testGaussianWeights}, {"WindowSums", testWindowSums},
 			{"SolveBatch", testSolveBatch}, {"EigenBatch", testEigenBatch}, {"Kronecker", testKronecker}, {"BatchShapes", testBatchShapes},
 			{"Singular", testSingular}, {"Shapes", testShapes}, {"Concurrent", testConcurrent},

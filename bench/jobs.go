@@ -111,7 +111,11 @@ func (s *session) jobGroups(ctx context.Context) []group {
 
 // timeExport reads the market as a default export has it, with the delisting returns applied.
 func (s *session) timeExport(ctx context.Context) (sample, error) {
-	path, size, err := s.market.export(ctx)
+	path, err := s.market.derived(ctx, "export.csv", returnsFile, writeExport)
+	if err != nil {
+		return nil, err
+	}
+	info, err := os.Stat(path)
 	if err != nil {
 		return nil, err
 	}
@@ -119,7 +123,7 @@ func (s *session) timeExport(ctx context.Context) (sample, error) {
 	started := time.Now()
 	_, _, err = read.Returns(ctx, path, read.Options{Threads: s.Threads})
 	elapsed := float64(time.Since(started))
-	return sample{nsPerOp: elapsed, mbPerSec: 1e3 * float64(size) / elapsed}, err
+	return sample{nsPerOp: elapsed, mbPerSec: 1e3 * float64(info.Size()) / elapsed}, err
 }
 
 // timeJob reads the files and then estimates once, as the baseline does. It starts with no memory in hand, as a process would.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -28,7 +29,7 @@ func (s *session) kernelGroups() []group {
 			kernels = append(kernels, factorKernels(n)...)
 		}
 		return s.onEachBackend(kernels)
-	}}, {"batched kernels", func() []benchmark {
+	}}, {"principal components", func() []benchmark { return s.onEachBackend(componentKernels(480)) }}, {"batched kernels", func() []benchmark {
 		return s.onEachBackend(slices.Concat(smoothKernels(), batchKernels(), kroneckerKernels()))
 	}}}
 }
@@ -94,4 +95,22 @@ func factorKernels(n int) []kernel {
 		{"SolveSPD" + order, cube/3 + 2*square, func(b blas.Backend) error { return b.SolveSPD(x, a, rhs) }},
 		{"EigenSym" + order, 9 * cube, func(b blas.Backend) error { return b.EigenSym(values, vectors, a) }},
 	}
+}
+
+// componentKernels find principal components in the second moments of 2,000 stocks with five factors.
+func componentKernels(n int) []kernel {
+	const stocks, factors = 2000, 5
+	moments := sync.OnceValue(func() *mat.Dense {
+		var returns, a mat.Dense
+		returns.Mul(random(stocks, factors), random(factors, n))
+		returns.Scale(0.2, &returns)
+		returns.Add(&returns, random(stocks, n))
+		a.Mul(returns.T(), &returns)
+		return &a
+	})
+	all := []kernel{{fmt.Sprint("EigenAll/n=", n), 0, func(b blas.Backend) error { return b.EigenSym(make([]float64, n), mat.NewDense(n, n, nil), moments()) }}}
+	for _, k := range []int{factors, factors + 3} { // the further ones are noise, with no gap between them
+		all = append(all, kernel{fmt.Sprintf("EigenTop/n=%d/k=%d", n, k), 0, func(b blas.Backend) error { return b.EigenTop(make([]float64, k), mat.NewDense(k, n, nil), moments()) }})
+	}
+	return all
 }

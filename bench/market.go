@@ -10,6 +10,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -28,7 +29,7 @@ type market struct {
 	folder    string
 	stocks    int
 	temporary bool
-	exported  string // a temporary file
+	extras    string // a temporary folder of files made from them
 }
 
 // path returns the path of a file, and simulates the market first if there is none.
@@ -48,37 +49,47 @@ func (m *market) path(ctx context.Context, file string) (string, error) {
 
 func (m *market) remove() error {
 	if !m.temporary {
-		return os.RemoveAll(m.exported)
+		return os.RemoveAll(m.extras)
 	}
-	return errors.Join(os.RemoveAll(m.exported), os.RemoveAll(m.folder))
+	return errors.Join(os.RemoveAll(m.extras), os.RemoveAll(m.folder))
 }
 
-// export returns the path and size of the market with 60 columns, among them DLRET and quoted company names.
-func (m *market) export(ctx context.Context) (string, int64, error) {
-	const name = "export.csv"
-	if m.exported == "" {
-		path, err := m.path(ctx, returnsFile)
-		if err != nil {
-			return "", 0, err
-		}
-		narrow, err := os.ReadFile(path)
-		if err != nil {
-			return "", 0, err
-		}
-		if m.exported, err = os.MkdirTemp("", "apmbench"); err != nil {
-			return "", 0, err
-		}
-		if err := writeFile(filepath.Join(m.exported, name), func(w printf) { writeExport(w, narrow) }); err != nil {
-			return "", 0, err
-		}
+// derived returns the path of a temporary file that is made from one of the market's, and writes it on the first call.
+func (m *market) derived(ctx context.Context, name, source string, write func(w printf, source []byte)) (string, error) {
+	from, err := m.path(ctx, source)
+	if err == nil && m.extras == "" {
+		m.extras, err = os.MkdirTemp("", "apmbench")
 	}
-	info, err := os.Stat(filepath.Join(m.exported, name))
 	if err != nil {
-		return "", 0, err
+		return "", err
 	}
-	return filepath.Join(m.exported, name), info.Size(), nil
+	path := filepath.Join(m.extras, name)
+	if _, err := os.Stat(path); err == nil {
+		return path, nil
+	}
+	data, err := os.ReadFile(from)
+	if err != nil {
+		return "", err
+	}
+	return path, writeFile(path, func(w printf) { write(w, data) })
 }
 
+// writeMoreFactors adds columns of noise, X1 to X5.
+func writeMoreFactors(w printf, factors []byte) {
+	for t, line := range slices.Collect(bytes.Lines(factors)) {
+		w("%s", bytes.TrimSpace(line))
+		for j := range 5 {
+			if t == 0 {
+				w(",X%d", j+1)
+			} else {
+				w(",%.4f", 0.1*noise(0, 5*t+j))
+			}
+		}
+		w("\n")
+	}
+}
+
+// writeExport gives the market 60 columns, among them DLRET and quoted company names.
 func writeExport(w printf, narrow []byte) {
 	// As in a real export, most of the other columns are about events, and are empty.
 	names, cells := ",COMNAM,DLRET", `,"ACME ""WIDGETS"", INC",`

@@ -34,6 +34,11 @@ var (
 
 	twoPassJob = processJob{name: "twopass", args: append([]string{"twopass"}, sdfJob.args[1:]...)}
 
+	twelveJob = processJob{name: "sdf-12-factors", args: []string{
+		"sdf", "--model", strings.Join(slices.Concat(sdfModel, dapmForecast), ",") + ",X1,X2,X3,X4,X5", "--from", sdfFrom.String(),
+	}}
+	subsetsJob = processJob{name: "sdf-4095-subsets", args: slices.Concat(twelveJob.args, []string{"--all-subsets"})}
+
 	plugInJob = processJob{name: "kernel-plugin", args: []string{
 		"dapm", "--betas", "kernel", "--risk", strings.Join(dapmRisk, ","), "--forecast", strings.Join(dapmForecast, ","), "--from", sdfFrom.String(),
 	}}
@@ -45,6 +50,7 @@ var (
 func (s *session) processGroups(ctx context.Context) []group {
 	return []group{
 		{"whole processes: SDF and two-pass", func() []benchmark { return append(s.processCases(ctx, sdfJob), s.processCases(ctx, twoPassJob)...) }},
+		{"whole processes: all subsets", func() []benchmark { return append(s.processCases(ctx, twelveJob), s.processCases(ctx, subsetsJob)...) }},
 		{"whole processes: kernel betas", func() []benchmark { return append(s.processCases(ctx, kernelJob), s.processCases(ctx, plugInJob)...) }},
 	}
 }
@@ -108,11 +114,17 @@ func (s *session) runAPM(ctx context.Context, job processJob, backend string, ag
 	if err != nil {
 		return nil, err
 	}
+	factors := filepath.Join(s.market.folder, factorsFile)
+	if job.name == twelveJob.name || job.name == subsetsJob.name {
+		if factors, err = s.market.derived(ctx, "twelve.csv", factorsFile, writeMoreFactors); err != nil {
+			return nil, err
+		}
+	}
 	var out struct {
 		Fits [1]struct{ Coefficients []engine.Coefficient }
 	}
 	got, err := runProcess(ctx, &out, nil, s.APM, slices.Concat(job.args, []string{
-		"--returns", returns, "--factors", filepath.Join(s.market.folder, factorsFile), "--format", "json", "--backend", backend, "--threads", strconv.Itoa(s.Threads),
+		"--returns", returns, "--factors", factors, "--format", "json", "--backend", backend, "--threads", strconv.Itoa(s.Threads),
 	})...)
 	if err != nil {
 		return nil, err

@@ -36,12 +36,16 @@ func ratios(r *Report) []Ratio {
 		{"Kernel betas, plug-in and corrected, against fixed", measurement{"Process/kernel/backend=auto", nsPerOp}, measurement{"Process/kernel-plugin/backend=auto", nsPerOp}, 0.2},
 		{"Rolling betas with gaps, against NumPy", measurement{"Rolling/gaps/numpy", nsPerOp}, measurement{"Rolling/gaps/backend=auto", nsPerOp}, 5},
 		{"Rolling betas without gaps, against NumPy", measurement{"Rolling/complete/numpy", nsPerOp}, measurement{"Rolling/complete/backend=auto", nsPerOp}, 5},
+		{"Five leading eigenvectors of 480, against all by LAPACK", measurement{"Kernel/EigenAll/n=480/backend=openblas", nsPerOp}, measurement{"Kernel/EigenTop/n=480/k=5" + best, nsPerOp}, 1},
 		{"Batched 9 x 9 solve, against a loop over LAPACK", measurement{"Kernel/SolveLoop" + batch + "/backend=openblas", nsPerOp}, measurement{"Kernel/SolveBatch" + batch + best, nsPerOp}, 6},
 		{"Batched 9 x 9 eigen, against a loop over LAPACK", measurement{"Kernel/EigenLoop" + batch + "/backend=openblas", nsPerOp}, measurement{"Kernel/EigenBatch" + batch + best, nsPerOp}, 4},
 	} {
 		if over, under := r.median(c.over), r.median(c.under); over > 0 && under > 0 {
 			found = append(found, Ratio{c.name, over / under, c.target})
 		}
+	}
+	if one, all := r.median(measurement{"Process/sdf-12-factors/backend=auto", nsPerOp}), r.median(measurement{"Process/sdf-4095-subsets/backend=auto", nsPerOp}); one > 0 && all > 0 {
+		found = append(found, Ratio{"4,095 SDFs, against one and a second more", (one + 1e9) / all, 1})
 	}
 	return found
 }

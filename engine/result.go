@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"encoding/json"
 	"math"
 )
@@ -27,41 +28,34 @@ func (c Coefficient) HasSE() bool { return !math.IsNaN(c.SE) }
 
 type coefficientJSON struct {
 	Name     string   `json:"name"`
-	Estimate nullable `json:"estimate"`
-	SE       nullable `json:"se"`
-	T        nullable `json:"t"`
-	P        nullable `json:"p"`
-	Lower    nullable `json:"lower"`
-	Upper    nullable `json:"upper"`
+	Estimate *float64 `json:"estimate"`
+	SE       *float64 `json:"se"`
+	T        *float64 `json:"t"`
+	P        *float64 `json:"p"`
+	Lower    *float64 `json:"lower"`
+	Upper    *float64 `json:"upper"`
 
 	SEBy map[string]float64 `json:"se_by,omitempty"`
 }
 
 // MarshalJSON writes NaN, which JSON lacks, as null.
 func (c Coefficient) MarshalJSON() ([]byte, error) {
-	return json.Marshal(coefficientJSON{c.Name, nullable(c.Estimate), nullable(c.SE), nullable(c.T), nullable(c.P), nullable(c.Lower), nullable(c.Upper), c.SEBy})
+	value := func(x *float64) *float64 {
+		if math.IsNaN(*x) {
+			return nil
+		}
+		return x
+	}
+	return json.Marshal(coefficientJSON{c.Name, value(&c.Estimate), value(&c.SE), value(&c.T), value(&c.P), value(&c.Lower), value(&c.Upper), c.SEBy})
 }
 
 // UnmarshalJSON is the inverse of [Coefficient.MarshalJSON].
 func (c *Coefficient) UnmarshalJSON(data []byte) error {
 	var j coefficientJSON
 	err := json.Unmarshal(data, &j)
-	*c = Coefficient{j.Name, float64(j.Estimate), float64(j.SE), float64(j.T), float64(j.P), float64(j.Lower), float64(j.Upper), j.SEBy}
+	value := func(x *float64) float64 { return *cmp.Or(x, new(math.NaN())) }
+	*c = Coefficient{j.Name, value(j.Estimate), value(j.SE), value(j.T), value(j.P), value(j.Lower), value(j.Upper), j.SEBy}
 	return err
-}
-
-type nullable float64
-
-func (x nullable) MarshalJSON() ([]byte, error) {
-	if math.IsNaN(float64(x)) {
-		return []byte("null"), nil
-	}
-	return json.Marshal(float64(x))
-}
-
-func (x *nullable) UnmarshalJSON(data []byte) error {
-	*x = nullable(math.NaN()) // which null leaves in place
-	return json.Unmarshal(data, (*float64)(x))
 }
 
 // A Test is the outcome of a hypothesis test.

@@ -45,6 +45,11 @@ def run_sdf(job: dict[str, Any]) -> dict[str, Any]:
     returns = load(job["returns"]).loc[job["from"]:job["to"]]
     factors = load(job["factors"]).loc[returns.index]
     priced = returns + 1 if job["gross"] else returns.sub(factors["RF"], axis=0)
+    if job.get("method") == "agnostic":
+        return {"estimate": sdf.agnostic(priced.dropna(axis=1).to_numpy()).tolist()}
+    if job.get("method") == "balanced":
+        delta = sdf.balanced(priced.dropna(axis=1).to_numpy(), factors[job["model"]].to_numpy(), job["gross"])
+        return {"estimate": delta.tolist()}
     fit = sdf.unbalanced(priced.to_numpy(), factors[job["model"]].to_numpy(), job["block"], job["gross"])
     return {"estimate": fit.delta.tolist(), "se": fit.se.tolist(), "assets": fit.assets}
 

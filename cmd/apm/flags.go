@@ -65,8 +65,8 @@ func positive(cmd *cobra.Command, names ...string) error {
 type correctionFlags struct{ correct, plain bool }
 
 func (f *correctionFlags) register(cmd *cobra.Command) {
-	cmd.Flags().BoolVar(&f.correct, "bias-correction", false, "correct for noisy betas on a balanced panel too")
-	cmd.Flags().BoolVar(&f.plain, "no-bias-correction", false, "do not correct for noisy betas")
+	cmd.Flags().BoolVar(&f.correct, "bias-correction", false, "correct the bias from noisy betas on a balanced panel too")
+	cmd.Flags().BoolVar(&f.plain, "no-bias-correction", false, "do not correct that bias")
 }
 
 // correction returns nil for the default.

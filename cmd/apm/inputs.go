@@ -26,6 +26,8 @@ type inputFlags struct {
 
 	riskFree string
 	excess   bool
+	// factorsOptional is for estimates that may need no observed factor.
+	factorsOptional bool
 }
 
 func (f *inputFlags) register(cmd *cobra.Command) {
@@ -57,7 +59,7 @@ type inputs struct {
 
 // load reads the files. It sets f.excess if the returns turn out to be excess returns.
 func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
-	if len(f.returns) != 1 || len(f.factors) == 0 {
+	if len(f.returns) != 1 || len(f.factors) == 0 && !f.factorsOptional {
 		return nil, cli.Usagef("give --returns once and --factors at least once")
 	}
 	if first := slices.Index(f.paths(), "-"); first >= 0 && slices.Contains(f.paths()[first+1:], "-") {
@@ -80,7 +82,7 @@ func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 		in.described, in.warnings = append(in.described, describeInput("factors", path, r)), append(in.warnings, r.Warnings...)
 	}
 	var err error
-	if in.factors, err = panel.Join(panels...); err != nil {
+	if in.factors, err = panel.Join(panels...); err != nil && len(panels) > 0 {
 		return nil, f.hint(fmt.Errorf("cannot join %s: %w", strings.Join(f.factors, " and "), err))
 	}
 	run.meter.stage("reading")

@@ -6,16 +6,19 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/panel"
 )
 
 // A design is a model's data in the periods of the sample.
 type design struct {
 	*spec
-	// z is [1 F], with column j multiplied by scale[j]. The scales are powers of
-	// two that bring each column near unit size: they change no digit of the
+	periods []panel.Period
+	// names are those of the factors in z, which for latent ones are not the spec's.
+	names []string
+	// z is [1 F]', with row j multiplied by scale[j]. The scales are powers of
+	// two that bring each row near unit size: they change no digit of the
 	// result, and keep the tests for singularity free of the factors' units.
 	z     *mat.Dense
 	scale []float64
@@ -23,26 +26,15 @@ type design struct {
 	rate []float64
 	// shift is added to every return in a period, to make it excess or gross.
 	shift []float64
-
+	// distinct says that no factors are even nearly collinear, and so none of any subset are.
+	distinct bool
+	latent   *Latent
 	warnings []string
 }
 
-func newDesign(backend blas.Backend, factors *panel.Panel, periods []panel.Period, s *spec) (*design, error) {
-	t, k := len(periods), len(s.factors)
-	d := &design{spec: s, z: mat.NewDense(t, k+1, nil), scale: make([]float64, k+1), shift: make([]float64, t)}
-	if err := factors.Fill(d.scaledFactors(0, t), periods, s.factors); err != nil {
-		return nil, err
-	}
-	d.scale[0] = 1
-	for j := 1; j <= k; j++ {
-		_, exponent := math.Frexp(mat.Norm(d.z.ColView(j), 2) / math.Sqrt(float64(t)))
-		d.scale[j] = math.Ldexp(1, -exponent)
-	}
-	for i := range t {
-		row := d.z.RawRowView(i)
-		row[0] = 1
-		floats.Mul(row, d.scale)
-	}
+func newDesign(run *prepare.Run, factors *panel.Panel, periods []panel.Period, s *spec) (*design, error) {
+	t := len(periods)
+	d := &design{spec: s, periods: periods, shift: make([]float64, t)}
 	if s.riskFree != "" && (s.gross || s.rateSign != 0) {
 		rate := make([]float64, t)
 		if err := factors.Fill(mat.NewDense(t, 1, rate), periods, []string{s.riskFree}); err == nil {
@@ -55,31 +47,42 @@ func newDesign(backend blas.Backend, factors *panel.Panel, periods []panel.Perio
 	if s.gross {
 		floats.AddConst(1, d.shift)
 	}
-	var err error
-	d.warnings, err = prepare.CheckCollinear(backend, d.scaledFactors(0, t), s.factors, periods)
-	return d, err
+	if len(s.factors) == 0 {
+		return d, nil
+	}
+	values := mat.NewDense(t, len(s.factors), nil)
+	if err := factors.Fill(values, periods, s.factors); err != nil {
+		return nil, err
+	}
+	d.setFactors(run, s.factors, values)
+	return d, nil
 }
 
-// first is the first column of z that has a free coefficient: for excess returns the constant's is 1.
+// setFactors takes a column for each factor.
+func (d *design) setFactors(run *prepare.Run, names []string, values *mat.Dense) {
+	t, k := len(d.periods), len(names)
+	d.names, d.z, d.scale = names, mat.NewDense(k+1, t, nil), make([]float64, k+1)
+	d.scale[0] = 1
+	floats.AddConst(1, d.z.RawRowView(0))
+	for j := 1; j <= k; j++ {
+		row := mat.Col(d.z.RawRowView(j), j-1, values)
+		_, exponent := math.Frexp(floats.Norm(row, 2) / math.Sqrt(float64(t)))
+		d.scale[j] = math.Ldexp(1, -exponent)
+		floats.Scale(d.scale[j], row)
+	}
+	warnings, err := prepare.CheckCollinear(run, values, names, d.periods)
+	d.distinct = err == nil && len(warnings) == 0
+}
+
+// byPeriod returns some rows of z as columns, over the periods from start up to end.
+func (d *design) byPeriod(rows []int, start, end int) *mat.Dense {
+	return work.Build(end-start, len(rows), func(t, j int) float64 { return d.z.At(rows[j], start+t) })
+}
+
+// first is the first row of z that has a free coefficient: for excess returns the constant's is 1.
 func (d *design) first() int {
 	if d.gross {
 		return 0
 	}
 	return 1
-}
-
-func (d *design) names() []string { return append([]string{"const"}, d.factors...)[d.first():] }
-
-// scaledFactors returns rows of z without the constant.
-func (d *design) scaledFactors(start, end int) *mat.Dense {
-	return view(d.z, start, end, 1, len(d.scale))
-}
-
-// unscale returns the free coefficients of z as those of the factors.
-func (d *design) unscale(delta []float64) []float64 {
-	return floats.MulTo(make([]float64, len(delta)), delta, d.scale[d.first():])
-}
-
-func view(m *mat.Dense, top, bottom, left, right int) *mat.Dense {
-	return m.Slice(top, bottom, left, right).(*mat.Dense)
 }

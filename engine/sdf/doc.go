@@ -11,5 +11,8 @@
 // [Moments], which add across stocks and serve any number of models; a program
 // can feed stocks in one at a time and never hold a panel.
 //
+// [Options] also give the paper's balanced and agnostic estimators, latent factors,
+// and checks of sensitivity. [EstimateSubsets] fits every subset of a model.
+//
 // No function modifies its inputs, and a Fit shares no memory with them.
 package sdf

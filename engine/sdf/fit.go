@@ -1,12 +1,14 @@
 package sdf
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
@@ -18,40 +20,100 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// fit runs the steps of the estimator in order, and labels the result.
-func (m *Moments) fit(ctx context.Context, run *prepare.Run, d *design) (*Fit, error) {
-	fit := m.describe(d)
-	if err := checkAssets(fit.Blocks, len(d.factors)); err != nil {
-		return nil, err
-	}
-	fit.Warnings = slices.Concat(run.Warnings(), m.sampleWarnings(d), d.warnings)
-
-	blocks, err := m.solveBlocks(ctx, run, d)
-	if err != nil {
-		return nil, err
-	}
-	p, err := pool(run, blocks, d.first())
-	if err != nil {
-		return nil, err
-	}
-	theta, err := p.coefficients()
-	if err != nil {
-		return nil, m.notIdentified(err)
-	}
-	fit.SDF = work.Apply(d.z, theta)
-	if err := fit.infer(p, d, theta); err != nil {
-		return nil, m.notIdentified(err)
-	}
-	if err := fit.compareWithFactors(p, d); err != nil {
-		return nil, err
-	}
-	return fit, nil
+// A fitter fits a design's factors, or any subset of them, to moments. Any number of its fits may run at once.
+type fitter struct {
+	*Moments
+	*design
+	reduced []reducedBlock
+	rule    infer.Blocks
+	// fewest is the block with the least stocks.
+	fewest Block
 }
 
+func (m *Moments) newFitter(run *prepare.Run, d *design) (*fitter, error) {
+	f := &fitter{Moments: m, design: d, fewest: m.fewest()}
+	if f.fewest.Assets == 0 { // which has no moments at all
+		return nil, f.checkAssets(len(d.names))
+	}
+	if f.rule = infer.NewBlocks(len(m.blocks)); d.method == Balanced {
+		f.rule = infer.NewBlocks(m.length)
+	}
+	if d.lags != nil && *d.lags >= f.rule.Count {
+		return nil, fmt.Errorf("%w: there are %d lags, and only %d blocks or periods", engine.ErrOptions, *d.lags, f.rule.Count)
+	}
+	if d.window > len(m.blocks) {
+		return nil, fmt.Errorf("%w: a window has %d blocks, and the sample %d", engine.ErrOptions, d.window, len(m.blocks))
+	}
+	w := work.New(run.Backend)
+	f.reduced = m.reduce(w, d)
+	return f, w.Err
+}
+
+// A model is some of a design's factors.
+type model struct {
+	*fitter
+	rows    []int // of z, from the constant's
+	factors []string
+	scale   []float64
+}
+
+func (f *fitter) model(rows []int) *model {
+	return &model{f, rows, work.Elements(append([]string{"const"}, f.names...), rows)[1:], work.Elements(f.scale, rows)}
+}
+
+// fitModel fits all of a design's factors.
+func (m *Moments) fitModel(run *prepare.Run, d *design) (*Fit, error) {
+	if d.method == Agnostic {
+		return m.agnostic(run, d)
+	}
+	f, err := m.newFitter(run, d)
+	if err != nil {
+		return nil, err
+	}
+	w := work.New(run.Backend)
+	w.Reserve(min(blocksAtOnce, len(m.blocks)) * m.length * (5*len(d.scale) + min(m.length, longestBatched)))
+	return f.model(work.Count(len(d.scale))).fit(w, true)
+}
+
+// fit runs the steps of the estimator in order, and labels the result. A search does without the details. It resets w.
+func (m *model) fit(w *work.Scratch, detailed bool) (*Fit, error) {
+	w.Reset()
+	fit := m.describe(m.design)
+	fit.Model = m.factors
+	all, err := m.solve(w, fit)
+	if err != nil {
+		return nil, err
+	}
+	p, err := pool(w, all, 0, len(m.blocks), m.first())
+	if err != nil {
+		return nil, m.notIdentified(err)
+	}
+	influence, err := m.infer(fit, p, m.rule)
+	if err != nil {
+		return nil, m.notIdentified(err)
+	}
+	if fit.SquaredError = p.squaredError(); math.IsNaN(fit.SquaredError) || math.IsInf(fit.SquaredError, 0) {
+		return nil, m.notIdentified(blas.ErrNotFinite)
+	}
+	m.addRobustErrors(w, fit, influence)
+	if err := m.compareWithFactors(fit, p); err != nil || !detailed {
+		return fit, cmp.Or(err, w.Err)
+	}
+	sdf := make([]float64, len(m.shift))
+	for j, row := range m.rows {
+		floats.AddScaled(sdf, p.theta[j], m.z.RawRowView(row))
+	}
+	if m.addDetails(fit, w.Backend, m.design, sdf); m.method == Unbalanced {
+		fit.Influence = mat.DenseCopyOf(influence.T())
+	}
+	m.addWindows(w, fit, all)
+	return fit, w.Err
+}
+
+// describe returns a fit with what every model of a design shares.
 func (m *Moments) describe(d *design) *Fit {
 	fit := &Fit{
-		Model: d.factors, Gross: d.gross, Periods: slices.Clone(m.periods), LeftOut: slices.Clone(m.leftOut),
-		Blocks: m.Blocks(), AssetsUsed: m.assetsUsed,
+		Method: d.method, Gross: d.gross, BiasCorrected: d.correct, Pairwise: d.pairwise, Latent: d.latent, BlockLength: m.length, AssetsUsed: m.assetsUsed,
 		Sample: panel.Sample{From: m.periods[0], To: m.periods[len(m.periods)-1], Periods: len(m.periods), Assets: m.assets, Observations: m.observations},
 	}
 	if d.rateSign != 0 {
@@ -60,25 +122,34 @@ func (m *Moments) describe(d *design) *Fit {
 	return fit
 }
 
-func (m *Moments) solveBlocks(ctx context.Context, run *prepare.Run, d *design) ([]blockTerms, error) {
-	blocks, solvers, p := make([]blockTerms, len(m.blocks)), make([]*blockSolver, run.Workers), len(d.scale)
-	return blocks, run.For(ctx, len(blocks), func(worker, b int) (err error) {
-		if solvers[worker] == nil {
-			solvers[worker] = newBlockSolver(run.Backend, m.length, p)
+func (m *Moments) addDetails(fit *Fit, backend blas.Backend, d *design, sdf []float64) {
+	fit.Periods, fit.LeftOut, fit.Blocks, fit.SDF, fit.shift = slices.Clone(m.periods), slices.Clone(m.leftOut), m.Blocks(), sdf, d.shift
+	mean, variance := stat.PopMeanVariance(sdf, nil)
+	fit.Summary = Summary{mean, math.Sqrt(variance), float64(floats.Count(func(x float64) bool { return x < 0 }, sdf)) / float64(len(sdf))}
+	fit.Warnings = slices.Concat(prepare.BackendWarnings(backend), m.sampleWarnings(d), d.warnings, fit.Warnings)
+}
+
+// solve checks the model against the blocks, and returns their terms.
+func (m *model) solve(w *work.Scratch, fit *Fit) (all terms, err error) {
+	if err := cmp.Or(m.checkBlockLength(len(m.factors), m.length), m.checkAssets(len(m.factors))); err != nil {
+		return all, err
+	}
+	if !m.distinct {
+		if fit.Warnings, err = prepare.CheckCollinear(w.Backend, m.byPeriod(m.rows[1:], 0, len(m.shift)), m.factors, m.design.periods); err != nil {
+			return all, err
 		}
-		start, end := b*m.length, (b+1)*m.length
-		blocks[b], err = solvers[worker].solve(m.blocks[b], view(d.z, start, end, 0, p), d.shift[start:end])
-		switch {
-		case errors.Is(err, errCollinear):
-			names, _, err := prepare.Collinear(run, d.scaledFactors(start, end), d.factors)
-			return errors.Join(err, &engine.CollinearError{Factors: names, Where: "in the block " + prepare.Span(m.blockPeriods(b))})
-		case errors.Is(err, errVariances):
-			return fmt.Errorf("%w: %s the factors fit some periods exactly, which hides their residual variances; "+
-				"use longer blocks, such as %d periods, or drop a factor that moves in few periods",
-				ErrBlockTooShort, prepare.Span(m.blockPeriods(b)), 2*m.length)
-		}
-		return err
-	})
+	}
+	all, b, err := solveBlocks(w, m.reduced, m.rows, m.correct)
+	switch {
+	case errors.Is(err, errCollinear):
+		names, _, err := prepare.Collinear(w.Backend, m.byPeriod(m.rows[1:], b*m.length, (b+1)*m.length), m.factors)
+		return all, errors.Join(err, &engine.CollinearError{Factors: names, Where: "in the block " + prepare.Span(m.blockPeriods(b))})
+	case errors.Is(err, errVariances):
+		return all, fmt.Errorf("%w: %s the factors fit some periods exactly, which hides their residual variances; "+
+			"use longer blocks, such as %d periods, or drop a factor that moves in few periods",
+			ErrBlockTooShort, prepare.Span(m.blockPeriods(b)), 2*m.length)
+	}
+	return all, err
 }
 
 func (m *Moments) notIdentified(err error) error {
@@ -89,57 +160,72 @@ func (m *Moments) notIdentified(err error) error {
 	return fmt.Errorf("%w: %s (%w)", engine.ErrNotIdentified, strings.Join(append([]string{cause}, m.extremes.Warnings()...), "; "), err)
 }
 
-// infer sets the coefficients, their covariance and the joint test.
-func (fit *Fit) infer(p *pooled, d *design, theta []float64) error {
-	rule, delta := infer.Blocks(len(p.blocks)), d.unscale(theta[d.first():])
-	scaled, err := p.covariance(theta)
+// unscale returns the free coefficients of z as those of the factors.
+func (m *model) unscale(delta []float64) []float64 {
+	return floats.MulTo(make([]float64, len(delta)), delta, m.scale[m.first():])
+}
+
+// infer sets the coefficients, their covariance and the joint test. It returns the influence of each block or period.
+func (m *model) infer(fit *Fit, p *pooled, rule infer.Blocks) (influence *mat.Dense, err error) {
+	if m.method == Balanced {
+		influence, err = p.periodInfluence(m.reduced[0], m.rows)
+	} else {
+		influence, err = p.blockInfluence()
+	}
 	if err != nil {
-		return err
+		return nil, err
 	}
-	n, k, scale := len(delta), len(d.factors), d.scale[d.first():]
-	fit.Covariance = mat.NewSymDense(n, nil)
-	for i := range n {
-		for j := range i + 1 {
-			fit.Covariance.SetSym(i, j, scaled.At(i, j)*scale[i]*scale[j])
-		}
+	w, delta, k := p.w, m.unscale(p.theta[m.first():]), len(m.factors)
+	for j, scale := range m.scale[m.first():] {
+		floats.Scale(scale, influence.RawRowView(j))
 	}
-	if why := whyNoErrors(len(p.blocks), delta, fit.Covariance); why != "" {
+	n, covariance := len(delta), w.Mul(influence, influence.T())
+	fit.Covariance = mat.NewSymDense(n, slices.Clone(covariance.RawMatrix().Data))
+	if why := m.whyNoErrors(rule.Count, delta, fit.Covariance); why != "" {
 		fit.Covariance, fit.Warnings = nil, append(fit.Warnings, why)
 	}
-	fit.Coefficients = rule.Coefficients(d.names(), delta, fit.Covariance)
+	fit.Coefficients = rule.Coefficients(append([]string{"const"}, m.factors...)[m.first():], delta, fit.Covariance)
 	if fit.Covariance == nil {
-		return nil
+		return influence, nil
 	}
-	wald, err := rule.Wald(p, theta[1:], view(scaled, n-k, n, n-k, n))
+	wald, err := rule.Wald(w.Backend, delta[n-k:], w.View(covariance, n-k, n-k, k, k))
 	if errors.Is(err, blas.ErrSingular) {
 		fit.Warnings = append(fit.Warnings, fmt.Sprintf("there is no joint test of %s: the covariance from %d blocks is singular for %d factors",
-			strings.Join(d.factors, ","), len(p.blocks), k))
-		return nil
+			strings.Join(m.factors, ","), rule.Count, k))
+		return influence, nil
 	}
 	fit.Tests = []engine.Test{wald}
-	return err
+	return influence, err
+}
+
+// addRobustErrors allows for dependence between neighbouring blocks, as the paper's footnote 4 suggests.
+func (m *model) addRobustErrors(w *work.Scratch, fit *Fit, influence *mat.Dense) {
+	if fit.Lags, fit.LagRule = infer.ChooseLags(m.lags, m.rule.Count); fit.Covariance == nil {
+		return
+	}
+	robust := infer.NeweyWest(w, influence, fit.Lags)
+	for j, c := range fit.Coefficients {
+		fit.Coefficients[j].SEBy = map[string]float64{Independent: c.SE, NeweyWest: math.Sqrt(robust.At(j, j))}
+	}
 }
 
 // compareWithFactors uses the factors' own mean μ and covariance Σ, both with
 // divisor T, for the factor-only coefficients and as a yardstick of precision.
-func (fit *Fit) compareWithFactors(p *pooled, d *design) error {
-	n := len(d.scale)
+func (m *model) compareWithFactors(fit *Fit, p *pooled) error {
 	// With V = Z'Z/T, the first column of V⁻¹ is (1 + μ'Σ⁻¹μ, -Σ⁻¹μ), and the rest of its diagonal is that of Σ⁻¹.
-	inverse := mat.NewDense(n, n, nil)
-	if err := p.SolveSPD(inverse, p.mean.second, mat.NewDiagDense(n, slices.Repeat([]float64{1}, n))); err != nil {
+	inverse, err := p.w.Inverse(p.second)
+	if err != nil {
 		return fmt.Errorf("the second moments of the factors: %w", err)
 	}
-	fit.Warnings = append(fit.Warnings, checkPrecision(fit, d, inverse)...)
-	if !d.traded || d.gross && d.rate == nil {
+	fit.Warnings = append(fit.Warnings, m.checkPrecision(fit, inverse)...)
+	if slices.ContainsFunc(m.factors, func(name string) bool { return slices.Contains(m.nonTraded, name) }) || m.gross && m.rate == nil {
 		return nil
 	}
 	divisor := inverse.At(0, 0) // equation 2.10, by the Sherman-Morrison formula
-	if d.gross {
-		divisor = 1 + stat.Mean(d.rate, nil) // equations 2.6 and 2.7
+	if m.gross {
+		divisor = 1 + stat.Mean(m.rate, nil) // equations 2.6 and 2.7
 	}
-	fit.FactorOnly = d.unscale(mat.Col(nil, 0, inverse)[d.first():])
-	for i := range fit.FactorOnly {
-		fit.FactorOnly[i] /= divisor
-	}
+	fit.FactorOnly = m.unscale(inverse.RawRowView(0)[m.first():])
+	floats.Scale(1/divisor, fit.FactorOnly)
 	return nil
 }

@@ -19,6 +19,8 @@ import (
 type Block struct {
 	From, To panel.Period
 	Assets   int
+	// Partial counts the further stocks that pairwise moments keep.
+	Partial int
 }
 
 // Moments are all that the estimator needs of the returns: for each block, the
@@ -43,6 +45,26 @@ type blockSums struct {
 	assets int
 	// values has Σr, and then the lower triangle of Σrr' by rows. It may be nil while there are no assets.
 	values []float64
+	// partial is Σxx' over the stocks with gaps, where x is the returns, zero if missing, and then 1 for each that is not.
+	partial       *mat.Dense
+	partialAssets int
+}
+
+// average sets G and r for the returns plus shift, c:  r + c  and  G + rc' + c(r+c)'.
+func (s *blockSums) average(gram *mat.Dense, mean, shift []float64) {
+	if s.partial != nil {
+		s.averagePairs(gram, mean, shift)
+		return
+	}
+	length, weight, data := len(shift), 1/float64(s.assets), gram.RawMatrix().Data
+	for t, sum := range s.values[:length] {
+		r := sum * weight
+		mean[t] = r + shift[t]
+		for u, product := range s.row(length, t) {
+			g := product*weight + r*shift[u] + shift[t]*mean[u]
+			data[t*length+u], data[u*length+t] = g, g
+		}
+	}
 }
 
 func (s *blockSums) allocate(length int) {
@@ -72,6 +94,9 @@ func NewMoments(periods []panel.Period, blockLength int) (*Moments, error) {
 		return nil, fmt.Errorf("%w: it has %s, %s, and a block has %d; use shorter blocks",
 			ErrSampleTooShort, prepare.Plural(len(calendar), "period", "periods"), prepare.Span(calendar), blockLength)
 	}
+	if blockLength > maxLength {
+		return nil, fmt.Errorf("%w: a block, or the sample of a balanced method, has %d periods and may have %d", engine.ErrOptions, blockLength, maxLength)
+	}
 	return &Moments{periods: calendar[:count*blockLength], leftOut: calendar[count*blockLength:], length: blockLength, blocks: make([]blockSums, count)}, nil
 }
 
@@ -88,7 +113,7 @@ func (m *Moments) blockPeriods(b int) []panel.Period { return m.periods[b*m.leng
 func (m *Moments) Blocks() []Block {
 	blocks := make([]Block, len(m.blocks))
 	for b, sums := range m.blocks {
-		blocks[b] = Block{m.blockPeriods(b)[0], m.blockPeriods(b)[m.length-1], sums.assets}
+		blocks[b] = Block{m.blockPeriods(b)[0], m.blockPeriods(b)[m.length-1], sums.assets, sums.partialAssets}
 	}
 	return blocks
 }

@@ -1,12 +1,14 @@
 package sdf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/internal/enum"
 	"github.com/apm/apm/panel"
 )
 
@@ -36,7 +38,32 @@ func (e *TooFewAssetsError) Error() string {
 		"use shorter blocks, or leave those periods out of the sample", e.Block.From, e.Block.To, have, e.Needed)
 }
 
+// A Method is one of the paper's estimators.
+type Method int
+
+// The methods. The last two use only the stocks that have every return of the sample.
+const (
+	Unbalanced Method = iota // Theorem 2.2
+	Balanced                 // Theorem 2.1
+	Agnostic                 // equation 2.17, of Pukthuanthong and Roll: it has no factors, and always prices gross returns
+)
+
+var methodNames = []string{"unbalanced", "balanced", "agnostic"}
+
+// String returns "unbalanced", "balanced" or "agnostic".
+func (m Method) String() string { return enum.Name(methodNames, m) }
+
+// ParseMethod is the inverse of [Method.String], in any letter case.
+func ParseMethod(name string) (Method, error) { return enum.Parse[Method]("method", methodNames, name) }
+
+// The keys of [engine.Coefficient.SEBy].
+const (
+	Independent = "independent" // Theorem 2.4, the same as SE
+	NeweyWest   = "newey_west"  // allows dependence between neighbouring blocks
+)
+
 // Options specify a model and its sample. Returns are always simple net returns, such as 0.05.
+// A nil pointer means the default. The factors may be nil if no series of them is needed.
 type Options struct {
 	// Model names the factors; if empty, all but the risk-free rate.
 	Model []string
@@ -44,6 +71,17 @@ type Options struct {
 	NonTraded []string
 	// Gross prices one plus the return, and not the excess return.
 	Gross bool
+
+	Method Method
+	// BiasCorrection takes residual variances out of the moments. By default only the unbalanced method does.
+	BiasCorrection *bool
+	// Latent, if positive, takes so many principal components for the factors. They are rotated onto
+	// those of Model, which may be fewer. An empty Model leaves them as they are, which needs a balanced panel.
+	Latent int
+	// Heteroskedastic extracts them by the method of Jones (2001).
+	Heteroskedastic bool
+	// Lags is that of the NeweyWest standard errors; the default is floor(4 (B/100)^(2/9)).
+	Lags *int
 
 	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
 	RiskFree string
@@ -54,40 +92,82 @@ type Options struct {
 	From, To panel.Period
 	// BlockLength is the number of periods in a block, τ; if zero, [DefaultBlockLength].
 	BlockLength int
+	// Pairwise keeps the stocks that have only some of a block's returns. This and the next two are for the unbalanced method.
+	Pairwise bool
+	// Offsets also fits the model with the blocks starting in each period of the first.
+	Offsets bool
+	// Window, if positive, also fits it to each run of so many blocks.
+	Window int
 
 	// Engine says how to run.
 	Engine engine.Options
 }
 
-// A spec is one model, with its names resolved against the factors.
+func (o Options) check() error {
+	problem := ""
+	switch {
+	case o.Method < Unbalanced || o.Method > Agnostic:
+		problem = fmt.Sprintf("the method %v is not among %v", o.Method, methodNames)
+	case o.Latent < 0 || o.Window < 0 || o.Lags != nil && *o.Lags < 0:
+		problem = "the window, the lags and the number of latent factors cannot be negative"
+	case o.Method != Unbalanced && (o.Pairwise || o.Offsets || o.Window > 0):
+		problem = fmt.Sprintf("pairwise moments, offsets and windows are of blocks, and the %v method has none", o.Method)
+	case o.Method == Agnostic && (o.Latent > 0 || o.BiasCorrection != nil && *o.BiasCorrection):
+		problem = "the agnostic method has no latent factors and no bias correction"
+	case o.Heteroskedastic && o.Latent == 0:
+		problem = "Jones's method is for latent factors"
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w: %s", engine.ErrOptions, problem)
+}
+
+// A spec is one model, with its options settled and its names resolved against the factors.
 type spec struct {
-	factors  []string
-	traded   bool
-	gross    bool
-	riskFree string  // "" if there is none
-	rateSign float64 // the multiple of the risk-free rate to add to returns
+	factors, nonTraded []string
+	riskFree           string  // "" if there is none
+	rateSign           float64 // the multiple of the risk-free rate to add to returns
+
+	method                                    Method
+	gross, correct, pairwise, heteroskedastic bool
+	components, window                        int
+	lags                                      *int
 }
 
 func newSpec(factors *panel.Panel, model []string, opts Options) (*spec, error) {
-	if factors.Len() == 0 {
-		return nil, fmt.Errorf("%w: there are no factors", panel.ErrInvalid)
+	if err := opts.check(); err != nil {
+		return nil, err
 	}
-	s := &spec{gross: opts.Gross}
+	s := &spec{
+		method: opts.Method, gross: opts.Gross || opts.Method == Agnostic, correct: *cmp.Or(opts.BiasCorrection, new(opts.Method == Unbalanced)),
+		pairwise: opts.Pairwise, heteroskedastic: opts.Heteroskedastic, components: opts.Latent, window: opts.Window, lags: opts.Lags,
+	}
 	switch {
-	case opts.Gross && opts.Excess:
+	case s.gross && opts.Excess:
 		s.rateSign = 1
-	case !opts.Gross && !opts.Excess:
+	case !s.gross && !opts.Excess:
 		s.rateSign = -1
 	}
+	observed := s.method != Agnostic && (s.components == 0 || len(model) > 0)
+	switch none := factors.Len() == 0; {
+	case none && observed:
+		return nil, fmt.Errorf("%w: there are no factors", panel.ErrInvalid)
+	case none && (s.rateSign != 0 || opts.RiskFree != ""):
+		return nil, fmt.Errorf("%w: it comes with the factors, and there are none", engine.ErrNoRiskFree)
+	case none:
+		return s, nil
+	}
 	var err error
-	if s.riskFree, err = prepare.RiskFree(factors, opts.RiskFree, s.rateSign != 0); err != nil {
-		return nil, err
+	if s.riskFree, err = prepare.RiskFree(factors, opts.RiskFree, s.rateSign != 0); err != nil || !observed {
+		return s, err
 	}
 	if s.factors, err = prepare.Model(factors, model, s.riskFree); err != nil {
 		return nil, err
 	}
-	nonTraded, err := prepare.Names(factors, opts.NonTraded)
-	s.traded = !slices.ContainsFunc(s.factors, func(name string) bool { return slices.Contains(nonTraded, name) })
+	if s.components > 0 && len(s.factors) > s.components {
+		return nil, fmt.Errorf("%w: %s cannot be rotated onto %d observed ones", engine.ErrOptions, prepare.Plural(s.components, "latent factor", "latent factors"), len(s.factors))
+	}
+	s.nonTraded, err = prepare.Names(factors, opts.NonTraded)
 	return s, err
 }
 
@@ -101,15 +181,17 @@ func (s *spec) needs() []string {
 
 // checkBlockLength applies a necessary condition for Lemma 2.1. H has rank
 // r = τ-K-1, so H∘H has rank at most r(r+1)/2, and it must have rank τ.
-func (s *spec) checkBlockLength(length int) error {
-	k := len(s.factors)
-	shortest := k + 2
-	for r := 1; r*(r+1)/2 < shortest; r++ {
-		shortest++
+func (s *spec) checkBlockLength(k, length int) error {
+	shortest, what := k+1, "separate a constant"
+	for r := 0; s.correct && r*(r+1)/2 < shortest; r++ {
+		shortest, what = shortest+1, "separate residual variances"
 	}
-	if length < shortest {
-		return fmt.Errorf("%w: %s cannot separate residual variances from %s; use blocks of at least %d periods",
-			ErrBlockTooShort, prepare.Plural(length, "period", "periods"), prepare.Plural(k, "factor", "factors"), shortest)
+	if length >= shortest {
+		return nil
 	}
-	return nil
+	problem := fmt.Sprintf("%s cannot %s from %s", prepare.Plural(length, "period", "periods"), what, prepare.Plural(k, "factor", "factors"))
+	if s.method != Unbalanced {
+		return fmt.Errorf("%w: %s; that takes %d", engine.ErrTooFewObservations, problem, shortest)
+	}
+	return fmt.Errorf("%w: %s; use blocks of at least %d periods", ErrBlockTooShort, problem, shortest)
 }

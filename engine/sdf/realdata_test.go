@@ -7,6 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/economy"
@@ -113,4 +116,49 @@ func TestAgreesWithNumPy(t *testing.T) {
 		}
 		t.Logf("largest relative difference in %d fits: %.1e", len(jobs), worst)
 	})
+}
+
+func TestBalancedAndAgnosticAgreeWithNumPy(t *testing.T) {
+	market, model := realdata.Load(t, nyse, ff3), []string{"Mkt-RF", "SMB", "HML"}
+	var jobs []map[string]any
+	var all []sdf.Options
+	for _, from := range []panel.Period{panel.Month(1970, 1), panel.Month(1989, 1)} {
+		for _, opts := range []sdf.Options{{Method: sdf.Balanced}, {Method: sdf.Balanced, Gross: true}, {Method: sdf.Agnostic, Gross: true}} {
+			opts.Model, opts.From = model, from
+			all, jobs = append(all, opts), append(jobs, map[string]any{
+				"command": "sdf", "returns": testkit.Data(t, nyse), "factors": testkit.Data(t, ff3),
+				"model": model, "from": from, "to": "1993-12", "method": opts.Method.String(), "gross": opts.Gross,
+			})
+		}
+	}
+	var want []struct{ Estimate []float64 }
+	testkit.Baseline(t, jobs, &want)
+	testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
+		worst := 0.0
+		for i, opts := range all {
+			opts.Engine.Backend = b
+			fit := estimate(t, market, opts)
+			got := testkit.Estimates(fit.Coefficients)
+			if opts.Method == sdf.Agnostic {
+				// The series crosses zero, where NumPy's rounding error is large beside the value.
+				gap := floats.Distance(fit.SDF, want[i].Estimate, math.Inf(1)) / stat.PopStdDev(fit.SDF, nil)
+				testkit.Within(t, "the agnostic SDF's largest difference, over its volatility", []float64{gap}, 0, 1e-8)
+				continue
+			}
+			testkit.Close(t, fmt.Sprint(jobs[i]), got, want[i].Estimate, 1e-8)
+			worst = max(worst, testkit.Gap(got, want[i].Estimate))
+		}
+		t.Logf("largest relative difference in %d fits: %.1e", len(jobs), worst)
+	})
+}
+
+func TestLatentFactorsOfRealStocks(t *testing.T) {
+	market := realdata.Load(t, nyse, ff3)
+	for _, jones := range []bool{false, true} {
+		fit := estimate(t, market, sdf.Options{Latent: 3, Model: []string{"Mkt-RF", "SMB", "HML"}, Heteroskedastic: jones, From: panel.Month(1963, 7), To: panel.Month(1993, 6)})
+		t.Logf("Jones %v: δ %.2f, se %.2f, R² %.2f, %v", jones, testkit.Estimates(fit.Coefficients), testkit.SEs(fit.Coefficients), fit.Latent.R2, fit.Warnings)
+		if fit.Latent.R2[0] < 0.9 || fit.Coefficients[0].Estimate > 0 {
+			t.Errorf("the first latent factor is not the market: %+v", fit.Coefficients[0])
+		}
+	}
 }

@@ -5,20 +5,23 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
-	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/panel"
 )
 
 // A Fit is an estimated SDF.
 type Fit struct {
 	// Model names the factors.
-	Model []string
+	Model  []string
+	Method Method
+	// BiasCorrected says that residual variances were taken out (Lemma 2.1), and Pairwise that blocks kept stocks with gaps.
+	BiasCorrected, Pairwise bool
+	// Latent is nil for observed factors.
+	Latent *Latent
 	// Gross says that the SDF prices gross returns, and not excess returns.
 	Gross bool
 	// RiskFree names the series that was subtracted from the returns, or added back to them, if any was.
@@ -27,7 +30,11 @@ type Fit struct {
 	// Coefficients are δ: one for each factor, after "const" if Gross. SE and T
 	// are those of Theorem 2.4. P and the interval allow for the small number of
 	// blocks B, by referring T·√((B-1)/B) to Student's t with B-1 degrees of freedom.
+	// The balanced method has periods in the place of blocks, and the agnostic one no coefficients.
 	Coefficients []engine.Coefficient
+	// Lags is that of the NeweyWest standard errors, and LagRule says how it was chosen.
+	Lags    int
+	LagRule string
 	// Covariance is that of the coefficients, or nil if they have no standard errors.
 	Covariance *mat.SymDense
 	// Tests holds "wald", that no factor enters the SDF, if there are more blocks than factors.
@@ -40,11 +47,19 @@ type Fit struct {
 	// SDF is the fitted value in each of Periods.
 	SDF     []float64
 	Periods []panel.Period
+	Summary Summary
+	// SquaredError is the stocks' mean squared pricing error, which the estimate minimises. The correction can take it below zero.
+	SquaredError float64
+	// Influence has a row for each block: about how much each coefficient would fall without it. It is for the unbalanced method.
+	Influence *mat.Dense
+	// Offsets and Windows are those that the options ask for.
+	Offsets, Windows []Variant
 
 	// Sample describes the returns in the periods that the blocks cover.
 	Sample panel.Sample
-	// Blocks are the blocks, in order.
-	Blocks []Block
+	// Blocks are the blocks, in order. The balanced and agnostic methods have one.
+	Blocks      []Block
+	BlockLength int
 	// AssetsUsed counts the stocks that are in at least one block.
 	AssetsUsed int
 	// LeftOut are the periods after the last whole block.
@@ -52,7 +67,12 @@ type Fit struct {
 
 	// Warnings say why the estimate may mislead.
 	Warnings []string
+
+	shift []float64 // makes a return excess or gross
 }
+
+// A Summary describes an SDF series. A negative value in it admits arbitrage.
+type Summary struct{ Mean, Volatility, NegativeShare float64 }
 
 // Estimate fits one model.
 func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) (*Fit, error) {
@@ -66,68 +86,33 @@ func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) 
 // EstimateModels fits several models, in place of opts.Model, from one pass
 // over the returns. They share one sample, in which all their factors have values.
 func EstimateModels(ctx context.Context, returns, factors *panel.Panel, models [][]string, opts Options) ([]*Fit, error) {
-	if len(models) == 0 {
-		return nil, fmt.Errorf("%w: there is no model", engine.ErrOptions)
+	j, err := newJob(returns, factors, models, opts)
+	if err != nil {
+		return nil, err
 	}
-	length := cmp.Or(opts.BlockLength, DefaultBlockLength)
-	specs := make([]*spec, len(models))
-	var needed []string
-	for i, model := range models {
-		var err error
-		if specs[i], err = newSpec(factors, model, opts); err != nil {
+	for _, s := range j.specs {
+		if err := s.checkBlockLength(max(len(s.factors), s.components), j.length); err != nil {
 			return nil, err
 		}
-		if err := specs[i].checkBlockLength(length); err != nil {
-			return nil, err
-		}
-		needed = append(needed, specs[i].needs()...)
 	}
-	periods, err := panel.Align(returns, factors, needed, opts.From, opts.To)
+	moments, designs, err := j.prepare(ctx, j.periods)
 	if err != nil {
 		return nil, err
 	}
-	moments, err := NewMoments(periods, length)
-	if err != nil {
-		return nil, err
-	}
-	run, err := prepare.NewRun(opts.Engine, len(moments.blocks)*(1+len(models)))
-	if err != nil {
-		return nil, err
-	}
-	// Finding each block's stocks and laying out the factors are independent, and take about as long.
-	var blocks *panel.Blocks
-	designs := make([]*design, len(specs))
-	err = parallel.For(ctx, run.Workers, 1+len(specs), func(_, task int) (err error) {
-		if task == 0 {
-			blocks, err = returns.Blocks(moments.periods, length)
-			return err
-		}
-		designs[task-1], err = newDesign(run, factors, moments.periods, specs[task-1])
-		return nameModel(err, specs, task-1)
-	})
-	if err != nil {
-		return nil, err
-	}
-	if err := moments.collect(ctx, run, returns, blocks); err != nil {
-		return nil, err
-	}
-	coverage := prepare.CheckCoverage(returns, factors, periods, opts.From, opts.To)
-	fits := make([]*Fit, len(specs))
+	fits := make([]*Fit, len(designs))
 	for i, d := range designs {
-		if fits[i], err = moments.fit(ctx, run, d); err != nil {
-			return nil, nameModel(err, specs, i)
+		if fits[i], err = moments.fitModel(j.run, d); err != nil {
+			return nil, j.nameModel(err, i)
 		}
-		fits[i].Warnings = slices.Concat(coverage, fits[i].Warnings)
+		fits[i].Warnings = slices.Concat(j.warnings, fits[i].Warnings)
 	}
+	if opts.Offsets {
+		if err := j.addOffsets(ctx, fits); err != nil {
+			return nil, err
+		}
+	}
+	j.run.Finish()
 	return fits, nil
-}
-
-// nameModel says which model an error is of, if there are several.
-func nameModel(err error, specs []*spec, i int) error {
-	if err == nil || len(specs) == 1 {
-		return err
-	}
-	return fmt.Errorf("model %s: %w", strings.Join(specs[i].factors, ","), err)
 }
 
 // Fit fits a model to the stocks added so far. The moments have fixed the
@@ -143,20 +128,27 @@ func (m *Moments) Fit(ctx context.Context, factors *panel.Panel, opts Options) (
 		cmp.Or(opts.To, last).Last(last.Frequency()).Compare(last) < 0 {
 		return nil, fmt.Errorf("%w: the moments are for blocks of %d periods %s", engine.ErrOptions, m.length, prepare.Span(m.periods))
 	}
+	if opts.Method != Unbalanced && len(m.blocks) > 1 || opts.Offsets || opts.Pairwise {
+		return nil, fmt.Errorf("%w: offsets and pairwise moments need a panel, and the balanced and agnostic methods moments of one block", engine.ErrOptions)
+	}
 	s, err := newSpec(factors, opts.Model, opts)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.checkBlockLength(m.length); err != nil {
+	if err := cmp.Or(s.checkBlockLength(max(len(s.factors), s.components), m.length), ctx.Err()); err != nil {
 		return nil, err
 	}
-	run, err := prepare.NewRun(opts.Engine, len(m.blocks))
+	run, err := prepare.NewRun(opts.Engine, 1)
 	if err != nil {
 		return nil, err
 	}
 	d, err := newDesign(run, factors, m.periods, s)
+	if err == nil && s.components > 0 {
+		err = m.addLatent(ctx, run, []*design{d})
+	}
 	if err != nil {
 		return nil, err
 	}
-	return m.fit(ctx, run, d)
+	defer run.Finish()
+	return m.fitModel(run, d)
 }

@@ -79,7 +79,7 @@ func TestModelsShareOnePass(t *testing.T) {
 	if !slices.Equal(fits[1].Model, []string{"SMB", "Mkt-RF"}) || !slices.Equal(fits[2].Model, []string{"Mkt-RF", "SMB", "HML"}) {
 		t.Errorf("the models are named %v and %v", fits[1].Model, fits[2].Model)
 	}
-	if calls != 16 || last != 16 || end != 16 { // four blocks, summed once and solved three times
+	if calls != 4 || last != 4 || end != 4 { // four blocks, summed once
 		t.Errorf("progress was reported %d times, and ended at %d of %d", calls, last, end)
 	}
 }

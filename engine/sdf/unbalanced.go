@@ -1,89 +1,102 @@
 package sdf
 
 import (
-	"errors"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// pooled is the blocks taken together. Both kinds of SDF solve rows of
+// pooled is some blocks taken together. Both kinds of SDF solve rows of
 //
 //	D θ = u,   D = mean(V_b) mean(d_b)
 //
 // for θ, the coefficients of [1 F]. Gross returns cost 1, so u = mean(u_b) and
 // all of θ is free (equation 2.22). Excess returns cost 0, so u = 0, θ₀ = 1,
-// and the constant's row is dropped (equation 2.23).
+// and the constant's row is dropped (equation 2.23). One block is Theorem 2.1.
 type pooled struct {
-	blas.Backend
-	blocks []blockTerms
+	w      *work.Scratch
+	blocks terms
 	first  int // of the free coefficients
-	mean   blockTerms
-	d      *mat.Dense
+	// The means of the terms.
+	second, cross *mat.Dense
+	price         []float64
+	d             *mat.Dense
+	theta         []float64
 }
 
-func pool(backend blas.Backend, blocks []blockTerms, first int) (*pooled, error) {
-	average := func(term func(blockTerms) *mat.Dense) *mat.Dense {
-		total := mat.DenseCopyOf(term(blocks[0]))
-		for _, b := range blocks[1:] {
-			total.Add(total, term(b))
-		}
-		total.Scale(1/float64(len(blocks)), total)
-		return total
+// pool solves for θ (Theorem 2.2) from n blocks, starting at the given one.
+func pool(w *work.Scratch, all terms, start, n, first int) (*pooled, error) {
+	p := &pooled{w: w, first: first, blocks: terms{w.Rows(all.second, start, n), w.Rows(all.cross, start, n), w.Rows(all.price, start, n), all.variances}}
+	weights, size := w.Zeros(n), all.price.RawMatrix().Cols
+	floats.AddConst(1/float64(n), weights)
+	mean := func(m *mat.Dense) []float64 { return w.Mul(w.Row(weights), m).RawRowView(0) }
+	p.second, p.cross, p.price = w.Wrap(mean(p.blocks.second), size, size, size), w.Wrap(mean(p.blocks.cross), size, size, size), mean(p.blocks.price)
+	p.d = w.Mul(p.second, p.cross)
+	target := w.Column(p.price)
+	if first == 1 {
+		target, p.theta = work.Scaled(-1, w.Column(mat.Col(nil, 0, p.d))), []float64{1}
 	}
-	p := &pooled{Backend: backend, blocks: blocks, first: first, mean: blockTerms{
-		second: average(func(b blockTerms) *mat.Dense { return b.second }),
-		cross:  average(func(b blockTerms) *mat.Dense { return b.cross }),
-		price:  average(func(b blockTerms) *mat.Dense { return b.price }),
-	}}
-	n, _ := p.mean.second.Dims()
-	p.d = mat.NewDense(n, n, nil)
-	return p, backend.Mul(p.d, p.mean.second, p.mean.cross)
+	free, err := p.solveFree(target)
+	p.theta = append(p.theta, free.RawMatrix().Data...)
+	return p, err
 }
 
 // solveFree returns D⁻¹ rhs on the free rows and columns.
 func (p *pooled) solveFree(rhs *mat.Dense) (*mat.Dense, error) {
-	n, cols := rhs.Dims()
-	solved := mat.NewDense(n-p.first, cols, nil)
-	return solved, p.Solve(solved, view(p.d, p.first, n, p.first, n), view(rhs, p.first, n, 0, cols))
+	w, n := p.w, len(p.price)-p.first
+	solved := w.ZeroMatrix(n, rhs.RawMatrix().Cols)
+	return solved, w.Backend.Solve(solved, w.View(p.d, p.first, p.first, n, n), w.Rows(rhs, p.first, n))
 }
 
-// coefficients returns θ (Theorem 2.2).
-func (p *pooled) coefficients() ([]float64, error) {
-	n, _ := p.d.Dims()
-	target, fixed := p.mean.price, []float64{}
-	if p.first == 1 {
-		target, fixed = mat.NewDense(n, 1, nil), []float64{1}
-		target.Scale(-1, p.d.ColView(0))
+// squaredError returns the stocks' mean squared pricing error, θ'Dθ, and 1 - 2θ'u more for gross returns.
+func (p *pooled) squaredError() float64 {
+	squares := floats.Dot(p.theta, work.Apply(p.d, p.theta))
+	if p.first == 0 {
+		squares += 1 - 2*floats.Dot(p.theta, p.price)
 	}
-	free, err := p.solveFree(target)
-	return append(fixed, free.RawMatrix().Data...), err
+	return squares
 }
 
-// covariance returns Σ ψ_b ψ_b' / B² for the free coefficients (Theorem 2.4), where
+// blockInfluence returns ψ_b/B in column b, whose outer products sum to the covariance (Theorem 2.4):
 //
-//	ψ_b = D⁻¹ (u_b - u - η_b θ),   η_b = (mean(V) d_b - D) + (V_b mean(d) - D)
-//
-// is block b's influence on them (equations 2.30 and 2.31).
-func (p *pooled) covariance(theta []float64) (*mat.Dense, error) {
-	n, count := len(theta), len(p.blocks)
-	meanCross, fitted := work.Apply(p.mean.cross, theta), work.Apply(p.d, theta)
-	errs := mat.NewDense(n, count, nil)
-	for i, b := range p.blocks {
-		eta := work.Apply(p.mean.second, work.Apply(b.cross, theta))
-		floats.Add(eta, work.Apply(b.second, meanCross))
-		for j := range n {
-			priceError := 0.0
-			if p.first == 0 {
-				priceError = b.price.At(j, 0) - p.mean.price.At(j, 0)
-			}
-			errs.Set(j, i, (priceError-(eta[j]-2*fitted[j]))/float64(count))
+//	ψ_b = D⁻¹ (u_b - u - η_b θ),   η_b = (mean(V) d_b - D) + (V_b mean(d) - D)      equations 2.30 and 2.31
+func (p *pooled) blockInfluence() (*mat.Dense, error) {
+	w, n, size := p.w, p.blocks.price.RawMatrix().Rows, len(p.theta)
+	// each returns every block's matrix times x, in a row.
+	each := func(term *mat.Dense, x []float64) *mat.Dense {
+		product := w.Take(n * size)
+		for i := range product {
+			product[i] = floats.Dot(term.RawMatrix().Data[i*size:][:size], x)
+		}
+		return w.Wrap(product, n, size, size)
+	}
+	eta, fitted := each(p.blocks.second, work.Apply(p.cross, p.theta)), work.Apply(p.d, p.theta)
+	w.Check(w.Backend.AddMul(eta, each(p.blocks.cross, p.theta), p.second.T()))
+	errs := w.Matrix(size, n)
+	for b := range n {
+		for j, x := range eta.RawRowView(b) {
+			priceError := work.Indicator(p.first == 0) * (p.blocks.price.At(b, j) - p.price[j])
+			errs.Set(j, b, (priceError-(x-2*fitted[j]))/float64(n))
 		}
 	}
-	influence, err := p.solveFree(errs)
-	covariance := mat.NewDense(n-p.first, n-p.first, nil)
-	return covariance, errors.Join(err, p.Mul(covariance, influence, influence.T()))
+	return p.solveFree(errs)
+}
+
+// periodInfluence is ours, for the one block of a balanced panel. Dθ - u is a double sum over periods,
+// Σ_s Σ_t z_s (G_st m_t/T - r_s)/T, so each period acts once through its factors and once through its SDF.
+func (p *pooled) periodInfluence(b reducedBlock, rows []int) (*mat.Dense, error) {
+	w, n := p.w, float64(len(b.mean))
+	periods := work.Count(len(b.mean))
+	z, zg := work.Pick(b.z, rows, periods), work.Pick(b.zg, rows, periods)
+	if p.blocks.variances != nil {
+		zg.Sub(zg, w.ScaleColumns(z, p.blocks.variances.RawRowView(0)))
+	}
+	sdf, mispricing := w.Mul(w.Row(p.theta), z).RawRowView(0), work.Scaled(1/n, w.Mul(w.Row(p.theta), zg)).RawRowView(0)
+	floats.AddScaled(mispricing, -work.Indicator(p.first == 0), b.mean)
+	errs := work.Sum(w.ScaleColumns(z, mispricing), work.Scaled(1/n, w.ScaleColumns(zg, sdf)))
+	for j := range p.theta {
+		floats.AddConst(-floats.Sum(errs.RawRowView(j))/n, errs.RawRowView(j))
+	}
+	return p.solveFree(work.Scaled(-1/n, errs))
 }

@@ -3,7 +3,6 @@ package sdf
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
@@ -19,11 +18,9 @@ const (
 )
 
 // checkAssets requires more stocks in each block than each has parameters.
-func checkAssets(blocks []Block, factors int) error {
-	for _, b := range blocks {
-		if b.Assets < factors+2 {
-			return &TooFewAssetsError{b, factors + 2}
-		}
+func (f *fitter) checkAssets(factors int) error {
+	if f.fewest.Assets < factors+2 {
+		return &TooFewAssetsError{f.fewest, factors + 2}
 	}
 	return nil
 }
@@ -34,9 +31,12 @@ func (m *Moments) sampleWarnings(d *design) []string {
 		warnings = append(warnings, fmt.Sprintf("the last %s left out, %s: too few for a block of %d",
 			prepare.Plural(len(m.leftOut), "period is", "periods are"), prepare.Span(m.leftOut), m.length))
 	}
-	if smallest := slices.MinFunc(m.Blocks(), func(a, b Block) int { return a.Assets - b.Assets }); smallest.Assets < fewAssets {
+	if smallest := m.fewest(); smallest.Assets < fewAssets {
 		warnings = append(warnings, fmt.Sprintf("the block from %v to %v has only %d stocks, and the estimator relies on a large cross-section",
 			smallest.From, smallest.To, smallest.Assets))
+	}
+	if d.method != Unbalanced && m.assetsUsed < m.assets {
+		warnings = append(warnings, fmt.Sprintf("the %v method uses only the %d of %d stocks that have every return, which selects survivors", d.method, m.assetsUsed, m.assets))
 	}
 	if d.rateSign != 0 {
 		warnings = append(warnings, prepare.CheckRiskFree(d.riskFree, d.rate, m.periods[0].Frequency())...)
@@ -45,7 +45,10 @@ func (m *Moments) sampleWarnings(d *design) []string {
 }
 
 // whyNoErrors returns "" if the covariance gives standard errors.
-func whyNoErrors(blocks int, delta []float64, covariance *mat.SymDense) string {
+func (m *model) whyNoErrors(blocks int, delta []float64, covariance *mat.SymDense) string {
+	if m.method == Balanced && m.length <= len(m.rows) {
+		return "there are no standard errors: the SDF has a coefficient for each period"
+	}
 	if blocks == 1 {
 		return "one block gives no standard errors: use a longer sample or shorter blocks"
 	}
@@ -60,12 +63,12 @@ func whyNoErrors(blocks int, delta []float64, covariance *mat.SymDense) string {
 // checkPrecision compares each standard error with √(Σ⁻¹ⱼⱼ/T), which is what
 // not knowing the factor's mean alone would cause. One far above that comes
 // from a nearly singular D: the stocks' betas do not pin the coefficient down.
-func checkPrecision(fit *Fit, d *design, inverse *mat.Dense) []string {
+func (m *model) checkPrecision(fit *Fit, inverse *mat.Dense) []string {
 	var weak []string
 	worst := 0.0
-	for j := 1; j < len(d.scale); j++ {
-		c := fit.Coefficients[j-d.first()]
-		if ratio := c.SE / (d.scale[j] * math.Sqrt(inverse.At(j, j)/float64(len(fit.Periods)))); ratio > weakRatio {
+	for j := 1; j < len(m.scale); j++ {
+		c := fit.Coefficients[j-m.first()]
+		if ratio := c.SE / (m.scale[j] * math.Sqrt(inverse.At(j, j)/float64(len(m.shift)))); ratio > weakRatio {
 			weak, worst = append(weak, c.Name), max(worst, ratio)
 		}
 	}
@@ -73,8 +76,8 @@ func checkPrecision(fit *Fit, d *design, inverse *mat.Dense) []string {
 		return nil
 	}
 	warning := fmt.Sprintf("model %s is weakly identified: the standard error of %s is up to %.0f times what the factors' own sampling error implies",
-		strings.Join(d.factors, ","), strings.Join(weak, ", "), worst)
-	if d.gross {
+		strings.Join(m.factors, ","), strings.Join(weak, ", "), worst)
+	if m.gross {
 		warning += "; gross returns identify the SDF only through the spread of betas, so prefer excess returns"
 	}
 	return []string{warning}

@@ -105,9 +105,7 @@ func (m *model) label(e *estimate, method Method, d *diagnosis) (*Fit, error) {
 		RiskFree: m.RiskFree, GMMLags: m.gmmLags(), Untested: d.untested, OLSR2: d.olsR2, GLSR2: d.glsR2, HJDistance: d.hj,
 		Sample: m.Described, Use: e.use, Assets: m.labelAssets(e),
 	}
-	if fit.Lags, fit.LagRule = infer.Lags(len(m.Periods)), infer.LagRule; m.Lags != nil {
-		fit.Lags, fit.LagRule = *m.Lags, "given"
-	}
+	fit.Lags, fit.LagRule = infer.ChooseLags(m.Lags, len(m.Periods))
 	m.labelSeries(fit, e)
 	if err := m.labelCoefficients(fit, e); err != nil {
 		return nil, err

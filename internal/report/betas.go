@@ -10,9 +10,8 @@ import (
 
 // BetaDetails are the keys of every fit that estimates betas first.
 type BetaDetails struct {
-	Betas          string `json:"betas"`
-	BiasCorrection bool   `json:"bias_correction"`
-	Use            Use    `json:"use"`
+	Betas string `json:"betas"`
+	Use   Use    `json:"use"`
 }
 
 // Use counts what entered an estimate.
@@ -37,7 +36,7 @@ func (fit Fit) useFacts() [][]string {
 	if use.Balanced {
 		shape = "balanced"
 	}
-	if fit.BiasCorrection {
+	if *fit.BiasCorrection {
 		correction = "on"
 	} else if slices.Contains([]string{"qmle", "ml", "gmm1"}, fit.Method) {
 		correction = "not needed"

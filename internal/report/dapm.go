@@ -79,14 +79,13 @@ func FromDAPM(fits []*dapm.Fit, backend blas.Info) *Document {
 			details.Paths.Prices = append(details.Paths.Prices, PricePath(path))
 		}
 		u := fit.Use
-		betas := &BetaDetails{Betas: fit.Betas.String(), BiasCorrection: fit.BiasCorrected, Use: Use{
+		betas := &BetaDetails{Betas: fit.Betas.String(), Use: Use{
 			Balanced: u.Balanced, Assets: u.Assets, Observations: u.Observations, ShortLives: u.ShortLives, MinObs: u.MinObs,
 			SingularWindows: u.SingularWindows, Trim: u.Trim, Window: u.Window, SkippedPeriods: u.SkippedPeriods,
 		}}
-		d.Fits = append(d.Fits, Fit{
-			Model: fit.Risk, Method: fit.Method.String(), RiskFree: fit.RiskFree, Coefficients: fit.Coefficients,
-			Covariance: rowsOf(fit.Covariance), Tests: append([]engine.Test{}, fit.Tests...), BetaDetails: betas, DAPMDetails: details,
-		})
+		f := newFit(fit.Risk, fit.Method, fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
+		f.BiasCorrection, f.BetaDetails, f.DAPMDetails = &fit.BiasCorrected, betas, details
+		d.Fits = append(d.Fits, f)
 		d.Warn(fit.Warnings...)
 	}
 	return d

@@ -2,9 +2,10 @@
 package report
 
 import (
-	"encoding/json"
-	"io"
+	"fmt"
 	"slices"
+
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
@@ -24,8 +25,11 @@ type Document struct {
 	Backend    Backend     `json:"backend"`
 	Fits       []Fit       `json:"fits"`
 	Comparison *Comparison `json:"comparison,omitempty"`
-	Demo       *Demo       `json:"demo,omitempty"`
-	Warnings   []string    `json:"warnings"`
+	Search     *Search     `json:"search,omitempty"`
+	// Diagnostics says that tables show them.
+	Diagnostics bool     `json:"diagnostics,omitempty"`
+	Demo        *Demo    `json:"demo,omitempty"`
+	Warnings    []string `json:"warnings"`
 }
 
 // An Input says how a file was read.
@@ -50,7 +54,7 @@ type Rule struct {
 	Removed int    `json:"removed"`
 }
 
-// A Sample is the returns that the fits share.
+// A Sample is the returns of the first fit. Those of other block lengths may end a little earlier or later.
 type Sample struct {
 	From         panel.Period `json:"from"`
 	To           panel.Period `json:"to"`
@@ -69,12 +73,15 @@ type Backend struct {
 
 // A Fit is one model, estimated by one method.
 type Fit struct {
-	Model        []string             `json:"model"`
-	Method       string               `json:"method"`
-	RiskFree     string               `json:"risk_free,omitempty"`
-	Coefficients []engine.Coefficient `json:"coefficients"`
-	Covariance   [][]float64          `json:"covariance,omitempty"`
-	Tests        []engine.Test        `json:"tests"`
+	Model          []string             `json:"model"`
+	Method         string               `json:"method"`
+	RiskFree       string               `json:"risk_free,omitempty"`
+	Coefficients   []engine.Coefficient `json:"coefficients"`
+	Covariance     [][]float64          `json:"covariance,omitempty"`
+	Tests          []engine.Test        `json:"tests"`
+	BiasCorrection *bool                `json:"bias_correction,omitempty"`
+	Lags           *int                 `json:"lags,omitempty"`
+	LagRule        string               `json:"lag_rule,omitempty"`
 	// Truth has the true coefficients of a simulated market.
 	Truth []float64 `json:"truth,omitempty"`
 	*SDFDetails
@@ -97,6 +104,37 @@ type Demo struct {
 	EstimateSeconds float64 `json:"estimate_seconds"`
 }
 
+func newFit(model []string, method fmt.Stringer, riskFree string, coefficients []engine.Coefficient, covariance *mat.SymDense, tests []engine.Test) Fit {
+	fit := Fit{
+		Model: append([]string{}, model...), Method: method.String(), RiskFree: riskFree,
+		Coefficients: append([]engine.Coefficient{}, coefficients...), Tests: append([]engine.Test{}, tests...),
+	}
+	if covariance != nil {
+		fit.Covariance = rowsOf(covariance)
+	}
+	return fit
+}
+
+func rowsOf(m mat.Matrix) [][]float64 {
+	n, _ := m.Dims()
+	rows := make([][]float64, n)
+	for i := range rows {
+		rows[i] = mat.Row(nil, i, m)
+	}
+	return rows
+}
+
+// runs groups neighbouring fits that are alike.
+func runs(fits []Fit, alike func(a, b Fit) bool) (groups [][]Fit) {
+	for i, fit := range fits {
+		if i == 0 || !alike(fit, fits[i-1]) {
+			groups = append(groups, nil)
+		}
+		groups[len(groups)-1] = append(groups[len(groups)-1], fit)
+	}
+	return groups
+}
+
 func newSample(s panel.Sample) Sample {
 	return Sample{s.From, s.To, s.From.Frequency().String(), s.Periods, s.Assets, s.Observations}
 }
@@ -116,15 +154,4 @@ func (d *Document) Warn(warnings ...string) {
 			d.Warnings = append(d.Warnings, warning)
 		}
 	}
-}
-
-// WriteJSON writes the document with every digit.
-func (d *Document) WriteJSON(w io.Writer) error { return JSON(w, d) }
-
-// JSON writes any value in the style of a document.
-func JSON(w io.Writer, value any) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
 }

@@ -1,11 +1,7 @@
 package report
 
 import (
-	"encoding/csv"
 	"fmt"
-	"io"
-	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -15,116 +11,143 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// SDFDetails are the keys that only an SDF fit has.
+// SDFDetails are the keys that only an SDF fit has. All but the best models of a search end with SquaredError and Warnings.
 type SDFDetails struct {
-	Returns     string         `json:"returns"` // excess or gross
-	FactorOnly  []float64      `json:"factor_only,omitempty"`
-	BlockLength int            `json:"block_length"`
-	Blocks      []Block        `json:"blocks"`
-	AssetsUsed  int            `json:"assets_used"`
-	LeftOut     []panel.Period `json:"left_out,omitempty"`
-	SDF         Series         `json:"sdf"`
+	Returns      string    `json:"returns"` // excess or gross
+	FactorOnly   []float64 `json:"factor_only,omitempty"`
+	BlockLength  int       `json:"block_length"`
+	Pairwise     bool      `json:"pairwise,omitempty"`
+	AssetsUsed   int       `json:"assets_used"`
+	SquaredError float64   `json:"squared_error"`
+	Warnings     []string  `json:"warnings,omitempty"`
+
+	Blocks  []Block        `json:"blocks,omitempty"`
+	LeftOut []panel.Period `json:"left_out,omitempty"`
+	Latent  *Latent        `json:"latent,omitempty"`
+	Summary *SDFSummary    `json:"summary,omitempty"`
+	Offsets []Variant      `json:"offsets,omitempty"`
+	Windows []Variant      `json:"windows,omitempty"`
+	SDF     *Series        `json:"sdf,omitempty"`
 }
 
-// A Block is a stretch of the sample and its number of stocks.
+// A Block is a stretch of the sample, its number of stocks, and its influence on each coefficient.
 type Block struct {
-	From   panel.Period `json:"from"`
-	To     panel.Period `json:"to"`
-	Assets int          `json:"assets"`
+	From      panel.Period `json:"from"`
+	To        panel.Period `json:"to"`
+	Assets    int          `json:"assets"`
+	Partial   int          `json:"partial,omitempty"`
+	Influence []float64    `json:"influence,omitempty"`
 }
 
-// FromSDF returns the document of one or more fits on one sample.
+// Latent describes extracted factors.
+type Latent struct {
+	Components      int         `json:"components"`
+	Heteroskedastic bool        `json:"heteroskedastic"`
+	Spliced         bool        `json:"spliced"`
+	Explained       float64     `json:"explained"`
+	Mimics          []string    `json:"mimics,omitempty"`
+	R2              []float64   `json:"r2,omitempty"`
+	Factors         [][]float64 `json:"factors"`
+}
+
+// An SDFSummary describes the SDF series.
+type SDFSummary struct {
+	Mean          float64 `json:"mean"`
+	Volatility    float64 `json:"volatility"`
+	NegativeShare float64 `json:"negative_share"`
+}
+
+// A Variant is the model on other blocks.
+type Variant struct {
+	From         panel.Period         `json:"from"`
+	To           panel.Period         `json:"to"`
+	Coefficients []engine.Coefficient `json:"coefficients,omitempty"`
+	Error        string               `json:"error,omitempty"`
+}
+
+// A Search says which subsets the fits are.
+type Search struct {
+	Factors []string `json:"factors"`
+	Keep    []string `json:"keep"`
+	// SquaredErrors rank the fits, and are measured with the betas of the model Yardstick.
+	SquaredErrors []float64 `json:"squared_errors"`
+	Yardstick     []string  `json:"yardstick"`
+	// Best is how many fits a table shows.
+	Best     int       `json:"best"`
+	Failures []Failure `json:"failures"`
+}
+
+// A Failure is a subset that has no fit.
+type Failure struct {
+	Model []string `json:"model"`
+	Error string   `json:"error"`
+}
+
+// FromSDF returns the document of one or more fits.
 func FromSDF(fits []*sdf.Fit, backend blas.Info) *Document {
 	d := newDocument("sdf", fits[0].Sample, backend)
 	for _, fit := range fits {
-		details := &SDFDetails{
-			Returns: "excess", FactorOnly: fit.FactorOnly, BlockLength: len(fit.Periods) / len(fit.Blocks),
-			AssetsUsed: fit.AssetsUsed, LeftOut: fit.LeftOut, SDF: Series{fit.Periods, fit.SDF},
-		}
-		if fit.Gross {
-			details.Returns = "gross"
-		}
-		for _, b := range fit.Blocks {
-			details.Blocks = append(details.Blocks, Block(b))
-		}
-		d.Fits = append(d.Fits, Fit{
-			Model: fit.Model, Method: "unbalanced", RiskFree: fit.RiskFree, Coefficients: fit.Coefficients, Covariance: rowsOf(fit.Covariance),
-			Tests: append([]engine.Test{}, fit.Tests...), SDFDetails: details,
-		})
+		d.Fits = append(d.Fits, sdfFit(fit))
 		d.Warn(fit.Warnings...)
 	}
 	return d
 }
 
-func rowsOf(m *mat.SymDense) [][]float64 {
-	if m == nil {
-		return nil
-	}
-	rows := make([][]float64, m.SymmetricDim())
-	for i := range rows {
-		rows[i] = mat.Row(nil, i, m)
-	}
-	return rows
-}
-
-// WriteSDFSeries writes the fitted SDFs as CSV: a row for each period, a column for each model.
-func (d *Document) WriteSDFSeries(w io.Writer) error {
-	rows := [][]string{{"date"}}
-	for _, period := range d.Fits[0].SDF.Periods {
-		rows = append(rows, []string{period.String()})
-	}
-	for _, fit := range d.Fits {
-		rows[0] = append(rows[0], "sdf("+strings.Join(fit.Model, "+")+")")
-		for t, m := range fit.SDF.Values {
-			rows[t+1] = append(rows[t+1], digits(m))
+// FromSearch returns the document of every subset. It has the warnings of the best few, and each fit has its own.
+func FromSearch(s *sdf.Search, best int, backend blas.Info) *Document {
+	d := newDocument("sdf", s.Fits[0].Sample, backend)
+	d.Search = &Search{Factors: s.Factors, Keep: append([]string{}, s.Keep...), SquaredErrors: s.SquaredErrors, Yardstick: s.Yardstick, Best: min(best, len(s.Fits)), Failures: []Failure{}}
+	for rank, fit := range s.Fits {
+		d.Fits = append(d.Fits, sdfFit(fit))
+		if d.Fits[rank].Warnings = fit.Warnings; rank < best {
+			d.Warn(fit.Warnings...)
 		}
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	for _, f := range s.Failures {
+		d.Search.Failures = append(d.Search.Failures, Failure{f.Model, f.Err.Error()})
+	}
+	if n := len(s.Failures); n > 0 {
+		d.Warn(fmt.Sprintf("%s of the %s models cannot be fitted", count(n), count(n+len(s.Fits))))
+	}
+	d.Warn("the p-values ignore the search: the best of many models looks better than it is")
+	return d
 }
 
-func (d *Document) sdfText(p *page) {
-	shared := d.Fits[0].SDFDetails
-	title, returns := "SDF for excess returns, m = 1 + f'δ", d.Fits[0].excessReturns()
-	if shared.Returns == "gross" {
-		title, returns = "SDF for gross returns, m = const + f'δ", strings.TrimSuffix("1 + return + "+d.Fits[0].RiskFree, " + ")
+func sdfFit(fit *sdf.Fit) Fit {
+	details := &SDFDetails{
+		Returns: "excess", FactorOnly: fit.FactorOnly, BlockLength: fit.BlockLength, Pairwise: fit.Pairwise, AssetsUsed: fit.AssetsUsed,
+		SquaredError: fit.SquaredError, LeftOut: fit.LeftOut, Offsets: variants(fit.Offsets), Windows: variants(fit.Windows),
 	}
-	bySize := func(a, b Block) int { return a.Assets - b.Assets }
-	blocks := fmt.Sprintf("%d of %d periods, with %s to %s stocks each; %s stocks are in at least one", len(shared.Blocks), shared.BlockLength,
-		count(slices.MinFunc(shared.Blocks, bySize).Assets), count(slices.MaxFunc(shared.Blocks, bySize).Assets), count(shared.AssetsUsed))
-	facts := [][]string{{"Priced", returns}, {"Blocks", blocks}}
-	if n := len(shared.LeftOut); n > 0 {
-		facts = append(facts, []string{"Left out", fmt.Sprintf("%v to %v, too few periods for a block", shared.LeftOut[0], shared.LeftOut[n-1])})
+	if fit.Gross {
+		details.Returns = "gross"
 	}
-	d.heading(p, title+" (Kim and Korajczyk, unbalanced panel)", facts)
-
-	for _, fit := range d.Fits {
-		p.line("\nModel %s", strings.Join(fit.Model, ", "))
-		p.coefficients(fit.Coefficients, column{"factors only", fit.FactorOnly}, column{"truth", fit.Truth})
-		for _, test := range fit.Tests {
-			p.line("  Wald test that no factor enters: %s", testText(test))
+	if fit.SDF != nil {
+		details.SDF, details.Summary = &Series{fit.Periods, fit.SDF}, new(SDFSummary(fit.Summary))
+	}
+	for i, b := range fit.Blocks {
+		details.Blocks = append(details.Blocks, Block{From: b.From, To: b.To, Assets: b.Assets, Partial: b.Partial})
+		if fit.Influence != nil {
+			details.Blocks[i].Influence = mat.Row(nil, i, fit.Influence)
 		}
 	}
-	if len(shared.Blocks) > 1 {
-		p.line("\np and the intervals allow for the number of blocks (Student's t, %d degrees of freedom).", len(shared.Blocks)-1)
+	if l := fit.Latent; l != nil {
+		details.Latent = &Latent{l.Components, l.Heteroskedastic, l.Spliced, l.Explained, l.Mimics, l.R2, rowsOf(l.Factors)}
 	}
-	if slices.ContainsFunc(d.Fits, func(fit Fit) bool { return fit.FactorOnly != nil }) {
-		p.line(`"factors only" prices the factors themselves, taking them to be traded excess returns.`)
+	f := newFit(fit.Model, fit.Method, fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
+	if fit.SDF == nil {
+		f.Covariance = nil // which would double the size of a search
 	}
-	if d.Demo == nil {
-		p.line("\nStocks per block, by its first period")
-		p.blocks(shared.Blocks)
+	if f.BiasCorrection, f.SDFDetails = &fit.BiasCorrected, details; fit.LagRule != "" {
+		f.Lags, f.LagRule = &fit.Lags, fit.LagRule
 	}
+	return f
 }
 
-func (p *page) blocks(blocks []Block) {
-	const across = 5
-	var rows [][]string
-	for group := range slices.Chunk(blocks, across) {
-		row := []string{""}
-		for _, b := range group {
-			row = append(row, fmt.Sprintf("%v %6s ", b.From, count(b.Assets)))
+func variants(all []sdf.Variant) (variants []Variant) {
+	for i, v := range all {
+		if variants = append(variants, Variant{From: v.From, To: v.To, Coefficients: v.Coefficients}); v.Err != nil {
+			variants[i].Error = v.Err.Error()
 		}
-		rows = append(rows, row)
 	}
-	p.table(rows, 1)
+	return variants
 }

@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/apm/apm/blas"
-	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/twopass"
 )
 
@@ -17,8 +16,6 @@ import (
 type TwoPassDetails struct {
 	Truncated   bool      `json:"truncated,omitempty"`
 	FactorMeans []float64 `json:"factor_means"`
-	Lags        int       `json:"lags"`
-	LagRule     string    `json:"lag_rule"`
 	GMMLags     int       `json:"gmm_lags"`
 	Untested    string    `json:"untested,omitempty"`
 
@@ -56,7 +53,7 @@ func FromTwoPass(fits []*twopass.Fit, backend blas.Info) *Document {
 	d := newDocument("twopass", fits[0].Sample, backend)
 	for _, fit := range fits {
 		details := &TwoPassDetails{
-			Truncated: fit.Truncated, FactorMeans: fit.FactorMeans, Lags: fit.Lags, LagRule: fit.LagRule, GMMLags: fit.GMMLags, Untested: fit.Untested,
+			Truncated: fit.Truncated, FactorMeans: fit.FactorMeans, GMMLags: fit.GMMLags, Untested: fit.Untested,
 			OLSR2: finite(fit.OLSR2), GLSR2: finite(fit.GLSR2), HJDistance: finite(fit.HJDistance),
 		}
 		for _, a := range fit.Assets {
@@ -66,17 +63,16 @@ func FromTwoPass(fits []*twopass.Fit, backend blas.Info) *Document {
 			}
 		}
 		u := fit.Use
-		betas := &BetaDetails{Betas: "multiple", BiasCorrection: fit.BiasCorrected, Use: Use{
+		betas := &BetaDetails{Betas: "multiple", Use: Use{
 			Balanced: u.Balanced, Assets: u.Assets, Observations: u.Observations, ShortLives: u.ShortLives, MinObs: u.MinObs,
 			Collinear: u.Collinear, NoCharacteristic: u.NoCharacteristic, MinAssets: u.MinAssets, SkippedPeriods: u.SkippedPeriods,
 		}}
 		if fit.UnivariateBetas {
 			betas.Betas = "univariate"
 		}
-		d.Fits = append(d.Fits, Fit{
-			Model: fit.Model, Method: fit.Method.String(), RiskFree: fit.RiskFree, Coefficients: fit.Coefficients, Covariance: rowsOf(fit.Covariance),
-			Tests: append([]engine.Test{}, fit.Tests...), BetaDetails: betas, TwoPassDetails: details,
-		})
+		f := newFit(fit.Model, fit.Method, fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
+		f.BiasCorrection, f.Lags, f.LagRule, f.BetaDetails, f.TwoPassDetails = &fit.BiasCorrected, &fit.Lags, fit.LagRule, betas, details
+		d.Fits = append(d.Fits, f)
 		d.Warn(fit.Warnings...)
 	}
 	return d

@@ -18,12 +18,12 @@ var errorKinds = []struct{ key, title, meaning string }{
 
 func (d *Document) twoPassText(p *page) {
 	first := d.Fits[0]
-	facts := [][]string{{"Priced", first.excessReturns()}, {"Lags", fmt.Sprintf("%d for Newey-West (%s)", first.Lags, first.LagRule)}}
+	facts := [][]string{{"Priced", first.excessReturns()}, {"Lags", fmt.Sprintf("%d for Newey-West (%s)", *first.Lags, first.LagRule)}}
 	if first.Untested == "" {
 		facts[1][1] += fmt.Sprintf(", %d for the weights and tests of GMM", first.GMMLags)
 	}
 	d.heading(p, "Beta pricing, E[R] = γ₀ + β'γ (Shanken and Zhou)", facts)
-	for _, fits := range byModel(d.Fits) {
+	for _, fits := range runs(d.Fits, func(a, b Fit) bool { return slices.Equal(a.Model, b.Model) }) {
 		for _, fit := range fits {
 			p.premia(fit)
 		}
@@ -37,17 +37,6 @@ func (d *Document) twoPassText(p *page) {
 		}
 	}
 	p.table(rows, 3)
-}
-
-// byModel groups neighbouring fits of one model.
-func byModel(fits []Fit) (groups [][]Fit) {
-	for i, fit := range fits {
-		if i == 0 || !slices.Equal(fit.Model, fits[i-1].Model) {
-			groups = append(groups, nil)
-		}
-		groups[len(groups)-1] = append(groups[len(groups)-1], fit)
-	}
-	return groups
 }
 
 func (p *page) premia(fit Fit) {

@@ -15,7 +15,20 @@ import (
 // Blocks is inference from a variance that is the mean outer product of this
 // many independent scores, over their number. The scores sum to zero, so the
 // rules are those for a sample mean: Student's t and Hotelling's T².
-type Blocks int
+type Blocks struct {
+	Count            int
+	shrink, critical float64
+}
+
+// NewBlocks finds the critical value, which is slow enough to share between fits.
+func NewBlocks(count int) Blocks {
+	b, df := Blocks{Count: count}, float64(count-1)
+	if count > 1 {
+		b.shrink = math.Sqrt(df / float64(count))
+		b.critical = distuv.StudentsT{Sigma: 1, Nu: df}.Quantile(0.975) / b.shrink
+	}
+	return b
+}
 
 // Coefficients returns one coefficient for each name. A nil covariance gives no standard errors.
 func (b Blocks) Coefficients(names []string, estimates []float64, covariance *mat.SymDense) []engine.Coefficient {
@@ -27,9 +40,7 @@ func (b Blocks) Coefficients(names []string, estimates []float64, covariance *ma
 		}
 		return coefficients
 	}
-	df := float64(b - 1)
-	shrink := math.Sqrt(df / float64(b))
-	critical := distuv.StudentsT{Sigma: 1, Nu: df}.Quantile(0.975) / shrink
+	df, shrink, critical := float64(b.Count-1), b.shrink, b.critical
 	for i, name := range names {
 		se := math.Sqrt(covariance.At(i, i))
 		t := estimates[i] / se
@@ -45,15 +56,15 @@ func (b Blocks) Coefficients(names []string, estimates []float64, covariance *ma
 // It returns [blas.ErrSingular] if there are too few blocks, or the covariance is singular.
 func (b Blocks) Wald(backend blas.Backend, estimates []float64, covariance mat.Matrix) (engine.Test, error) {
 	k := len(estimates)
-	if int(b) <= k {
+	if b.Count <= k {
 		return engine.Test{}, blas.ErrSingular
 	}
 	asymptotic, err := Wald(backend, "wald", estimates, mat.DenseCopyOf(covariance))
 	if err != nil {
 		return engine.Test{}, err
 	}
-	f := asymptotic.Statistic * float64(int(b)-k) / float64(int(b)*k)
-	return F("wald", f, k, int(b)-k), nil
+	f := asymptotic.Statistic * float64(b.Count-k) / float64(b.Count*k)
+	return F("wald", f, k, b.Count-k), nil
 }
 
 // F returns the test of a statistic with that distribution.

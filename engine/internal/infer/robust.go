@@ -9,12 +9,12 @@ import (
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// LagRule is the formula of [Lags], for output.
-const LagRule = "floor(4 (T/100)^(2/9))"
-
-// Lags is the usual rule of thumb for Newey and West's estimator on so many periods.
-func Lags(periods int) int {
-	return min(int(4*math.Pow(float64(periods)/100, 2.0/9)), periods-1)
+// ChooseLags returns the lags that are given, or else the usual rule of thumb for so many scores, and says which.
+func ChooseLags(given *int, count int) (lags int, rule string) {
+	if given != nil {
+		return *given, "given"
+	}
+	return min(int(4*math.Pow(float64(count)/100, 2.0/9)), count-1), "floor(4 (T/100)^(2/9))"
 }
 
 // NeweyWest returns Σ_s Σ_t (1 - |s-t|/(lags+1))⁺ x_s x_t' for the columns x of scores.

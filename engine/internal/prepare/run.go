@@ -81,8 +81,11 @@ func (r *Run) Again(tasks int) *Run {
 }
 
 // Warnings returns the backend's warning, if it has one.
-func (r *Run) Warnings() []string {
-	if warning := r.Info().Warning; warning != "" {
+func (r *Run) Warnings() []string { return BackendWarnings(r.Backend) }
+
+// BackendWarnings is that for any backend.
+func BackendWarnings(backend blas.Backend) []string {
+	if warning := backend.Info().Warning; warning != "" {
 		return []string{warning}
 	}
 	return nil

@@ -32,7 +32,19 @@ type Scratch struct {
 func New(backend blas.Backend) *Scratch { return &Scratch{Backend: backend} }
 
 // Reset takes back all that was handed out.
-func (w *Scratch) Reset() { w.used, w.matrices, w.reused = 0, 0, true }
+func (w *Scratch) Reset() { w.Release(Mark{}) }
+
+// Reserve makes room for n values at once. Growing to that size would touch twice the memory.
+func (w *Scratch) Reserve(n int) { w.floats, w.used = bigmem.Floats(Padded(n)), 0 }
+
+// A Mark is how much has been handed out.
+type Mark struct{ used, matrices int }
+
+// Mark returns the present one.
+func (w *Scratch) Mark() Mark { return Mark{w.used, w.matrices} }
+
+// Release takes back what was handed out since a mark.
+func (w *Scratch) Release(m Mark) { w.used, w.matrices, w.reused = m.used, m.matrices, true }
 
 // Check keeps the first error.
 func (w *Scratch) Check(err error) {

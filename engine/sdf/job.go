@@ -1,0 +1,110 @@
+package sdf
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/prepare"
+	"github.com/apm/apm/engine/internal/work"
+	"github.com/apm/apm/internal/parallel"
+	"github.com/apm/apm/panel"
+)
+
+// maxLength bounds a block, whose moments take memory in its square.
+const maxLength = 10000
+
+// A job is some models on one sample of a panel.
+type job struct {
+	returns, factors *panel.Panel
+	specs            []*spec
+	periods          []panel.Period
+	length           int
+	run              *prepare.Run
+	warnings         []string
+}
+
+func newJob(returns, factors *panel.Panel, models [][]string, opts Options) (j *job, err error) {
+	if len(models) == 0 {
+		return nil, fmt.Errorf("%w: there is no model", engine.ErrOptions)
+	}
+	j = &job{returns: returns, factors: factors, length: cmp.Or(opts.BlockLength, DefaultBlockLength)}
+	var needed []string
+	for _, model := range models {
+		s, err := newSpec(factors, model, opts)
+		if err != nil {
+			return nil, err
+		}
+		j.specs, needed = append(j.specs, s), append(needed, s.needs()...)
+	}
+	if len(needed) == 0 {
+		factors = returns // which asks nothing of the sample
+	}
+	if j.periods, err = panel.Align(returns, factors, needed, opts.From, opts.To); err != nil {
+		return nil, err
+	}
+	if j.warnings = prepare.CheckCoverage(returns, factors, j.periods, opts.From, opts.To); opts.Method != Unbalanced {
+		j.length = len(j.periods)
+	}
+	// At most: the blocks, their partial stocks and the whole panel, at each offset.
+	tasks := len(j.periods)/j.length*int(1+work.Indicator(opts.Pairwise)) + min(opts.Latent, 1)
+	if opts.Offsets {
+		tasks *= min(j.length, len(j.periods))
+	}
+	j.run, err = prepare.NewRun(opts.Engine, tasks)
+	return j, err
+}
+
+// prepare is the pass over the returns, for blocks that start with the given periods.
+func (j *job) prepare(ctx context.Context, periods []panel.Period) (*Moments, []*design, error) {
+	moments, err := NewMoments(periods, j.length)
+	if err != nil {
+		return nil, nil, err
+	}
+	// Finding each block's stocks and laying out the factors are independent, and take about as long.
+	var blocks *panel.Blocks
+	designs := make([]*design, len(j.specs))
+	err = parallel.For(ctx, j.run.Workers, 1+len(designs), func(_, task int) (err error) {
+		if task == 0 {
+			blocks, err = j.returns.Blocks(moments.periods, j.length)
+			return err
+		}
+		designs[task-1], err = newDesign(j.run, j.factors, moments.periods, j.specs[task-1])
+		return j.nameModel(err, task-1)
+	})
+	if err == nil {
+		err = moments.collect(ctx, j.run, j.returns, blocks)
+	}
+	if err == nil && j.specs[0].pairwise {
+		err = moments.addPartial(ctx, j.run, j.returns)
+	}
+	if err == nil && j.specs[0].components > 0 {
+		err = j.addLatent(ctx, moments, designs)
+	}
+	return moments, designs, err
+}
+
+// addLatent takes components over the whole sample where every stock that counts spans it, and otherwise block by block.
+func (j *job) addLatent(ctx context.Context, source *Moments, designs []*design) error {
+	if n := len(source.periods); source.length < n && n <= maxLength && source.observations == source.assets*n {
+		blocks, err := j.returns.Blocks(source.periods, n)
+		if err != nil {
+			return err
+		}
+		source = &Moments{periods: source.periods, length: n, blocks: make([]blockSums, 1)}
+		if err := source.collect(ctx, j.run, j.returns, blocks); err != nil {
+			return err
+		}
+	}
+	return source.addLatent(ctx, j.run, designs)
+}
+
+// nameModel says which model an error is of, if there are several.
+func (j *job) nameModel(err error, i int) error {
+	if err == nil || len(j.specs) == 1 {
+		return err
+	}
+	return fmt.Errorf("model %s: %w", strings.Join(j.specs[i].factors, ","), err)
+}

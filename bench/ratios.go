@@ -34,6 +34,7 @@ func ratios(r *Report) []Ratio {
 		{"Two-pass, whole process, against the SDF", measurement{"Process/sdf/backend=auto", nsPerOp}, measurement{"Process/twopass/backend=auto", nsPerOp}, 1 / 1.5},
 		{"Kernel betas, whole process, against NumPy", measurement{"Process/kernel/numpy", nsPerOp}, measurement{"Process/kernel/backend=auto", nsPerOp}, 8},
 		{"Kernel betas, plug-in and corrected, against fixed", measurement{"Process/kernel/backend=auto", nsPerOp}, measurement{"Process/kernel-plugin/backend=auto", nsPerOp}, 0.2},
+		{"Linearised ML on 5,000 assets, against OLS", measurement{"DAPM/ols/N=5000/T=600/backend=auto", nsPerOp}, measurement{"DAPM/lml/N=5000/T=600/backend=auto", nsPerOp}, 1.0 / 3},
 		{"Rolling betas with gaps, against NumPy", measurement{"Rolling/gaps/numpy", nsPerOp}, measurement{"Rolling/gaps/backend=auto", nsPerOp}, 5},
 		{"Rolling betas without gaps, against NumPy", measurement{"Rolling/complete/numpy", nsPerOp}, measurement{"Rolling/complete/backend=auto", nsPerOp}, 5},
 		{"Five leading eigenvectors of 480, against all by LAPACK", measurement{"Kernel/EigenAll/n=480/backend=openblas", nsPerOp}, measurement{"Kernel/EigenTop/n=480/k=5" + best, nsPerOp}, 1},

@@ -47,6 +47,14 @@ func (f *dapmFlags) run(cmd *cobra.Command) error {
 		}
 		d.SetComparison(comparison)
 	}
+	if f.compareMethods {
+		f.meter.stage("comparing")
+		comparison, err := dapm.CompareMethods(ctx, in.returns, in.factors, f.benchmark, f.opts)
+		if err != nil {
+			return f.explain(err)
+		}
+		d.SetMethodComparison(comparison)
+	}
 	f.meter.stage("writing betas")
 	return f.finish(cmd, d,
 		sideFile{f.betaPaths, func(w io.Writer) error { return report.WriteBetaPaths(ctx, w, fits) }},

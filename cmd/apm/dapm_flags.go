@@ -13,11 +13,11 @@ type dapmFlags struct {
 	inputFlags
 	runFlags
 	correctionFlags
-	opts                         dapm.Options
-	risk, forecast               string
-	methods, restrictions        []string
-	compare                      bool
-	series, betaPaths, exposures string
+	opts                             dapm.Options
+	risk, forecast                   string
+	methods, restrictions, benchmark []string
+	compare, compareMethods          bool
+	series, betaPaths, exposures     string
 }
 
 func dapmCommand() *cobra.Command {
@@ -38,7 +38,8 @@ states move their prices. Assets may be portfolios or every stock in a market.`,
 	flags.StringVar(&f.risk, "risk", "", "comma-separated `NAMES` of the priced states")
 	flags.StringVar(&f.forecast, "forecast", "", "`NAMES` of the states that move the prices of risk (default: constant prices)")
 	flags.Var(cli.Choice[dapm.Betas]{Target: &f.opts.Betas, Parse: dapm.ParseBetas, Name: "KIND"}, "betas", "constant, kernel or rolling")
-	flags.StringSliceVar(&f.methods, "method", nil, "`METHODS`, a fit each: ols or qmle; fh or fm for rolling betas (default: ols, or fh,fm)")
+	flags.StringSliceVar(&f.methods, "method", nil, "`METHODS`, a fit each: ols, qmle, fgls, lml or mle; fh or fm for rolling betas (default: ols, or fh,fm)")
+	flags.BoolVar(&f.opts.LogReturns, "log-returns", false, "fit the exponentially affine model, to log excess returns formed from the simple ones")
 	flags.IntVar(&f.opts.MinObs, "min-obs", 0, "an asset, or a rolling window, needs `N` returns (default 60)")
 	f.correctionFlags.register(cmd)
 	flags.BoolVar(&f.opts.LaggedRisk, "lagged-risk", false, "constant betas: control for the lags of the risk-only states")
@@ -50,9 +51,11 @@ states move their prices. Assets may be portfolios or every stock in a market.`,
 	flags.StringArrayVar(&f.restrictions, "restrict", nil, "impose and test an `EQUATION`, such as 'MKT:DY = 0'; may be repeated")
 	flags.IntSliceVar(&f.opts.Horizons, "horizons", nil, "also average expected prices and returns over these `PERIODS` ahead, such as 12,60")
 	flags.BoolVar(&f.compare, "compare", false, "also compare the pricing errors of six estimators")
+	flags.BoolVar(&f.compareMethods, "compare-methods", false, "also compare the conditional pricing errors of OLS, FGLS and LML with those of Fama-MacBeth")
+	flags.StringSliceVar(&f.benchmark, "benchmark", nil, "`NAMES` of that Fama-MacBeth model's factors (default: the risks)")
 	flags.StringVar(&f.series, "series", "", "write the paths of the prices of risk to `FILE`, as CSV")
 	flags.StringVar(&f.betaPaths, "beta-paths", "", "write each asset's betas and expected returns over time to `FILE`, as CSV")
-	flags.StringVar(&f.exposures, "exposures", "", "write constant betas with standard errors to `FILE`, as CSV")
+	flags.StringVar(&f.exposures, "exposures", "", "write constant betas and risk premia, with standard errors, to `FILE`, as CSV")
 	f.runFlags.register(cmd)
 	f.registerReading(cmd)
 	return cmd
@@ -65,8 +68,10 @@ func (f *dapmFlags) settle(cmd *cobra.Command) (methods []dapm.Method, err error
 		return nil, cli.Usagef("give --returns, --factors and --risk, such as --risk MKT,SMB")
 	case f.exposures != "" && f.opts.Betas != dapm.Constant:
 		return nil, cli.Usagef("--exposures is for constant betas: use --beta-paths")
-	case f.compare && f.forecast == "":
-		return nil, cli.Usagef("--compare needs --forecast")
+	case (f.compare || f.compareMethods) && f.forecast == "":
+		return nil, cli.Usagef("--compare needs --forecast, as does --compare-methods")
+	case len(f.benchmark) > 0 && !f.compareMethods:
+		return nil, cli.Usagef("--benchmark needs --compare-methods")
 	}
 	if err := positive(cmd, "bandwidth", "state-bandwidth", "window", "min-obs"); err != nil {
 		return nil, err

@@ -23,7 +23,19 @@ type constantBetas struct {
 }
 
 // fitConstant is Appendix A.1.
-func (m *model) fitConstant(ctx context.Context, fit *Fit) error {
+func (m *model) fitConstant(ctx context.Context, fit *Fit) (err error) {
+	if m.Method == LML || m.Method == MLE {
+		err = m.fitLikelihood(ctx, fit)
+	} else {
+		err = m.fitRegressions(ctx, fit)
+	}
+	if err == nil {
+		fit.VAR, err = m.autoregression()
+	}
+	return err
+}
+
+func (m *model) fitRegressions(ctx context.Context, fit *Fit) error {
 	// Over the whole sample û is orthogonal to every lag. Over part of it, the other lags must be held fixed too.
 	lags := 1 + len(m.names)
 	if m.Balanced && (!m.correct || m.Method == QMLE) {
@@ -42,24 +54,39 @@ func (m *model) fitConstant(ctx context.Context, fit *Fit) error {
 			source.payoffs = m.payoffs(joint)
 		}
 	}
-	n := len(m.Periods)
-	total, err := m.sumAssets(ctx, 0, n)
+	s, total, err := m.crossSection(ctx, adjusted{source, m.states, nil})
+	if err == nil && m.Method == FGLS {
+		s, total, err = m.crossSection(ctx, adjusted{source, m.states, work.Sum(s.fitted(), m.states.shocks)})
+	}
 	if err != nil {
 		return err
 	}
-	keep := slices.Repeat([]float64{1}, n)
-	total.report(fit, keep)
-	s, err := m.regressionSystem(work.New(m.run.Backend), total, keep, 0)
-	if err != nil {
-		return err
-	}
+	total.report(fit, s.forecasters.RawRowView(0))
 	if joint != nil {
 		s.prices.Zero()
 		s.prices.Copy(joint)
 		source.payoffs = m.payoffs(joint)
 	}
-	m.prices, err = s.estimate(s.errorScores(total.betaOther, math.Inf(1)), s.throughVAR)
-	return err
+	scores := s.errorScores(total.betaOther, math.Inf(1))
+	if m.LogReturns {
+		scores.Add(scores, total.jensen)
+	}
+	if m.prices, err = s.estimate(scores, s.throughVAR); err != nil {
+		return err
+	}
+	if m.influences = m.newInfluences(source); m.Method == QMLE || !m.Balanced || m.correct || m.LaggedRisk {
+		return nil
+	}
+	return m.addClassical(ctx, s, total)
+}
+
+func (m *model) crossSection(ctx context.Context, source betaSource) (*system, *sums, error) {
+	total, err := m.sumAssets(ctx, source, 0, len(m.Periods))
+	if err != nil {
+		return nil, nil, err
+	}
+	s, err := m.regressionSystem(work.New(m.run.Backend), total, slices.Repeat([]float64{1}, len(m.Periods)), 0)
+	return s, total, err
 }
 
 // payoffs returns λ_t + û_t, given Λ'.
@@ -133,7 +160,10 @@ func (r *regression) fourthStep(w *work.Scratch, payoffs *mat.Dense) (beta []flo
 }
 
 func (c *constantBetas) betas(w *work.Scratch, i int) *assetBetas {
-	r := c.regress(w, i)
+	return c.describe(w, i, c.regress(w, i))
+}
+
+func (c *constantBetas) describe(w *work.Scratch, i int, r *regression) *assetBetas {
 	if r == nil {
 		return &assetBetas{singular: c.Assets[i].Count}
 	}

@@ -19,6 +19,8 @@ type Fit struct {
 	Risk, Forecast []string
 	Betas          Betas
 	Method         Method
+	// LogReturns says that the model is the exponentially affine one.
+	LogReturns bool
 	// BiasCorrected says that the correction for noisy betas ran.
 	BiasCorrected bool
 	// RiskFree names the series that was subtracted from the returns, if any was.
@@ -26,16 +28,21 @@ type Fit struct {
 
 	// Coefficients has, for each risk factor in turn, RISK:const (λ₀), RISK:FORECAST
 	// (Λ₁) for each forecaster, and RISK:mean (equation 11). P and the intervals are normal.
+	// SEBy has every kind of standard error that the fit allows, unless it is restricted.
 	Coefficients []engine.Coefficient
-	// Covariance is that of the coefficients. It is robust to heteroskedastic and cross-correlated pricing errors.
+	// Covariance is that of the coefficients. It is robust to heteroskedastic and cross-correlated pricing errors,
+	// but for LML with log returns.
 	Covariance *mat.SymDense
+	// VAR has STATE:const and STATE:LAG for each state, with homoskedastic standard errors. It is for constant betas.
+	VAR []engine.Coefficient
 	// Tests are chi-squared tests, made before any restriction is imposed:
 	//
 	//	time_variation, time_variation:RISK   Λ₁, or one row of it, is zero
+	//	time_variation_homoskedastic:RISK     the same, with the 2011 paper's variance
 	//	betas:RISK, betas_lr                  constant betas on one factor, or on all, are zero
 	//	restrictions                          the restrictions hold
 	//
-	// The tests of betas need four periods for each asset, and betas_lr a balanced panel.
+	// The tests of betas need four periods for each asset, and betas_lr a balanced panel. LML and MLE have none.
 	Tests []engine.Test
 
 	// Prices has the path of each price of risk, over Periods.
@@ -79,6 +86,10 @@ type model struct {
 	prices *estimate
 	// expected is λ_t, and then its mean over each horizon.
 	expected []*mat.Dense
+	// Constant betas have influences, and perhaps classical variances, or else a likelihood.
+	influences *influences
+	classical  *classical
+	likelihood *likelihood
 	// imposed is nil without restrictions.
 	imposed *constraint
 }
@@ -90,18 +101,22 @@ func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) 
 		return nil, err
 	}
 	s.run.Expect(s.passes() * s.Tasks())
-	return s.fit(ctx)
+	fit, err := s.fit(ctx)
+	if err == nil {
+		s.run.Finish()
+	}
+	return fit, err
 }
 
-// passes is how many times a fit goes over the assets.
+// passes is the most times that a fit goes over the assets.
 func (s *sample) passes() int {
-	if s.Betas == Kernel && s.Bandwidth == 0 {
-		return 2
+	switch {
+	case s.Betas == Rolling || s.Betas == Kernel && s.Bandwidth != 0 || s.Betas == Constant && s.Method == OLS && !s.Balanced:
+		return 1
+	case s.Method == FGLS:
+		return 3
 	}
-	if s.Method == QMLE {
-		return 2
-	}
-	return 1
+	return 2
 }
 
 func (s *sample) fit(ctx context.Context) (*Fit, error) {
@@ -110,7 +125,7 @@ func (s *sample) fit(ctx context.Context) (*Fit, error) {
 	}
 	m := &model{sample: s}
 	fit := &Fit{
-		Risk: s.Risk, Forecast: s.Forecast, Betas: s.Betas, Method: s.Method, BiasCorrected: s.correct && s.Method != QMLE,
+		Risk: s.Risk, Forecast: s.Forecast, Betas: s.Betas, Method: s.Method, BiasCorrected: s.correct && s.Method != QMLE, LogReturns: s.LogReturns,
 		RiskFree: s.RiskFree, Periods: slices.Clone(s.Periods), Horizons: s.Horizons, Sample: s.Described, model: m,
 		Use:      Use{Balanced: s.Balanced, ShortLives: s.Described.Assets - len(s.Assets), MinObs: s.MinObs},
 		Warnings: slices.Clone(s.warnings),

@@ -3,6 +3,7 @@ package dapm
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -13,13 +14,18 @@ import (
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// An Exposure is one asset's constant betas, named after the risk factors, with robust standard errors.
+// An Exposure is one asset's constant betas, named after the risk factors. Standard errors are robust, but for LML and MLE.
 type Exposure struct {
 	Asset string
 	// Betas are those of the fit's method.
 	Betas []engine.Coefficient
-	// FourthStep are re-estimated with the OLS prices of risk taken as given (Remark 1). QMLE's betas are that already.
+	// FourthStep are re-estimated with the prices of risk taken as given, for OLS and FGLS in the affine model. The other methods' betas are that already.
 	FourthStep []engine.Coefficient
+	// Premia are its expected return β'Λ, from the fourth step if there is one: "const", a slope on each
+	// forecaster, and "mean" (Appendix A.5 of the 2011 paper). There are none under restrictions.
+	Premia []engine.Coefficient
+	// Jensen is (β'Σβ + σ²)/2, by which its expected log return falls short of that. It is zero in the affine model.
+	Jensen float64
 }
 
 // Exposures returns the constant betas of every asset that has them (Table 1).
@@ -28,85 +34,79 @@ func (fit *Fit) Exposures(ctx context.Context) ([]Exposure, error) {
 	if m == nil || m.Betas != Constant {
 		return nil, fmt.Errorf("%w: only a fit with constant betas has a table of them", engine.ErrOptions)
 	}
-	exposures, influences := make([]Exposure, len(m.Assets)), m.newInfluences()
-	err := m.EachAsset(ctx, m.run.Again(m.Tasks()), func(w *work.Scratch, _, i int) {
-		r := influences.regress(w, i)
-		if r == nil {
-			return
-		}
-		exposures[i] = Exposure{Asset: m.Name(i), Betas: m.label(w, influences.own(w, r))}
-		if m.Method == OLS {
-			exposures[i].FourthStep = m.label(w, influences.fourthStep(w, r))
-		}
-	})
+	exposures := make([]Exposure, len(m.Assets))
+	err := m.EachAsset(ctx, m.run.Again(m.Tasks()), func(w *work.Scratch, _, i int) { exposures[i] = m.exposure(w, i) })
 	if err != nil {
 		return nil, err
 	}
 	return slices.DeleteFunc(exposures, func(e Exposure) bool { return e.Betas == nil }), nil
 }
 
-// scored is an asset's betas, and each period's effect on them through the pricing errors.
-type scored struct {
-	beta   []float64
-	scores *mat.Dense
-}
-
-// influences finds scored betas at the unrestricted prices of risk.
-type influences struct {
-	*model
-	*constantBetas
-	free    *estimate
-	payoffs *mat.Dense
-}
-
-func (m *model) newInfluences() *influences {
-	free := m.prices
-	if m.imposed != nil {
-		free = m.imposed.free
+// exposure has no betas if the asset has none.
+func (m *model) exposure(w *work.Scratch, i int) Exposure {
+	e := Exposure{Asset: m.Name(i)}
+	if l := m.likelihood; l != nil {
+		u, beta := l.exposure(w, i), mat.Col(nil, i, l.estimate.betas)
+		e.Betas, e.Premia = m.label(u.beta, u.covariance), m.premia(w, u)
+		e.Jensen = work.Indicator(m.LogReturns) * (floats.Dot(beta, beta) + l.estimate.variances[i]) / 2
+		return e
 	}
-	return &influences{m, m.betas.(*constantBetas), free, m.payoffs(free.prices(len(m.risk)))}
+	in := m.influences
+	r := in.regress(w, i)
+	if r == nil {
+		return e
+	}
+	best := in.own(w, r)
+	e.Betas = m.labelScored(w, i, best, false)
+	if m.LogReturns {
+		e.Jensen, _ = adjusted{constantBetas: in.constantBetas, states: m.states}.jensen(w, i, r)
+	} else if m.Method != QMLE {
+		best = in.fourthStep(w, r)
+		e.FourthStep = m.labelScored(w, i, best, true)
+	}
+	if m.imposed == nil {
+		e.Premia = m.premia(w, uncertain{best.beta, w.Mul(best.scores, best.scores.T()), w.Mul(best.scores, m.prices.scores.T()), m.prices.covariance})
+	}
+	return e
 }
 
-func (in *influences) spread(w *work.Scratch, r *regression, gain *mat.Dense) *mat.Dense {
-	k, n := in.payoffs.Dims()
-	scores := w.ZeroMatrix(k, n)
-	for j := range k {
-		w.AddProducts(scores.RawRowView(j)[r.Start:], gain.RawRowView(j), r.residuals)
-	}
-	return scores
+// uncertain is an asset's betas, their covariance with themselves and with θ, and that of θ.
+type uncertain struct {
+	beta                      []float64
+	covariance, cross, prices *mat.Dense
 }
 
-// own returns the betas of the fit's method.
-func (in *influences) own(w *work.Scratch, r *regression) scored {
-	if in.model.Method == QMLE {
-		return in.fourthStep(w, r)
+// premia is the delta method.
+func (m *model) premia(w *work.Scratch, u uncertain) (premia []engine.Coefficient) {
+	k := len(u.beta)
+	for j, name := range m.termNames() {
+		price := m.prices.theta[j*k:][:k]
+		variance := floats.Dot(price, work.Apply(u.covariance, price)) + floats.Dot(u.beta, work.Apply(w.View(u.prices, j*k, j*k, k, k), u.beta)) +
+			2*floats.Dot(price, work.Apply(w.View(u.cross, 0, j*k, k, k), u.beta))
+		premia = append(premia, infer.Normal(name, floats.Dot(u.beta, price), variance))
 	}
-	return scored{r.beta(), in.spread(w, r, r.gain)}
+	return premia
 }
 
-// fourthStep adds the effect of the error in Λ: H_B of Appendix B, applied period by period.
-func (in *influences) fourthStep(w *work.Scratch, r *regression) scored {
-	beta, gain := r.fourthStep(w, in.payoffs)
-	k, f := len(beta), 1+len(in.model.Forecast)
-	projection, effect := w.Mul(gain, w.View(in.states.lags, 0, r.Start, f, len(r.Y)).T()), w.Matrix(k, f*k)
-	for i := range k {
-		for j := range f {
-			floats.ScaleTo(effect.RawRowView(i)[j*k:][:k], projection.At(i, j), beta)
-		}
-	}
-	scores := in.spread(w, r, gain)
-	floats.Sub(scores.RawMatrix().Data, w.Mul(effect, w.Rows(in.free.scores, 0, f*k)).RawMatrix().Data)
-	return scored{beta, scores}
-}
-
-func (m *model) label(w *work.Scratch, s scored) []engine.Coefficient {
-	beta, covariance := s.beta, w.Mul(s.scores, s.scores.T())
-	if c := m.imposed; c != nil {
-		beta, covariance = c.apply(w, beta, covariance, w.Mul(s.scores, c.scores.T()))
-	}
+func (m *model) label(beta []float64, covariance *mat.Dense) []engine.Coefficient {
 	coefficients := make([]engine.Coefficient, len(beta))
 	for j, name := range m.Risk {
 		coefficients[j] = infer.Normal(name, beta[j], covariance.At(j, j))
+	}
+	return coefficients
+}
+
+func (m *model) labelScored(w *work.Scratch, i int, s scored, fourthStep bool) []engine.Coefficient {
+	covariance := w.Mul(s.scores, s.scores.T())
+	if c := m.imposed; c != nil {
+		return m.label(c.apply(w, s.beta, covariance, w.Mul(s.scores, c.scores.T())))
+	}
+	coefficients := m.label(s.beta, covariance)
+	if m.classical != nil {
+		classical := m.classical.betaVariance(w, i, fourthStep)
+		for j, c := range coefficients {
+			coefficients[j].SEBy = map[string]float64{Robust: c.SE, Homoskedastic: math.Sqrt(classical.At(j, j))}
+		}
 	}
 	return coefficients
 }

@@ -56,7 +56,7 @@ func (m *model) fitKernel(ctx context.Context, fit *Fit) error {
 	sorted := slices.Sorted(slices.Values(source.bandwidths))
 	fit.Bandwidths.Min, fit.Bandwidths.Median, fit.Bandwidths.Max = sorted[0], sorted[len(sorted)/2], sorted[len(sorted)-1]
 
-	total, err := m.sumAssets(ctx, trim, n-trim)
+	total, err := m.sumAssets(ctx, m.betas, trim, n-trim)
 	if err != nil {
 		return err
 	}

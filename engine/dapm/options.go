@@ -47,15 +47,27 @@ const (
 	QMLE                 // equation 10, for constant betas
 	FamaMacBeth          // equation 26, for rolling betas; it ignores the forecasters
 	FersonHarvey         // equation 27, for rolling betas
+	// These three are for constant betas, from the 2011 paper. LML and MLE need a balanced
+	// panel, and either no forecasters or the same states for risks and forecasters.
+	FGLS // Appendix A.1
+	LML  // linearised ML, Corollaries 1 and 2
+	MLE  // exact ML with any covariance of errors, Appendix A.2; it needs more periods than assets
 )
 
-var methodNames = []string{"default", "ols", "qmle", "fm", "fh"}
+var methodNames = []string{"default", "ols", "qmle", "fm", "fh", "fgls", "lml", "mle"}
 
-// String returns "default", "ols", "qmle", "fm" or "fh".
+// String returns "default", "ols", "qmle", "fm", "fh", "fgls", "lml" or "mle".
 func (m Method) String() string { return enum.Name(methodNames, m) }
 
 // ParseMethod is the inverse of [Method.String], in any letter case.
 func ParseMethod(name string) (Method, error) { return enum.Parse[Method]("method", methodNames, name) }
+
+// The keys of [engine.Coefficient.SEBy]. The last two are the 2011 paper's, for balanced panels with no correction.
+const (
+	Robust        = "robust"        // to heteroskedastic and cross-correlated pricing errors
+	Homoskedastic = "homoskedastic" // Theorems 1 to 7
+	CrossMoments  = "cross_moments" // section 3.3, for OLS and FGLS in the affine model
+)
 
 // Options specify a model and its sample. Returns are simple net returns, and
 // bandwidths and windows are in periods. A nil pointer means the default; write new(0) for zero.
@@ -67,6 +79,8 @@ type Options struct {
 
 	Betas  Betas
 	Method Method
+	// LogReturns fits the exponentially affine model, to log excess returns that it forms. It is for OLS, FGLS and LML with constant betas.
+	LogReturns bool
 	// BiasCorrection removes the effect of noise in the betas. By default it is on
 	// for kernel betas and for unbalanced panels. QMLE needs none, and ignores it.
 	BiasCorrection *bool
@@ -120,13 +134,17 @@ func (o Options) settled() (Options, error) {
 	}
 	o.Trim, o.Ridge = new(*cmp.Or(o.Trim, new(DefaultTrim))), new(*cmp.Or(o.Ridge, new(DefaultRidge)))
 	o.Window, o.Horizons = cmp.Or(o.Window, DefaultWindow), slices.Clone(o.Horizons)
-	methods := map[Betas][]Method{Constant: {OLS, QMLE}, Kernel: {OLS}, Rolling: {FamaMacBeth, FersonHarvey}}
+	methods := map[Betas][]Method{Constant: {OLS, QMLE, FGLS, LML, MLE}, Kernel: {OLS}, Rolling: {FamaMacBeth, FersonHarvey}}
 	problem := ""
 	switch {
 	case len(o.Risk) == 0:
 		problem = "name at least one risk factor"
 	case !slices.Contains(methods[o.Betas], o.Method):
 		problem = fmt.Sprintf("the method %v is not for %v betas, which take %v", o.Method, o.Betas, methods[o.Betas])
+	case o.LogReturns && (o.Betas != Constant || o.Method == QMLE || o.Method == MLE):
+		problem = "log returns are for constant betas, by ols, fgls or lml"
+	case (o.Method == LML || o.Method == MLE) && (o.LaggedRisk || len(o.Restrictions) > 0):
+		problem = fmt.Sprintf("%v takes no restrictions and no lagged risk states; fgls does", o.Method)
 	case o.LaggedRisk && o.Betas != Constant:
 		problem = "lagged risk states are an option of constant betas only"
 	case !(o.Bandwidth >= 0) || !(o.StateBandwidth >= 0):

@@ -149,8 +149,7 @@ func (m *model) finalBetas(w *work.Scratch, i int) *assetBetas {
 	}
 	b.beta = w.View(b.beta, 0, 0, len(m.risk), len(b.used))
 	if m.imposed != nil && m.Betas == Constant {
-		in := m.newInfluences()
-		for k, c := range m.label(w, in.own(w, in.regress(w, i))) {
+		for k, c := range m.exposure(w, i).Betas {
 			floats.ScaleTo(b.beta.RawRowView(k), c.Estimate, b.used)
 		}
 	}

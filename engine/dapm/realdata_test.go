@@ -1,10 +1,14 @@
 package dapm_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine/dapm"
@@ -13,6 +17,7 @@ import (
 	"github.com/apm/apm/internal/testkit/plain"
 	"github.com/apm/apm/internal/testkit/realdata"
 	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/read"
 )
 
 const bonds, states = "prepared/stocks_bonds_excess.csv", "prepared/stocks_bonds_states.csv"
@@ -95,4 +100,51 @@ func asTheBaseline(t *testing.T, fit *dapm.Fit) []float64 {
 		}
 	}
 	return append(plain.Flat(lambda(fit, testkit.Estimates)), sums...)
+}
+
+// lettauLudvigson returns quarterly returns, and the states RM, Rf and Rf·cay in percent, with the benchmark's other factors and RF.
+func lettauLudvigson(t *testing.T) *economy.Market {
+	quarterly := read.Options{Frequency: panel.Quarterly}
+	returns, _, err := read.Returns(t.Context(), testkit.Data(t, "factors/25_Portfolios_5x5_CSV.zip"), quarterly)
+	french, _, second := read.Factors(t.Context(), testkit.Data(t, "factors/F-F_Research_Data_Factors.csv"), quarterly)
+	macro, _, third := read.Factors(t.Context(), testkit.Data(t, "macro/cay.csv"), read.Options{})
+	testkit.Must(t, errors.Join(err, second, third))
+	periods := panel.Range(panel.Quarter(1952, 1), 234)
+	f, cay := mat.NewDense(len(periods), 2, nil), mat.NewDense(len(periods), 1, nil)
+	testkit.Must(t, errors.Join(french.Fill(f, periods, []string{"Mkt-RF", "RF"}), macro.Fill(cay, periods, macro.Names()[3:])))
+	factors, err := panel.FromMatrix(periods, []string{"RM", "Rf", "RfCay", "LagCay", "RMLagCay", "RF"}, plain.Build(len(periods), 6, func(t, j int) float64 {
+		market, rate, lagged := 100*f.At(t, 0), 100*f.At(t, 1), 100*cay.At(max(t-1, 0), 0)
+		return []float64{market, rate, rate * 100 * cay.At(t, 0), lagged, market * lagged, f.At(t, 1)}[j]
+	}))
+	testkit.Must(t, err)
+	return &economy.Market{Returns: returns, Factors: factors}
+}
+
+func TestLettauLudvigson(t *testing.T) {
+	market, states := lettauLudvigson(t), []string{"RM", "Rf", "RfCay"}
+	opts := dapm.Options{Risk: states, Forecast: states, From: panel.Quarter(1952, 2), RiskFree: "RF"}
+	for _, opts.Method = range []dapm.Method{dapm.OLS, dapm.FGLS, dapm.LML, dapm.MLE} {
+		fit := estimate(t, market, opts)
+		for k, name := range states {
+			row, cells := fit.Coefficients[5*k:][:4], ""
+			for _, c := range row {
+				cells += fmt.Sprintf(" %.3f (%.3f) |", c.Estimate, c.SEBy[dapm.Homoskedastic])
+			}
+			test := named(t, fit, "time_variation_homoskedastic:"+name)
+			t.Logf("| %v %s |%s %.2f (%.3f) | robust se %.3f", opts.Method, name, cells, test.Statistic, test.P, testkit.SEs(row))
+		}
+		// The market's price is within half a standard error of the paper's, but for cay, which has since been re-estimated.
+		for j, want := range []float64{2.476, 0.063, -0.845} {
+			if c := fit.Coefficients[j]; math.Abs(c.Estimate-want) > c.SE/2 || fit.Coefficients[3].Estimate < 0 {
+				t.Errorf("%v: %+v", opts.Method, fit.Coefficients[:4])
+			}
+		}
+	}
+	c, err := dapm.CompareMethods(t.Context(), market.Returns, market.Factors, []string{"RM", "LagCay", "RMLagCay"}, opts)
+	testkit.Must(t, err)
+	floats.AddConst(-c.Mean[0], c.Mean)
+	t.Logf("%v: %.3f", c.Estimators, floats.ScaleTo(c.Mean, 100, c.Mean))
+	if c.Mean[8] > min(0, c.Mean[7]) {
+		t.Error("moving prices of risk do not lower the pricing errors")
+	}
 }

@@ -129,7 +129,7 @@ func (m *model) addTerm(w *work.Scratch, term Term, h, betaScores []float64) (fl
 	for i := range assets {
 		assets[i] = m.Name(i)
 	}
-	i, k, in := find(assets, inner[:comma]), find(m.Risk, inner[comma+1:]), m.newInfluences()
+	i, k, in := find(assets, inner[:comma]), find(m.Risk, inner[comma+1:]), m.influences
 	if i >= 0 && k >= 0 {
 		if r := in.regress(w, i); r != nil {
 			s := in.own(w, r)

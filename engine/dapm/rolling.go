@@ -52,7 +52,7 @@ func (m *model) fitRolling(ctx context.Context, fit *Fit) (err error) {
 	if m.betas, err = newWindows(m.sample, m.states.regressors(m.states.centred, m.pricingRows())); err != nil {
 		return err
 	}
-	total, err := m.sumAssets(ctx, 0, n)
+	total, err := m.sumAssets(ctx, m.betas, 0, n)
 	if err != nil {
 		return err
 	}

@@ -48,7 +48,38 @@ func newSample(returns, factors *panel.Panel, opts Options, lagged bool) (*sampl
 	if err := s.align(factors, lagged); err != nil {
 		return nil, err
 	}
-	return s, s.selectAssets()
+	if s.LogReturns {
+		riskFree, _ := prepare.RiskFree(factors, opts.RiskFree, false) // which resolveNames has checked
+		if err := s.takeLogs(factors, riskFree); err != nil {
+			return nil, err
+		}
+	}
+	if err := s.selectAssets(); err != nil {
+		return nil, err
+	}
+	return s, s.checkLikelihood()
+}
+
+func (s *sample) allStatesDoBoth() bool {
+	return len(s.Risk) == len(s.names) && len(s.Forecast) == len(s.names)
+}
+
+// checkLikelihood requires what LML and MLE need.
+func (s *sample) checkLikelihood() error {
+	switch needed := len(s.Assets) + s.regressors(); {
+	case s.Method != LML && s.Method != MLE:
+	case len(s.Forecast) > 0 && !s.allStatesDoBoth():
+		return fmt.Errorf("%w: %v takes every state as both priced and forecasting, as the 2011 paper does: name the same states as risks and as forecasters, "+
+			"or no forecasters for constant prices; fgls takes any", engine.ErrOptions, s.Method)
+	case !s.Balanced:
+		return fmt.Errorf("%w: %v needs every asset to have every return; ols, fgls and qmle take an unbalanced panel", engine.ErrTooFewObservations, s.Method)
+	case s.Method == MLE && len(s.Periods) < needed:
+		return fmt.Errorf("%w: exact ML inverts an N x N covariance, which for %d assets takes %d periods, and there are %d; use lml",
+			engine.ErrTooFewObservations, len(s.Assets), needed, len(s.Periods))
+	case s.correct:
+		s.correct, s.warnings = false, append(s.warnings, fmt.Sprintf("%v has no correction for noisy betas", s.Method))
+	}
+	return nil
 }
 
 func (s *sample) resolveNames(factors *panel.Panel) error {

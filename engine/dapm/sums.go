@@ -30,37 +30,43 @@ type assetBetas struct {
 
 	// With the correction: the covariance of beta's error with itself (a batch), with y and with other. Nil is zero.
 	noise, noiseY, noiseOther *mat.Dense
+	// jensen is each period's effect on F̃ ⊗ β'R through the Jensen term, for log returns.
+	jensen *mat.Dense
 }
 
 // sums are all that the prices of risk need of the assets. Each has a column for each period.
 type sums struct {
 	betaBeta, betaY, betaOther *mat.Dense // B'B (a batch), B'R and B'e, corrected
 	noise                      *mat.Dense // what the correction took from B'B
+	jensen                     *mat.Dense
 	count                      []float64
 	assets, singular           int
 
 	all *mat.Dense // the rows above are views of it
 }
 
-func newSums(k, n int) *sums {
+func newSums(k, jensenRows, n int) *sums {
 	pairs := blas.Packed(k, 0)
-	s, row := &sums{all: mat.NewDense(2*pairs+2*k+1, n, nil)}, 0
+	s, row := &sums{all: mat.NewDense(2*pairs+2*k+1+jensenRows, n, nil)}, 0
 	next := func(rows int) *mat.Dense {
 		row += rows
 		return s.all.Slice(row-rows, row, 0, n).(*mat.Dense)
 	}
 	s.betaBeta, s.betaY, s.betaOther, s.noise, s.count = next(pairs), next(k), next(k), next(pairs), next(1).RawRowView(0)
+	if jensenRows > 0 {
+		s.jensen = next(jensenRows)
+	}
 	return s
 }
 
 // sumAssets is the pass over the market. An asset counts as used if it has a beta in the periods from first up to end.
-func (m *model) sumAssets(ctx context.Context, first, end int) (*sums, error) {
+func (m *model) sumAssets(ctx context.Context, source betaSource, first, end int) (*sums, error) {
 	chunks := make([]*sums, m.Tasks())
 	err := m.EachAsset(ctx, m.run, func(w *work.Scratch, task, i int) {
 		if chunks[task] == nil {
-			chunks[task] = newSums(len(m.risk), len(m.Periods))
+			chunks[task] = newSums(len(m.risk), int(work.Indicator(m.LogReturns))*m.pricingRows()*len(m.risk), len(m.Periods))
 		}
-		if b := m.betas.betas(w, i); b != nil {
+		if b := source.betas(w, i); b != nil {
 			chunks[task].add(w, b, first, end)
 		}
 	})
@@ -98,7 +104,7 @@ func (s *sums) add(w *work.Scratch, b *assetBetas, first, end int) {
 	for _, part := range [...]struct {
 		to, from *mat.Dense
 		sign     float64
-	}{{s.noise, b.noise, 1}, {s.betaY, b.noiseY, -1}, {s.betaOther, b.noiseOther, -1}} {
+	}{{s.noise, b.noise, 1}, {s.betaY, b.noiseY, -1}, {s.betaOther, b.noiseOther, -1}, {s.jensen, b.jensen, 1}} {
 		for k := 0; part.from != nil && k < part.from.RawMatrix().Rows; k++ {
 			floats.AddScaled(part.to.RawRowView(k)[b.start:][:n], part.sign, part.from.RawRowView(k)[:n])
 		}

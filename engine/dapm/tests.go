@@ -33,19 +33,22 @@ func (l *testList) add(w *work.Scratch, test engine.Test, err error) {
 
 func (m *model) tests(ctx context.Context, warnings *[]string) ([]engine.Test, error) {
 	w, list, k := work.New(m.run.Backend), testList{warnings: warnings}, len(m.risk)
-	wald := func(name string, first, step, count int) {
+	wald := func(name string, covariance *mat.Dense, first, step, count int) {
 		at := func(i int) int { return first + i*step }
 		test, err := infer.Wald(w.Backend, name, work.Build(count, 1, func(i, _ int) float64 { return m.prices.theta[at(i)] }).RawMatrix().Data,
-			work.Build(count, count, func(i, j int) float64 { return m.prices.covariance.At(at(i), at(j)) }))
+			work.Build(count, count, func(i, j int) float64 { return covariance.At(at(i), at(j)) }))
 		list.add(w, test, err)
 	}
 	if f := len(m.Forecast); f > 0 {
-		wald("time_variation", k, 1, f*k)
+		wald("time_variation", m.prices.covariance, k, 1, f*k)
 		for i, name := range m.Risk {
-			wald("time_variation:"+name, k+i, k, f)
+			wald("time_variation:"+name, m.prices.covariance, k+i, k, f)
+		}
+		for i := 0; i < k && m.prices.kinds[Homoskedastic] != nil && m.prices.kinds[Robust] != nil; i++ {
+			wald("time_variation_homoskedastic:"+m.Risk[i], m.prices.kinds[Homoskedastic], k+i, k, f)
 		}
 	}
-	if m.Betas == Constant && len(m.Assets) <= min(len(m.Periods)/periodsPerAsset, maxTestedAssets) {
+	if m.influences != nil && len(m.Assets) <= min(len(m.Periods)/periodsPerAsset, maxTestedAssets) {
 		w.Check(m.betaTests(ctx, w, &list))
 	}
 	return list.tests, w.Err
@@ -53,7 +56,7 @@ func (m *model) tests(ctx context.Context, warnings *[]string) ([]engine.Test, e
 
 // betaTests are those of Table 1.
 func (m *model) betaTests(ctx context.Context, w *work.Scratch, list *testList) error {
-	in, k, n := m.newInfluences(), len(m.risk), len(m.Periods)
+	in, k, n := m.influences, len(m.risk), len(m.Periods)
 	betas, scores := make([][]float64, k), make([][]float64, k)
 	var ols, residuals []float64
 	for i, own := 0, work.New(m.run.Backend); i < len(m.Assets); i++ {

@@ -3,6 +3,7 @@ package dapm
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -20,6 +21,15 @@ type estimate struct {
 	covariance *mat.Dense
 	// scores are each period's effect on θ through the pricing errors.
 	scores *mat.Dense
+	// withMean maps vec Λ to θ, and ofStates is the part of the covariance that the VAR causes.
+	withMean, ofStates *mat.Dense
+	// kinds has the covariance by each set of assumptions.
+	kinds map[string]*mat.Dense
+}
+
+// add gives θ another kind of covariance, from what the pricing errors cause in vec Λ.
+func (e *estimate) add(w *work.Scratch, kind string, ofErrors *mat.Dense) {
+	e.kinds[kind] = work.Sum(w.Sandwich(e.withMean, ofErrors), e.ofStates)
 }
 
 // prices returns Λ'.
@@ -52,7 +62,7 @@ func (s *system) estimate(errorScores *mat.Dense, shockWeights func(k int) *mat.
 		effect.SetCol(j, withMean(s.inverse.RawRowView(j)))
 	}
 	e := &estimate{theta: withMean(s.prices.RawMatrix().Data), scores: w.Mul(effect, errorScores)}
-	e.covariance = w.Mul(e.scores, e.scores.T())
+	e.withMean, e.ofStates = work.Stack(work.Identity(size), work.Kronecker(w.Row(means), identity)), w.ZeroMatrix(size+k, size+k)
 
 	loadings := make([]*mat.Dense, states)
 	for j := range loadings {
@@ -72,8 +82,10 @@ func (s *system) estimate(errorScores *mat.Dense, shockWeights func(k int) *mat.
 				w.AddProducts(weighted.RawRowView(row), right.RawRowView(row), variances.RawRowView(blas.Packed(i, j)))
 			}
 		}
-		e.covariance.Add(e.covariance, w.Mul(left, weighted.T()))
+		e.ofStates.Add(e.ofStates, w.Mul(left, weighted.T()))
 	}
+	e.covariance = work.Sum(w.Mul(e.scores, e.scores.T()), e.ofStates)
+	e.kinds = map[string]*mat.Dense{Robust: e.covariance}
 	if size := mat.Norm(e.covariance, 1); math.IsNaN(size) || math.IsInf(size, 0) {
 		return nil, s.notIdentified(blas.ErrNotFinite)
 	}
@@ -122,9 +134,13 @@ func (d *dynamics) variances(w *work.Scratch) *mat.Dense {
 	return localMeans(w, w.Squares(innovations), bandwidth)
 }
 
+func (s *sample) termNames() []string {
+	return slices.Concat([]string{"const"}, s.Forecast, []string{"mean"})
+}
+
 // coefficientNames returns the names of θ's elements, in its own order.
 func (s *sample) coefficientNames() (names []string) {
-	for _, term := range append(append([]string{"const"}, s.Forecast...), "mean") {
+	for _, term := range s.termNames() {
 		for _, risk := range s.Risk {
 			names = append(names, risk+":"+term)
 		}
@@ -143,6 +159,12 @@ func (m *model) coefficients() ([]engine.Coefficient, *mat.SymDense) {
 			covariance.SetSym(i, j, m.prices.covariance.At(at(i), at(j)))
 		}
 		coefficients[i] = infer.Normal(names[at(i)], m.prices.theta[at(i)], covariance.At(i, i))
+		coefficients[i].SEBy = map[string]float64{}
+		for kind, other := range m.prices.kinds {
+			if variance := other.At(at(i), at(i)); variance >= 0 { // section 3.3's need not be
+				coefficients[i].SEBy[kind] = math.Sqrt(variance)
+			}
+		}
 	}
 	return coefficients, covariance
 }

@@ -38,7 +38,7 @@ func (fit Fit) useFacts() [][]string {
 	}
 	if *fit.BiasCorrection {
 		correction = "on"
-	} else if slices.Contains([]string{"qmle", "ml", "gmm1"}, fit.Method) {
+	} else if slices.Contains([]string{"qmle", "mle", "ml", "gmm1"}, fit.Method) {
 		correction = "not needed"
 	}
 	facts := [][]string{{"", "Used", fmt.Sprintf("%s assets and %s returns, %s", count(use.Assets), count(use.Observations), shape)}}

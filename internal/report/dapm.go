@@ -11,12 +11,14 @@ import (
 
 // DAPMDetails are the keys that only a dynamic model's fit has.
 type DAPMDetails struct {
-	Forecast     []string    `json:"forecast"`
-	LaggedRisk   bool        `json:"lagged_risk,omitempty"`
-	Restrictions []string    `json:"restrictions,omitempty"`
-	Bandwidths   *Bandwidths `json:"bandwidths,omitempty"`
-	Exposures    []Exposure  `json:"exposures,omitempty"`
-	Paths        Paths       `json:"paths"`
+	Forecast     []string             `json:"forecast"`
+	LogReturns   bool                 `json:"log_returns,omitempty"`
+	VAR          []engine.Coefficient `json:"var,omitempty"`
+	LaggedRisk   bool                 `json:"lagged_risk,omitempty"`
+	Restrictions []string             `json:"restrictions,omitempty"`
+	Bandwidths   *Bandwidths          `json:"bandwidths,omitempty"`
+	Exposures    []Exposure           `json:"exposures,omitempty"`
+	Paths        Paths                `json:"paths"`
 }
 
 // Bandwidths are nil where they are infinite, which JSON cannot say.
@@ -35,6 +37,8 @@ type Exposure struct {
 	Asset      string               `json:"asset"`
 	Betas      []engine.Coefficient `json:"betas"`
 	FourthStep []engine.Coefficient `json:"fourth_step,omitempty"`
+	Premia     []engine.Coefficient `json:"premia,omitempty"`
+	Jensen     float64              `json:"jensen,omitempty"`
 }
 
 // Paths are the prices of risk over time.
@@ -65,6 +69,21 @@ type Comparison struct {
 	Observations int         `json:"observations"`
 }
 
+// A MethodComparison has mean absolute pricing errors: a row for each asset, a column for each estimator.
+type MethodComparison struct {
+	Benchmark  []string    `json:"benchmark"`
+	Estimators []string    `json:"estimators"`
+	Assets     []string    `json:"assets"`
+	Errors     [][]float64 `json:"errors"`
+	Mean       []float64   `json:"mean"`
+}
+
+// SetMethodComparison adds the comparison of methods.
+func (d *Document) SetMethodComparison(c *dapm.MethodComparison) {
+	d.Methods = &MethodComparison{c.Benchmark, c.Estimators, c.Assets, rowsOf(c.Errors), c.Mean}
+	d.Warn(c.Warnings...)
+}
+
 // MaxListed is the most assets that a result lists one by one, in text or in its table of betas.
 const MaxListed = 50
 
@@ -73,7 +92,7 @@ func FromDAPM(fits []*dapm.Fit, backend blas.Info) *Document {
 	d := newDocument("dapm", fits[0].Sample, backend)
 	for _, fit := range fits {
 		details := &DAPMDetails{
-			Forecast: append([]string{}, fit.Forecast...), Bandwidths: bandwidths(fit.Bandwidths), Paths: Paths{Periods: fit.Periods, Horizons: fit.Horizons},
+			Forecast: append([]string{}, fit.Forecast...), LogReturns: fit.LogReturns, VAR: fit.VAR, Bandwidths: bandwidths(fit.Bandwidths), Paths: Paths{Periods: fit.Periods, Horizons: fit.Horizons},
 		}
 		for _, path := range fit.Prices {
 			details.Paths.Prices = append(details.Paths.Prices, PricePath(path))

@@ -62,7 +62,8 @@ func WriteExposures(w io.Writer, fits []*dapm.Fit, exposures [][]dapm.Exposure) 
 	for i, fit := range fits {
 		for _, e := range exposures[i] {
 			add(fit.Method.String(), e.Asset, e.Betas)
-			add("fourth_step", e.Asset, e.FourthStep)
+			add(fit.Method.String()+"_fourth_step", e.Asset, e.FourthStep)
+			add(fit.Method.String()+"_premium", e.Asset, e.Premia)
 		}
 	}
 	return csv.NewWriter(w).WriteAll(rows)

@@ -5,15 +5,21 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/apm/apm/engine/dapm"
 )
 
 func (d *Document) dapmText(p *page) {
-	d.heading(p, "Dynamic prices of risk (Adrian, Crump and Moench)", [][]string{{"Priced", d.Fits[0].excessReturns()}})
+	priced := d.Fits[0].excessReturns()
+	if d.Fits[0].LogReturns {
+		priced += ", in logs (the exponentially affine model)"
+	}
+	d.heading(p, "Dynamic prices of risk (Adrian, Crump and Moench)", [][]string{{"Priced", priced}})
 	for _, fit := range d.Fits {
 		p.line("\n%s with %s betas, per period", methodTitle(fit.Method), fit.Betas)
 		p.table(fit.dapmFacts(), 3)
 		p.line("")
-		p.coefficients(fit.Coefficients)
+		p.coefficients(fit.Coefficients, fit.otherErrors(dapm.Homoskedastic, "homoskedastic s.e."))
 		if len(fit.Tests) > 0 {
 			p.line("")
 		}
@@ -27,6 +33,41 @@ func (d *Document) dapmText(p *page) {
 	if c := d.Comparison; c != nil {
 		p.comparison(c)
 	}
+	if c := d.Methods; c != nil {
+		p.methods(c)
+	}
+}
+
+// otherErrors returns a kind of standard error as a column, which is empty unless the fit has it beside its main one.
+func (fit Fit) otherErrors(kind, title string) column {
+	other := column{title: title}
+	for _, c := range fit.Coefficients {
+		if se, has := c.SEBy[kind]; has && len(c.SEBy) > 1 {
+			other.values = append(other.values, se)
+		}
+	}
+	return other
+}
+
+func (p *page) methods(c *MethodComparison) {
+	p.line("\nMean absolute conditional pricing errors, in percent: Fama-MacBeth's on %s, and the others less that", strings.Join(c.Benchmark, ", "))
+	rows := [][]string{{"", ""}, {"", "prices"}}
+	for j, name := range c.Estimators {
+		name, static := strings.CutSuffix(name, "_static")
+		rows[0], rows[1] = append(rows[0], strings.ToUpper(name)), append(rows[1], map[bool]string{true: "constant", false: "moving"}[static || j == 0])
+	}
+	add := func(label string, values []float64) {
+		row := []string{"", label, fixed(100*values[0], 3)}
+		for _, x := range values[1:] {
+			row = append(row, fixed(100*(x-values[0]), 3))
+		}
+		rows = append(rows, row)
+	}
+	for i := 0; i < len(c.Assets) && len(c.Assets) <= MaxListed; i++ {
+		add(c.Assets[i], c.Errors[i])
+	}
+	add("mean", c.Mean)
+	p.table(rows, 2)
 }
 
 func (fit Fit) dapmFacts() [][]string {
@@ -46,6 +87,9 @@ func (fit Fit) dapmFacts() [][]string {
 		}
 		add("Bandwidth", "betas: %s", assets)
 		add("", "states: %s", strings.Join(states, ", "))
+	}
+	if fit.LogReturns && fit.Method == "lml" {
+		add("Errors", "from the information matrix, and not robust")
 	}
 	if fit.LaggedRisk {
 		add("Controls", "the lags of the risk-only states")
@@ -68,10 +112,16 @@ func (p *page) exposures(fit Fit) {
 		return
 	}
 	rows := [][]string{append([]string{"", "Betas (std. error)"}, fit.Model...)}
+	if len(fit.Exposures[0].Premia) > 0 {
+		rows[0] = append(rows[0], "mean premium")
+	}
 	for _, e := range fit.Exposures {
 		row := []string{"", e.Asset}
 		for _, c := range e.Betas {
 			row = append(row, fmt.Sprintf("%.3f (%.3f)", c.Estimate, c.SE))
+		}
+		if n := len(e.Premia); n > 0 {
+			row = append(row, fmt.Sprintf("%.4f (%.4f)", e.Premia[n-1].Estimate, e.Premia[n-1].SE))
 		}
 		rows = append(rows, row)
 	}

@@ -17,15 +17,16 @@ const Schema = 1
 
 // A Document is the result of one command. Every format is written from it alone.
 type Document struct {
-	Schema     int         `json:"schema"`
-	Command    string      `json:"command"`
-	Version    string      `json:"version"`
-	Inputs     []Input     `json:"inputs,omitempty"`
-	Sample     Sample      `json:"sample"`
-	Backend    Backend     `json:"backend"`
-	Fits       []Fit       `json:"fits"`
-	Comparison *Comparison `json:"comparison,omitempty"`
-	Search     *Search     `json:"search,omitempty"`
+	Schema     int               `json:"schema"`
+	Command    string            `json:"command"`
+	Version    string            `json:"version"`
+	Inputs     []Input           `json:"inputs,omitempty"`
+	Sample     Sample            `json:"sample"`
+	Backend    Backend           `json:"backend"`
+	Fits       []Fit             `json:"fits"`
+	Comparison *Comparison       `json:"comparison,omitempty"`
+	Methods    *MethodComparison `json:"method_comparison,omitempty"`
+	Search     *Search           `json:"search,omitempty"`
 	// Diagnostics says that tables show them.
 	Diagnostics bool     `json:"diagnostics,omitempty"`
 	Demo        *Demo    `json:"demo,omitempty"`

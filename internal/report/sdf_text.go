@@ -83,11 +83,9 @@ func (b Block) stocks() int { return b.Assets + b.Partial }
 func (p *page) sdfModel(fit Fit, diagnostics bool) {
 	if p.line(""); len(fit.Coefficients) > 0 {
 		p.line("Model %s", strings.Join(fit.Model, ", "))
-		robust := column{}
-		for _, c := range fit.Coefficients {
-			if c.SEBy != nil && diagnostics {
-				robust = column{"Newey-West", append(robust.values, c.SEBy[sdf.NeweyWest])}
-			}
+		var robust column
+		if diagnostics {
+			robust = fit.otherErrors(sdf.NeweyWest, "Newey-West")
 		}
 		p.coefficients(fit.Coefficients, robust, column{"factors only", fit.FactorOnly}, column{"truth", fit.Truth})
 		if robust.values != nil {

@@ -27,6 +27,13 @@ func Sum(a, b mat.Matrix) *mat.Dense {
 	return &sum
 }
 
+// Kronecker returns a ⊗ b. It is meant for small matrices.
+func Kronecker(a, b mat.Matrix) *mat.Dense {
+	var product mat.Dense
+	product.Kronecker(a, b)
+	return &product
+}
+
 // Apply returns m x.
 func Apply(m *mat.Dense, x []float64) []float64 {
 	y := make([]float64, m.RawMatrix().Rows)

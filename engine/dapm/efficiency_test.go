@@ -37,8 +37,8 @@ func (t tally) relativeTo(other tally) []float64 {
 	for j, want := range t.truth {
 		var squares [2]float64
 		for r := range t.draws {
-			squares[0] += math.Pow(t.draws[r][j].Estimate-want, 2)
-			squares[1] += math.Pow(other.draws[r][j].Estimate-want, 2)
+			own, rival := t.draws[r][j].Estimate-want, other.draws[r][j].Estimate-want
+			squares[0], squares[1] = squares[0]+own*own, squares[1]+rival*rival
 		}
 		ratios[j] = squares[0] / squares[1]
 	}

@@ -68,7 +68,7 @@ func (s *system) crossMoments(betaResiduals *mat.Dense) *mat.Dense {
 func (c *classical) betaVariance(w *work.Scratch, i int, fourthStep bool) *mat.Dense {
 	covariance := work.Scaled(c.point.variances[i], work.Identity(c.k))
 	if fourthStep {
-		prices, beta := c.point.prices, mat.Col(nil, i, c.point.betas)
+		prices, beta := c.prices, mat.Col(nil, i, c.point.betas)
 		inverse, err := w.Inverse(work.Sum(work.Identity(c.k), w.Mul(prices, prices.T())))
 		w.Check(err)
 		priced := floats.Dot(beta, work.Apply(c.noise, beta))

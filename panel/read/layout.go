@@ -14,10 +14,12 @@ var (
 	dateColumns = []string{
 		"eom", "mthcaldt", "dlycaldt", "date", "caldt", "observation_date", "yyyymm", "yyyyq", "period", "month", "quarter", "time", "datetime", "yyyy", "year",
 	}
-	idColumns     = []string{"permno", "id", "ticker", "symbol", "asset", "stock", "cusip", "isin"}
-	totalColumns  = []string{"mthret", "dlyret", "ret", "return", "returns"}
-	excessColumns = []string{"ret_excess", "ret_exc", leadColumn}
-	priceColumns  = []string{"prc", "mthprc", "dlyprc", "altprc", "adj close", "adj_close", "price", "close"}
+	idColumns       = []string{"permno", "id", "ticker", "symbol", "asset", "stock", "cusip", "isin"}
+	totalColumns    = []string{"mthret", "dlyret", "ret", "return", "returns"}
+	excessColumns   = []string{"ret_excess", "ret_exc", leadColumn}
+	maturityColumns = []string{"maturity", "tenor", "ttm", "term", "months", "years"}
+	yieldColumns    = []string{"yield", "yld", "zero", "rate", "value"}
+	priceColumns    = []string{"prc", "mthprc", "dlyprc", "altprc", "adj close", "adj_close", "price", "close"}
 )
 
 // leadColumn is Jensen, Kelly and Pedersen's return for the month after its row's.
@@ -50,8 +52,17 @@ func orNamed(option string, usual []string) []string {
 
 func (j *job) dateNames() []string { return orNamed(j.Date, dateColumns) }
 
+func (j *job) idNames() []string {
+	if j.yields {
+		return orNamed(j.ID, maturityColumns)
+	}
+	return orNamed(j.ID, idColumns)
+}
+
 func (j *job) valueNames() []string {
 	switch {
+	case j.yields:
+		return orNamed(j.Value, yieldColumns)
 	case j.Prices:
 		return orNamed(j.Value, priceColumns)
 	case j.Excess:
@@ -62,15 +73,15 @@ func (j *job) valueNames() []string {
 
 // needs reports whether a column of a table with this header may be read.
 func (j *job) needs(h *header, name string) bool {
-	if h.column(orNamed(j.ID, idColumns)) < 0 || h.column(j.valueNames()) < 0 || h.column(j.dateNames()) < 0 {
+	if h.column(j.idNames()) < 0 || h.column(j.valueNames()) < 0 || h.column(j.dateNames()) < 0 {
 		return true
 	}
-	return (&header{names: []string{name}}).column(slices.Concat(idColumns, dateColumns, totalColumns, excessColumns, ruleColumns(), []string{j.ID, j.Date, j.Value, "day"})) == 0
+	return (&header{names: []string{name}}).column(slices.Concat(idColumns, dateColumns, totalColumns, excessColumns, maturityColumns, yieldColumns, ruleColumns(), []string{j.ID, j.Date, j.Value, "day"})) == 0
 }
 
 // recognise decides the layout from the header and the first rows, and records it in the report.
 func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
-	l := &layout{names: h.names, id: h.column(orNamed(j.ID, idColumns)), value: h.column(j.valueNames()), dates: j.dates, unit: 1, decode: j.decodeName}
+	l := &layout{names: h.names, id: h.column(j.idNames()), value: h.column(j.valueNames()), dates: j.dates, unit: 1, decode: j.decodeName}
 	for i, name := range h.names {
 		h.names[i] = j.decodeName(name)
 	}
@@ -80,7 +91,7 @@ func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
 		}
 	}
 	j.findDates(h, l, rows)
-	l.long, j.report.Units = l.id >= 0 && (j.returns || l.value >= 0), Decimal
+	l.long, j.report.Units = l.id >= 0 && (j.returns || j.yields || l.value >= 0), Decimal
 	recognise := j.recogniseWide
 	if l.long {
 		recognise = j.recogniseLong
@@ -134,9 +145,12 @@ func (j *job) recogniseLong(h *header, l *layout, _ [][][]byte) error {
 	}
 	if l.date == nil || l.value < 0 {
 		what := "return"
-		if l.date == nil {
+		switch {
+		case l.date == nil:
 			what = "date"
-		} else if j.Prices {
+		case j.yields:
+			what = "yield"
+		case j.Prices:
 			what = "price"
 		}
 		return fmt.Errorf("%w: this long table has no %s column among: %s", ErrColumns, what, list(h.names))

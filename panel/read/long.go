@@ -103,7 +103,7 @@ func (w *longParser) parseKey(r *records, row int, idAbove, dateAbove int32) (id
 	idField, dateField := r.field(row, w.id), w.dateField(r, row, &w.key)
 	if comment := r.isComment(row); comment || len(unquote(idField)) == 0 {
 		if !comment && !r.isEmpty(row, max(w.id, slices.Max(w.date), w.value)+1) {
-			return 0, 0, r.fault(row, w.names[w.id], errors.New("it is blank, so the row belongs to no stock"))
+			return 0, 0, r.fault(row, w.names[w.id], errors.New("it is blank, so the row belongs to no series"))
 		}
 		w.runs = append(w.runs, run{row: int32(row)})
 		return 0, 0, nil

@@ -59,6 +59,20 @@ func Factors(ctx context.Context, path string, opts Options) (*panel.Panel, *Rep
 	return (&job{name: path, Options: opts}).file(ctx)
 }
 
+// Yields reads a file of zero-coupon yields: a wide table with a column for each maturity, or a long one with the columns date,
+// maturity and yield. Each series is named after its maturity. Unless the options give the units, yields that are typically
+// above 0.3 are taken to be in percent, with a warning. A lower frequency takes each period's last values.
+func Yields(ctx context.Context, path string, opts Options) (*panel.Panel, *Report, error) {
+	opts.Aggregate = LastValue
+	return (&job{name: path, Options: opts, yields: true}).file(ctx)
+}
+
+// YieldsFrom is [Yields] for a stream. The name is for messages.
+func YieldsFrom(ctx context.Context, name string, r io.Reader, opts Options) (*panel.Panel, *Report, error) {
+	opts.Aggregate = LastValue
+	return (&job{name: name, Options: opts, yields: true}).stream(ctx, r, 0)
+}
+
 // ReturnsFrom is [Returns] for a stream. The name is for messages.
 func ReturnsFrom(ctx context.Context, name string, r io.Reader, opts Options) (*panel.Panel, *Report, error) {
 	return (&job{name: name, Options: opts, returns: true}).stream(ctx, r, 0)
@@ -75,7 +89,8 @@ type job struct {
 	name      string
 	returns   bool // and not factors
 	letters   bool // CRSP's letters are missing values, as they are in returns
-	chunkSize int  // zero for the default; tests make it small
+	yields    bool
+	chunkSize int // zero for the default; tests make it small
 	report    Report
 
 	dates        dateReader

@@ -205,7 +205,7 @@ func TestMalformedLines(t *testing.T) {
 		{good + "A,,0.01\n", 6, "not a date"},
 		{good + "A,9999-12,0.01\n", 6, "outside the years"},
 		{good + "A,2020,0.01\n", 6, "is annual"},
-		{good + ",2020-02,0.01\n", 6, "belongs to no stock"},
+		{good + ",2020-02,0.01\n", 6, "belongs to no series"},
 		{good + "\"A,2020-02,0.01\nA,2020-03,0.01\n", 6, "quote"},
 		{good + "A\",2020-02,0.01\nA,2020-03,0.01\nA\",2020-04,0.01\n", 6, "quote"},
 		{good + "id,date,ret\n", 6, "not a date"},

@@ -16,10 +16,14 @@ func (j *job) toDecimal(series []panel.Series, f panel.Frequency) error {
 		j.report.Units = Decimal
 		return nil
 	}
-	if j.Units == Detect {
-		if err := j.checkSize(series, f); err != nil {
-			return err
-		}
+	var err error
+	if j.Units == Detect && j.yields {
+		err = j.judgeYields(series)
+	} else if j.Units == Detect {
+		err = j.checkSize(series, f)
+	}
+	if err != nil {
+		return err
 	}
 	if j.report.Units == Percent {
 		for _, s := range series {
@@ -27,6 +31,22 @@ func (j *job) toDecimal(series []panel.Series, f panel.Frequency) error {
 				s.Values[t] /= 100
 			}
 		}
+	}
+	return nil
+}
+
+// judgeYields takes yields that would be typically over 30% a year to be in percent.
+func (j *job) judgeYields(series []panel.Series) error {
+	var values []float64
+	for i := 0; i < len(series); i += len(series)/200 + 1 {
+		values = appendSample(values, series[i].Values)
+	}
+	switch median := medianSize(values); {
+	case median > 0.3:
+		j.report.Units = Percent
+		j.warn("the yields are typically %.3g, and so are read as percent", median)
+	case len(values) > 0 && slices.Max(values) > 1:
+		return fmt.Errorf("%w: the yields are typically %.3g but reach %.3g, so they may be percent or decimals", ErrUnits, median, slices.Max(values))
 	}
 	return nil
 }

@@ -25,6 +25,7 @@ func TestImportsPointDown(t *testing.T) {
 		"./engine/sdf":      light + leaves + `|blas|panel$|engine$|engine/internal|engine/sdf`,
 		"./engine/dapm":     light + leaves + `|blas|panel$|engine$|engine/internal|engine/dapm`,
 		"./engine/twopass":  light + leaves + `|blas|panel$|engine$|engine/internal|engine/twopass`,
+		"./engine/term":     light + leaves + `|blas|panel$|engine$|engine/internal|engine/term`,
 		"./internal/report": light + leaves + `|blas|panel$|engine|internal/report`,
 	} {
 		out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", packages).Output()

@@ -1,6 +1,7 @@
 package work
 
 import (
+	"gonum.org/v1/gonum/diff/fd"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -120,4 +121,29 @@ func (w *Scratch) SmallestEigen(a, b *mat.Dense) (value float64, v []float64, er
 	}
 	values, vectors, err := w.Eigen(w.Sandwich(whiten, a))
 	return values[0], mat.Col(nil, 0, w.Mul(whiten.T(), vectors)), err
+}
+
+// Gram returns m m', for a few long rows.
+func Gram(m *mat.Dense) *mat.Dense {
+	n, _ := m.Dims()
+	gram := mat.NewDense(n, n, nil)
+	for i := range n {
+		for j := range i + 1 {
+			x := floats.Dot(m.RawRowView(i), m.RawRowView(j))
+			gram.Set(i, j, x)
+			gram.Set(j, i, x)
+		}
+	}
+	return gram
+}
+
+// Jacobian returns the derivatives of f at x, by central differences of a ten-thousandth of each element's scale.
+func Jacobian(f func([]float64) []float64, x, scales []float64) *mat.Dense {
+	d, moved := mat.NewDense(len(f(x)), len(x), nil), make([]float64, len(x))
+	fd.Jacobian(d, func(y, steps []float64) {
+		floats.Add(floats.MulTo(moved, steps, scales), x)
+		copy(y, f(moved))
+	}, make([]float64, len(x)), &fd.JacobianSettings{Formula: fd.Central, Step: 1e-4})
+	d.Apply(func(_, j int, slope float64) float64 { return slope / scales[j] }, d)
+	return d
 }

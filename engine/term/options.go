@@ -1,0 +1,120 @@
+package term
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/internal/enum"
+	"github.com/apm/apm/panel"
+)
+
+// DefaultMaxIterations bounds each search for parameters.
+const DefaultMaxIterations = 500
+
+// Weights say how yields are weighted in their regressions.
+type Weights int
+
+// The weights. The last two are feasible GLS, with log variances that are quadratic in log maturity (equation 13).
+const (
+	Equal    Weights = iota
+	Pooled           // one such function for the whole sample
+	ByPeriod         // one for each period
+)
+
+var weightsNames = []string{"equal", "pooled", "by-period"}
+
+// String returns "equal", "pooled" or "by-period".
+func (w Weights) String() string { return enum.Name(weightsNames, w) }
+
+// ParseWeights is the inverse of [Weights.String], in any letter case.
+func ParseWeights(name string) (Weights, error) {
+	return enum.Parse[Weights]("weights", weightsNames, name)
+}
+
+// Dynamics say how step 2 is estimated.
+type Dynamics int
+
+// The dynamics. The last two need a model with [Nonlinear] dynamics.
+const (
+	Autoregression Dynamics = iota // equations 20 and 21
+	GMM                            // equation 28
+	SMM                            // with the simulator of equation 29
+)
+
+var dynamicsNames = []string{"var", "gmm", "smm"}
+
+// String returns "var", "gmm" or "smm".
+func (d Dynamics) String() string { return enum.Name(dynamicsNames, d) }
+
+// ParseDynamics is the inverse of [Dynamics.String], in any letter case.
+func ParseDynamics(name string) (Dynamics, error) {
+	return enum.Parse[Dynamics]("dynamics", dynamicsNames, name)
+}
+
+// Options specify a model and its sample. A nil pointer means the default; write new(0) for zero.
+type Options struct {
+	// Model is [Gaussian] if nil.
+	Model Model
+	// Start replaces the model's starting values.
+	Start []float64
+	// MaxIterations bounds each search; zero means [DefaultMaxIterations].
+	MaxIterations int
+
+	// Years says that a maturity with no unit is in years, and not in months. Each series of the
+	// yields is named after its maturity, such as 120, 3m or 10y; letters before the number are ignored.
+	Years bool
+	// From and To bound the sample, inclusive; if zero, it is all that the data allow.
+	From, To panel.Period
+
+	// Observed names series of Factors that join the latent factors in the dynamics (section 3.3.2),
+	// and Noisy says that they are measured with serially uncorrelated errors.
+	Factors  *panel.Panel
+	Observed []string
+	Noisy    bool
+
+	Weights Weights
+	// Correlated adds to the weights a correlation that decays with the distance between maturities (equation 14).
+	Correlated bool
+	Dynamics   Dynamics
+	// FromDynamics makes step 3 take the shared parameters from step 2 alone, so that Λ of equation 49 is zero.
+	FromDynamics bool
+
+	// Homoskedastic takes the weighted errors of a period to be uncorrelated and of one variance. The default is robust.
+	Homoskedastic bool
+	// TimeLags is the bandwidth over periods, w_T. By default it follows the errors' persistence, or is zero if Homoskedastic.
+	TimeLags *int
+	// MaturityLags is the bandwidth over neighbouring maturities, w_D. By default it is unlimited for
+	// the parameters, and floor(4 (n/100)^(2/9)) for the factors of a period with n yields.
+	MaturityLags *int
+
+	// Horizons are the maturities, in months, of the term premia. The default is those of 12, 24, 60 and 120 that the yields reach.
+	Horizons []float64
+	// Kalman also runs the Kalman filter and smoother at the estimate. It is for linear models with a VAR.
+	Kalman bool
+
+	// Engine says how to run.
+	Engine engine.Options
+}
+
+// maxMaturity is in months.
+const maxMaturity = 1200
+
+func (o Options) check() error {
+	problem := ""
+	switch {
+	case o.Weights < Equal || o.Weights > ByPeriod || o.Dynamics < Autoregression || o.Dynamics > SMM:
+		problem = fmt.Sprintf("the weights %v or the dynamics %v are unknown", o.Weights, o.Dynamics)
+	case o.MaxIterations < 0 || o.TimeLags != nil && *o.TimeLags < 0 || o.MaturityLags != nil && *o.MaturityLags < 0:
+		problem = "the iterations and the lags cannot be negative"
+	case o.Homoskedastic && o.MaturityLags != nil:
+		problem = "homoskedastic errors have no lags over maturities"
+	case len(o.Observed) > 0 && o.Factors.Len() == 0 || o.Noisy && (len(o.Observed) == 0 || o.Dynamics != Autoregression):
+		problem = "observed factors need a panel of them, and noisy ones their names and a VAR"
+	case slices.ContainsFunc(o.Horizons, func(h float64) bool { return !(h > 0 && h <= maxMaturity) }):
+		problem = fmt.Sprintf("a horizon must be above 0 and at most %d months", maxMaturity)
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w: %s", engine.ErrOptions, problem)
+}

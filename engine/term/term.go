@@ -1,0 +1,101 @@
+package term
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/panel"
+)
+
+// A Fit is an estimated model.
+type Fit struct {
+	// Model is its name, and Factors names the latent ones and then the observed.
+	Model   string
+	Factors []string
+
+	// Coefficients are those after step 3: the curve's; "sigmaV", the standard deviation of the weighted errors; and the dynamics', fitted again
+	// to the last factors. A VAR has FACTOR:const, FACTOR:LAG and cov(A,B), for one period. P and the intervals are normal.
+	Coefficients []engine.Coefficient
+	// Covariance is that of the coefficients. Those of the yields are taken as uncorrelated with those of the dynamics (Proposition 3).
+	Covariance *mat.SymDense
+	// Step1 and Step2 are the estimates of those steps.
+	Step1, Step2 []engine.Coefficient
+	// Parameters are those of [Model.Curve], and VAR the factors' dynamics or their linear approximation.
+	Parameters []float64
+	VAR        *VAR
+	// Tests are "shared", that steps 1 and 2 estimate the same θ₁₂, and "j_dynamics", that the moment conditions of GMM or SMM hold.
+	Tests []engine.Test
+
+	Periods []panel.Period
+	// Paths are the latent factors over Periods.
+	Paths []Path
+	// Premia has one for each horizon.
+	Premia []Premium
+	// Fitted has the model's yield for each that was observed, under the same names.
+	Fitted *panel.Panel
+	// RMSE is over all yields, unweighted.
+	RMSE       float64
+	Maturities []Maturity
+	// Kalman is nil unless it is asked for.
+	Kalman *Kalman
+
+	Sample  panel.Sample
+	Details Details
+	// Warnings say why the estimate may mislead.
+	Warnings []string
+}
+
+// Details say what the steps found on their way.
+type Details struct {
+	// Iterations are those of the searches of steps 1 and 3.
+	Iterations int
+	// Shared counts the parameters that the dynamics tell too, and Visible the combinations of them that step 1 estimates.
+	// YieldWeight is step 1's mean weight in step 3, the trace of Λ over Shared.
+	Shared, Visible int
+	YieldWeight     float64
+	// Persistence is the weighted errors' correlation from one period to the next, and TimeLags the bandwidth that allows for it.
+	Persistence float64
+	TimeLags    int
+	// Correlation is that of errors a month apart in maturity, in the weights.
+	Correlation float64
+}
+
+// A Path is a latent factor, with a 95% band.
+type Path struct {
+	Name                     string
+	Values, SE, Lower, Upper []float64
+}
+
+// A Premium splits a fitted yield, in each period, into the mean short rate that is expected over its life and the term premium.
+type Premium struct {
+	Months                   float64
+	Yield, Expected, Premium []float64
+}
+
+// A Maturity says how well the yields of one series are fitted. Bias is the Mean yield less that of its fit.
+type Maturity struct {
+	Name             string
+	Months           float64
+	Observations     int
+	Mean, Bias, RMSE float64
+}
+
+// Estimate runs all three steps on a panel of zero-coupon yields, whose series are named after their maturities.
+func Estimate(ctx context.Context, yields *panel.Panel, opts Options) (*Fit, error) {
+	s, err := newSample(yields, opts)
+	if err != nil {
+		return nil, err
+	}
+	p := &procedure{sample: s}
+	if err := p.runSteps(ctx); err != nil {
+		return nil, err
+	}
+	fit, err := p.label(yields)
+	if err != nil {
+		return nil, err
+	}
+	s.run.Finish()
+	return fit, nil
+}

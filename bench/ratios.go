@@ -1,6 +1,9 @@
 package bench
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
 
 // A Ratio compares two measurements of one run.
 type Ratio struct {
@@ -47,6 +50,11 @@ func ratios(r *Report) []Ratio {
 	}
 	if one, all := r.median(measurement{"Process/sdf-12-factors/backend=auto", nsPerOp}), r.median(measurement{"Process/sdf-4095-subsets/backend=auto", nsPerOp}); one > 0 && all > 0 {
 		found = append(found, Ratio{"4,095 SDFs, against one and a second more", (one + 1e9) / all, 1})
+	}
+	for _, model := range termModels {
+		if took := r.median(measurement{"Term/" + model.name + "/backend=auto", nsPerOp}); took > 0 {
+			found = append(found, Ratio{fmt.Sprintf("Term structure, %s, against %v", model.name, model.target), float64(model.target) / took, 1})
+		}
 	}
 	return found
 }

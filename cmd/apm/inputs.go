@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,10 +18,8 @@ import (
 
 // inputFlags are the flags of every command that reads returns and factors.
 type inputFlags struct {
-	returns, factors []string
-	reading          read.Options // of the returns
-	// Each of these has one value for all factor files, or one for each.
-	factorUnits, factorTables, factorDates, factorAggregates []string
+	returns []string
+	factorFlags
 
 	riskFree string
 	excess   bool
@@ -40,12 +37,8 @@ func (f *inputFlags) register(cmd *cobra.Command) {
 
 // registerReading adds the flags that most runs do without, so that help lists them last.
 func (f *inputFlags) registerReading(cmd *cobra.Command) {
-	flags := cmd.Flags()
-	registerRead(flags, &f.reading)
-	flags.StringSliceVar(&f.factorUnits, "factors-units", nil, "auto, decimal or percent: `UNITS` for all factor files, or a list with one for each")
-	flags.StringSliceVar(&f.factorTables, "factors-table", nil, "likewise, the `NAME` or number of their sheet or table")
-	flags.StringSliceVar(&f.factorDates, "factors-date", nil, "likewise, their date's `COLUMN`")
-	flags.StringSliceVar(&f.factorAggregates, "factors-aggregate", nil, "likewise, the `RULE` for --frequency: compound for returns, last for levels")
+	registerRead(cmd.Flags(), &f.reading)
+	f.registerFactorReading(cmd)
 }
 
 func (f *inputFlags) paths() []string { return slices.Concat(f.returns, f.factors) }
@@ -62,28 +55,13 @@ func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 	if len(f.returns) != 1 || len(f.factors) == 0 && !f.factorsOptional {
 		return nil, cli.Usagef("give --returns once and --factors at least once")
 	}
-	if first := slices.Index(f.paths(), "-"); first >= 0 && slices.Contains(f.paths()[first+1:], "-") {
-		return nil, cli.Usagef("only one file can come from standard input")
-	}
 	if err := checkRead(f.reading); err != nil {
 		return nil, err
 	}
 	// Factors go first: they are small, and their faults should not wait for the returns.
-	in, panels := &inputs{described: make([]report.Input, 1)}, make([]*panel.Panel, len(f.factors))
-	for i, path := range f.factors {
-		opts, err := f.factorOptions(i, run.threads)
-		if err != nil {
-			return nil, err
-		}
-		var r *read.Report
-		if panels[i], r, err = readFile(ctx, "factors", path, opts); err != nil {
-			return nil, readHint(err, "factors-")
-		}
-		in.described, in.warnings = append(in.described, describeInput("factors", path, r)), append(in.warnings, r.Warnings...)
-	}
-	var err error
-	if in.factors, err = panel.Join(panels...); err != nil && len(panels) > 0 {
-		return nil, f.hint(fmt.Errorf("cannot join %s: %w", strings.Join(f.factors, " and "), err))
+	in, err := f.loadFactors(ctx, run.threads)
+	if err != nil {
+		return nil, f.hint(err)
 	}
 	run.meter.stage("reading")
 	f.reading.Excess, f.reading.Threads, f.reading.Progress = f.excess, run.threads, run.meter.callback()
@@ -93,29 +71,6 @@ func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 	}
 	in.described[0], in.warnings, f.excess = describeInput("returns", f.returns[0], r), append(in.warnings, r.Warnings...), f.excess || r.Excess
 	return in, nil
-}
-
-func (f *inputFlags) factorOptions(file, threads int) (opts read.Options, err error) {
-	own := func(flag string, values []string, byDefault string) string {
-		if len(values) > 1 && len(values) != len(f.factors) {
-			err = cli.Usagef("--%s has %d values for %d files", flag, len(values), len(f.factors))
-		}
-		if len(values) == 0 {
-			return byDefault
-		}
-		return cmp.Or(values[file%len(values)], byDefault)
-	}
-	opts = read.Options{
-		Table: own("factors-table", f.factorTables, ""), Date: own("factors-date", f.factorDates, ""), Threads: threads,
-		Frequency: f.reading.Frequency, DateFormat: f.reading.DateFormat, DecimalMark: f.reading.DecimalMark, Encoding: f.reading.Encoding,
-	}
-	var badUnits, badAggregate error
-	opts.Units, badUnits = read.ParseUnits(own("factors-units", f.factorUnits, "auto"))
-	opts.Aggregate, badAggregate = read.ParseAggregate(own("factors-aggregate", f.factorAggregates, "auto"))
-	if bad := cmp.Or(badUnits, badAggregate); bad != nil {
-		err = cli.Usagef("%w", bad)
-	}
-	return opts, err
 }
 
 // annotate records the inputs in a result.

@@ -15,19 +15,24 @@ import (
 	"github.com/apm/apm/panel/read"
 )
 
-// registerRead adds the flags that say how to read a file of returns.
-func registerRead(flags *pflag.FlagSet, o *read.Options) {
-	flags.StringVar(&o.ID, "id", "", "the stock's `COLUMN` in a long table, if it is not recognised")
+// registerTable adds the flags that say how to read any table. Its series are of one kind, and its values of another.
+func registerTable(flags *pflag.FlagSet, o *read.Options, series, values string) {
+	flags.StringVar(&o.ID, "id", "", "the "+series+"'s `COLUMN` in a long table, if it is not recognised")
 	flags.StringVar(&o.Date, "date", "", "the date's `COLUMN`")
-	flags.StringVar(&o.Value, "value", "", "the return's or price's `COLUMN` in a long table")
+	flags.StringVar(&o.Value, "value", "", "the "+values+"'s `COLUMN` in a long table")
 	flags.StringVar(&o.Table, "table", "", "sheet, stacked table or archive member to read, by `NAME` or number")
-	flags.StringSliceVar(&o.Assets, "assets", nil, "keep only the assets with these `NAMES`")
-	flags.Var(cli.Choice[read.Units]{Target: &o.Units, Parse: read.ParseUnits, Name: "UNITS"}, "returns-units", "auto, decimal or percent")
-	flags.BoolVar(&o.Prices, "prices", false, "the file holds prices: form returns from them")
 	flags.Var(cli.Choice[panel.Frequency]{Target: &o.Frequency, Parse: panel.ParseFrequency, Name: "NAME"}, "frequency", "convert all files to monthly, quarterly or annual")
 	flags.Var(cli.Choice[read.DateFormat]{Target: &o.DateFormat, Parse: read.ParseDateFormat, Name: "NAME"}, "date-format", "for ambiguous dates: mdy, dmy, yyyyq, serial or stata")
 	flags.Var(cli.Choice[read.DecimalMark]{Target: &o.DecimalMark, Parse: read.ParseDecimalMark, Name: "MARK"}, "decimal", "for ambiguous numbers such as 1,234: point or comma")
 	flags.StringVar(&o.Encoding, "encoding", "", "`NAME` of the code page for text that is not UTF-8 (default windows-1252)")
+}
+
+// registerRead adds the flags that say how to read a file of returns.
+func registerRead(flags *pflag.FlagSet, o *read.Options) {
+	registerTable(flags, o, "stock", "return or price")
+	flags.StringSliceVar(&o.Assets, "assets", nil, "keep only the assets with these `NAMES`")
+	flags.Var(cli.Choice[read.Units]{Target: &o.Units, Parse: read.ParseUnits, Name: "UNITS"}, "returns-units", "auto, decimal or percent")
+	flags.BoolVar(&o.Prices, "prices", false, "the file holds prices: form returns from them")
 	flags.Var(cli.Choice[read.Delisting]{Target: &o.Delisting, Parse: read.ParseDelisting, Name: "RULE"}, "delisting", "compound, shumway or none; auto compounds where the file has DLRET")
 	flags.BoolVar(&o.CommonStocks, "common-stocks", false, "keep CRSP's ordinary shares on NYSE, AMEX and Nasdaq")
 	flags.Float64Var(&o.MinPrice, "min-price", 0, "keep returns whose price in the period before was at least `PRICE`")
@@ -44,11 +49,14 @@ func checkRead(o read.Options) error {
 	return nil
 }
 
-// readFile reads returns or factors from a file, or from standard input for "-".
+// readFile reads returns, factors or yields from a file, or from standard input for "-".
 func readFile(ctx context.Context, role, path string, opts read.Options) (p *panel.Panel, r *read.Report, err error) {
 	file, stream := read.Returns, read.ReturnsFrom
-	if role == "factors" {
+	switch role {
+	case "factors":
 		file, stream = read.Factors, read.FactorsFrom
+	case "yields":
+		file, stream = read.Yields, read.YieldsFrom
 	}
 	if path == "-" {
 		return stream(ctx, "standard input", os.Stdin, opts)

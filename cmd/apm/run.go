@@ -29,8 +29,8 @@ var writers = map[string]func(*report.Document, io.Writer) error{
 
 func (f *runFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.Var(cli.Choice[panel.Period]{Target: &f.from, Parse: panel.ParsePeriod, Name: "PERIOD"}, "from", "first period of returns, such as 1963-07")
-	flags.Var(cli.Choice[panel.Period]{Target: &f.to, Parse: panel.ParsePeriod, Name: "PERIOD"}, "to", "last period of returns")
+	flags.Var(cli.Choice[panel.Period]{Target: &f.from, Parse: panel.ParsePeriod, Name: "PERIOD"}, "from", "first period of the sample, such as 1963-07")
+	flags.Var(cli.Choice[panel.Period]{Target: &f.to, Parse: panel.ParsePeriod, Name: "PERIOD"}, "to", "last period of the sample")
 	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text or json")
 	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
 	flags.Var(cli.Choice[blas.Kind]{Target: &f.backend, Parse: blas.ParseKind, Name: "NAME"}, "backend", "linear algebra: auto, go or openblas")
@@ -45,6 +45,8 @@ func (f *runFlags) start(inputs []string, outputs ...string) (engine.Options, er
 		return engine.Options{}, cli.Usagef("unknown --format %q: choose text or json", f.format)
 	case slices.Contains(outputs, "-") && (f.out == "" || f.out == "-" || slices.Contains(outputs[slices.Index(outputs, "-")+1:], "-")):
 		return engine.Options{}, cli.Usagef("only one output can go to standard output: give --out and the others a file")
+	case slices.Contains(inputs, "-") && slices.Contains(inputs[slices.Index(inputs, "-")+1:], "-"):
+		return engine.Options{}, cli.Usagef("only one file can come from standard input")
 	case f.threads < 0:
 		return engine.Options{}, cli.Usagef("--threads cannot be negative")
 	case !f.from.IsZero() && !f.to.IsZero() && f.from.First(panel.Daily).Compare(f.to.Last(panel.Daily)) > 0:

@@ -102,7 +102,7 @@ func FromDAPM(fits []*dapm.Fit, backend blas.Info) *Document {
 			Balanced: u.Balanced, Assets: u.Assets, Observations: u.Observations, ShortLives: u.ShortLives, MinObs: u.MinObs,
 			SingularWindows: u.SingularWindows, Trim: u.Trim, Window: u.Window, SkippedPeriods: u.SkippedPeriods,
 		}}
-		f := newFit(fit.Risk, fit.Method, fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
+		f := newFit(fit.Risk, fit.Method.String(), fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
 		f.BiasCorrection, f.BetaDetails, f.DAPMDetails = &fit.BiasCorrected, betas, details
 		d.Fits = append(d.Fits, f)
 		d.Warn(fit.Warnings...)

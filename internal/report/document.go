@@ -2,7 +2,6 @@
 package report
 
 import (
-	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -89,6 +88,7 @@ type Fit struct {
 	*BetaDetails
 	*DAPMDetails
 	*TwoPassDetails
+	*TermDetails
 }
 
 // A Series is a value for each period.
@@ -105,9 +105,9 @@ type Demo struct {
 	EstimateSeconds float64 `json:"estimate_seconds"`
 }
 
-func newFit(model []string, method fmt.Stringer, riskFree string, coefficients []engine.Coefficient, covariance *mat.SymDense, tests []engine.Test) Fit {
+func newFit(model []string, method, riskFree string, coefficients []engine.Coefficient, covariance *mat.SymDense, tests []engine.Test) Fit {
 	fit := Fit{
-		Model: append([]string{}, model...), Method: method.String(), RiskFree: riskFree,
+		Model: append([]string{}, model...), Method: method, RiskFree: riskFree,
 		Coefficients: append([]engine.Coefficient{}, coefficients...), Tests: append([]engine.Test{}, tests...),
 	}
 	if covariance != nil {

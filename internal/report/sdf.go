@@ -133,7 +133,7 @@ func sdfFit(fit *sdf.Fit) Fit {
 	if l := fit.Latent; l != nil {
 		details.Latent = &Latent{l.Components, l.Heteroskedastic, l.Spliced, l.Explained, l.Mimics, l.R2, rowsOf(l.Factors)}
 	}
-	f := newFit(fit.Model, fit.Method, fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
+	f := newFit(fit.Model, fit.Method.String(), fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
 	if fit.SDF == nil {
 		f.Covariance = nil // which would double the size of a search
 	}

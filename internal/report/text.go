@@ -20,6 +20,8 @@ func (d *Document) WriteText(w io.Writer) error {
 		d.dapmText(&p)
 	case first.TwoPassDetails != nil:
 		d.twoPassText(&p)
+	case first.TermDetails != nil:
+		d.termText(&p)
 	default:
 		d.sdfText(&p)
 	}
@@ -64,9 +66,12 @@ func (d *Document) heading(p *page, title string, own [][]string) {
 	for _, in := range d.Inputs {
 		facts = append(facts, in.facts()...)
 	}
-	s := d.Sample
-	facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s assets, %s returns",
-		s.From, s.To, count(s.Periods), s.Frequency, count(s.Assets), count(s.Observations))})
+	s, series, values := d.Sample, "assets", "returns"
+	if d.Fits[0].TermDetails != nil {
+		series, values = "maturities", "yields"
+	}
+	facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s %s, %s %s",
+		s.From, s.To, count(s.Periods), s.Frequency, count(s.Assets), series, count(s.Observations), values)})
 	facts = append(facts, own...)
 	p.line("%s\n", title)
 	p.table(append(facts, []string{"Backend", fmt.Sprintf("%s (%s)", d.Backend.Name, d.Backend.Kernels)}), 2)
@@ -79,7 +84,11 @@ func (fit Fit) excessReturns() string {
 	return "return - " + fit.RiskFree
 }
 
-type page struct{ strings.Builder }
+type page struct {
+	strings.Builder
+	// significant writes coefficients to four significant digits, for those whose sizes differ widely.
+	significant bool
+}
 
 func (p *page) line(format string, args ...any) { p.WriteString(fmt.Sprintf(format, args...) + "\n") }
 
@@ -112,6 +121,10 @@ type column struct {
 
 func (p *page) coefficients(coefficients []engine.Coefficient, beside ...column) {
 	rows := [][]string{{"", "", "estimate", "std. error", "t", "p", "95% interval"}}
+	number := number
+	if p.significant {
+		number = func(x float64) string { return fmt.Sprintf("%#.4g", x) }
+	}
 	for _, c := range coefficients {
 		row := []string{"", c.Name, number(c.Estimate), "-", "-", "-", "-"}
 		if c.SE == 0 {

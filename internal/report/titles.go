@@ -28,6 +28,8 @@ var testTitles = map[string]string{
 	"j_gmm2":                        "No pricing errors (J test of GMM2)",
 	"ols_gls":                       "OLS and GLS estimate the same premia",
 	"grs":                           "All alphas are zero (GRS)",
+	"shared":                        "The yields and the dynamics agree on the shared parameters",
+	"j_dynamics":                    "The moment conditions of the dynamics hold",
 	"rank":                          "A factor is useless (rank of the betas)",
 }
 

@@ -70,7 +70,7 @@ func FromTwoPass(fits []*twopass.Fit, backend blas.Info) *Document {
 		if fit.UnivariateBetas {
 			betas.Betas = "univariate"
 		}
-		f := newFit(fit.Model, fit.Method, fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
+		f := newFit(fit.Model, fit.Method.String(), fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
 		f.BiasCorrection, f.Lags, f.LagRule, f.BetaDetails, f.TwoPassDetails = &fit.BiasCorrected, &fit.Lags, fit.LagRule, betas, details
 		d.Fits = append(d.Fits, f)
 		d.Warn(fit.Warnings...)

@@ -24,6 +24,7 @@ asmgen = $(GO) run -C internal/asmgen . -target $(1) -pkg $(1) \
 generate:
 	$(call asmgen,kernel,blas/internal)
 	$(call asmgen,scan,panel/read/internal)
+	$(call asmgen,random,internal)
 	$(call asmgen,peak,bench/internal)
 
 $(MARKET)/crsp.csv:

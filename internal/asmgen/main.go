@@ -10,9 +10,9 @@ import (
 )
 
 func main() {
-	target := flag.String("target", "", "what to generate: kernel, scan or peak")
+	target := flag.String("target", "", "what to generate: kernel, scan, random or peak")
 	flag.Parse()
-	generators := map[string]func(){"kernel": kernels, "scan": scanners, "peak": peaks}
+	generators := map[string]func(){"kernel": kernels, "scan": scanners, "random": normals, "peak": peaks}
 	generate, ok := generators[*target]
 	if !ok {
 		log.Fatalf("unknown target %q", *target)

@@ -140,7 +140,8 @@ func (b *balanced) twoPass(method Method) (*estimate, error) {
 	projected := w.Rows(both, 0, q)
 
 	e := b.newEstimate(gamma, projected)
-	e.series = mat.DenseCopyOf(projected) // AR = Γ + Ae + (0, f̃), since Aβ selects the premia
+	e.series = w.Matrix(projected.Dims())
+	e.series.Copy(projected) // AR = Γ + Ae + (0, f̃), since Aβ selects the premia
 	for j, g := range gamma {
 		floats.AddConst(g, e.series.RawRowView(j))
 	}

@@ -95,7 +95,8 @@ func (m *model) covariances(e *estimate, lags int) map[string]*mat.Dense {
 	if e.optimal != nil {
 		all[GMM] = w.Sandwich(units, e.optimal)
 	}
-	all[NeweyWest] = w.Sandwich(units, infer.NeweyWest(w, work.Sum(e.scores, factors), lags))
+	factors.Add(factors, e.scores)
+	all[NeweyWest] = w.Sandwich(units, infer.NeweyWest(w, factors, lags))
 	return all
 }
 
@@ -128,7 +129,7 @@ func (m *model) label(e *estimate, method Method, d *diagnosis) (*Fit, error) {
 func (m *model) labelCoefficients(fit *Fit, e *estimate) error {
 	covariances, q := m.covariances(e, fit.Lags), len(m.names)
 	main := cmp.Or(covariances[Shanken], covariances[GMM])
-	fit.Covariance = mat.NewSymDense(q, main.RawMatrix().Data)
+	fit.Covariance = mat.NewSymDense(q, slices.Clone(main.RawMatrix().Data))
 	for j, x := range work.Apply(m.embed(m.toUnits), e.gamma) {
 		c := infer.Normal(m.names[j], x, main.At(j, j))
 		c.SEBy = map[string]float64{}
@@ -155,9 +156,13 @@ func (m *model) labelSeries(fit *Fit, e *estimate) {
 			columns = append(columns, t)
 		}
 	}
-	fit.Periods = work.Elements(m.Periods, columns)
-	if e.series != nil {
-		fit.Premia = work.Pick(m.w.Mul(m.embed(m.toUnits), e.series), work.Count(len(m.names)), columns)
+	if fit.Periods = work.Elements(m.Periods, columns); e.series == nil {
+		return
+	}
+	if all := m.w.Mul(m.embed(m.toUnits), e.series); len(columns) < len(m.Periods) {
+		fit.Premia = work.Pick(all, work.Count(len(m.names)), columns)
+	} else {
+		fit.Premia = mat.DenseCopyOf(all)
 	}
 }
 

@@ -41,6 +41,9 @@ type model struct {
 
 func (s *sample) newModel(factors *panel.Panel, names []string) (*model, error) {
 	m := &model{sample: s, w: work.New(s.run.Backend), factors: names, k: len(names)}
+	if len(s.Assets)*len(s.Periods) < 1<<16 {
+		m.w = work.Lease(s.run.Backend)
+	}
 	if !s.NoZeroBeta {
 		m.names, m.first = []string{"const"}, 1
 	}
@@ -83,7 +86,7 @@ func (m *model) whiten(f *mat.Dense) error {
 	if err != nil {
 		return &engine.CollinearError{Factors: m.factors, Where: prepare.Span(m.Periods)}
 	}
-	m.z = w.Matrix(1+k, n)
+	m.z = w.ZeroMatrix(1+k, n)
 	floats.AddConst(1, m.z.RawRowView(0))
 	w.Check(w.Backend.Mul(w.Rows(m.z, 1, k), inverse, centred))
 	m.root, m.whiteMeans, m.toUnits, m.fromUnits = root, w.Mul(inverse, means).RawMatrix().Data, root, inverse
@@ -108,7 +111,7 @@ func (m *model) regressors(x []float64, i int, beta []float64) {
 
 // discount returns 1 - γ'f̃ in each period. Times a residual, it is that residual's effect on a mean return and on the betas together.
 func (m *model) discount(gamma []float64) []float64 {
-	d := slices.Clone(m.z.RawRowView(0))
+	d := append(m.w.Take(len(m.Periods))[:0], m.z.RawRowView(0)...)
 	for j, g := range m.premia(gamma) {
 		floats.AddScaled(d, -g, m.z.RawRowView(1+j))
 	}

@@ -1,6 +1,9 @@
 package kernel
 
-import "gonum.org/v1/gonum/blas/blas64"
+import (
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/floats"
+)
 
 // An Operand is a matrix with a stride in each direction, so that a transpose is free.
 type Operand struct {
@@ -22,6 +25,14 @@ const (
 
 // AddMul adds a b to dst.
 func (s *Set) AddMul(dst blas64.General, a, b Operand) {
+	if a.ColStride == 1 && b.RowStride == 1 && a.Cols >= 16 && a.Rows*b.Cols <= 3*(a.Rows+b.Cols) { // too few products to repay packing
+		for i := range a.Rows {
+			for j := range b.Cols {
+				dst.Data[i*dst.Stride+j] += floats.Dot(a.Data[i*a.RowStride:][:a.Cols], b.Data[j*b.ColStride:][:a.Cols])
+			}
+		}
+		return
+	}
 	if b.ColStride == 1 && (a.Rows <= 2*s.lanes || a.Cols*b.Cols <= inPlace) {
 		s.addThin(dst, a, b)
 		return
@@ -107,7 +118,15 @@ func packPanel(dst []float64, m Operand, row, depth, col, width int) {
 		}
 		return
 	}
-	for j := range cols {
+	j := 0
+	for ; j+4 <= cols; j += 4 {
+		a, b, c, d := src[j*m.ColStride:][:depth], src[(j+1)*m.ColStride:][:depth], src[(j+2)*m.ColStride:][:depth], src[(j+3)*m.ColStride:][:depth]
+		for k, x := range a {
+			out := dst[k*width+j:][:4]
+			out[0], out[1], out[2], out[3] = x, b[k], c[k], d[k]
+		}
+	}
+	for ; j < cols; j++ {
 		for k, x := range src[j*m.ColStride:][:depth] {
 			dst[k*width+j] = x
 		}

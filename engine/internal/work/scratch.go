@@ -20,7 +20,7 @@ type Scratch struct {
 	Backend blas.Backend
 	Err     error
 
-	reused         bool
+	reused, leased bool
 	floats         []float64
 	bools          []bool
 	headers        []*mat.Dense
@@ -62,10 +62,12 @@ func (w *Scratch) Take(n int) []float64 {
 		return make([]float64, n)
 	}
 	if w.used+n > len(w.floats) {
-		w.floats, w.used = bigmem.Floats(Padded(max(2*len(w.floats), 2*n, 4096))), 0
+		w.floats, w.used = bigmem.Floats(Padded(max(2*len(w.floats), 2*n, 256))), 0
 	}
 	taken := w.floats[w.used:][:n:n]
-	w.used += Padded(n)
+	if w.used += Padded(n); w.leased { // to behave as a new one does
+		clear(taken)
+	}
 	return taken
 }
 
@@ -82,18 +84,34 @@ func (w *Scratch) Borrow(n int) []float64 {
 	return (*loan)[:n:n]
 }
 
-// Return gives back what was borrowed.
+// leases keep the whole memory of small fits, on which a simulation would otherwise spend half its time.
+var leases sync.Pool
+
+// Lease returns one that allocates nothing once it is warm. All that it hands out lasts only until Return.
+func Lease(backend blas.Backend) *Scratch {
+	w, _ := leases.Get().(*Scratch)
+	if w == nil {
+		w = &Scratch{leased: true}
+	}
+	w.Backend, w.Err = backend, nil
+	w.Reset()
+	return w
+}
+
+// Return gives back what was borrowed or leased.
 func (w *Scratch) Return() {
 	for _, loan := range w.borrowed {
 		loans.Put(loan)
 	}
-	w.borrowed = nil
+	if w.borrowed = nil; w.leased {
+		leases.Put(w)
+	}
 }
 
 // Zeros returns n zeros.
 func (w *Scratch) Zeros(n int) []float64 {
 	taken := w.Take(n)
-	if w.reused {
+	if w.reused && !w.leased {
 		clear(taken)
 	}
 	return taken

@@ -17,16 +17,17 @@ func TestImportsPointDown(t *testing.T) {
 		leaves = `|internal/(parallel|bigmem|enum)$`
 	)
 	for packages, allowed := range map[string]string{
-		"./blas/...":        light + `|blas`,
-		"./panel":           light + `|panel$`,
-		"./panel/read/...":  leaves[1:] + `|panel|gonum\.org/|golang\.org/|google\.golang\.org/|github\.com/`,
-		"./engine":          light + `|blas|engine$`,
-		"./engine/economy":  light + leaves + `|panel$|engine/economy`,
-		"./engine/sdf":      light + leaves + `|blas|panel$|engine$|engine/internal|engine/sdf`,
-		"./engine/dapm":     light + leaves + `|blas|panel$|engine$|engine/internal|engine/dapm`,
-		"./engine/twopass":  light + leaves + `|blas|panel$|engine$|engine/internal|engine/twopass`,
-		"./engine/term":     light + leaves + `|blas|panel$|engine$|engine/internal|engine/term`,
-		"./internal/report": light + leaves + `|blas|panel$|engine|internal/report`,
+		"./blas/...":          light + `|blas`,
+		"./panel":             light + `|panel$`,
+		"./panel/read/...":    leaves[1:] + `|panel|gonum\.org/|golang\.org/|google\.golang\.org/|github\.com/`,
+		"./engine":            light + `|blas|engine$`,
+		"./engine/economy":    light + leaves + `|panel$|engine/economy`,
+		"./engine/sdf":        light + leaves + `|blas|panel$|engine$|engine/internal|engine/sdf`,
+		"./engine/dapm":       light + leaves + `|blas|panel$|engine$|engine/internal|engine/dapm`,
+		"./engine/twopass":    light + leaves + `|blas|panel$|engine$|engine/internal|engine/twopass`,
+		"./engine/term":       light + leaves + `|blas|panel$|engine$|engine/internal|engine/term`,
+		"./engine/montecarlo": light + leaves + `|blas|panel$|engine|internal/(bonds|random)$`,
+		"./internal/report":   light + leaves + `|blas|panel$|engine|internal/(report|bonds|random)$`,
 	} {
 		out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", packages).Output()
 		testkit.Must(t, err)

@@ -100,6 +100,22 @@ func NewMoments(periods []panel.Period, blockLength int) (*Moments, error) {
 	return &Moments{periods: calendar[:count*blockLength], leftOut: calendar[count*blockLength:], length: blockLength, blocks: make([]blockSums, count)}, nil
 }
 
+// Resample returns moments with the given blocks of m in the places of its own, for a bootstrap.
+// The factors must be rearranged alike. The counts of stocks and returns in the whole sample stay those of m.
+func (m *Moments) Resample(blocks []int) (*Moments, error) {
+	if err := m.check(); err != nil {
+		return nil, err
+	}
+	if len(blocks) != len(m.blocks) || slices.Min(blocks) < 0 || slices.Max(blocks) >= len(blocks) {
+		return nil, fmt.Errorf("%w: it takes %d numbers of blocks, each below that", engine.ErrOptions, len(m.blocks))
+	}
+	drawn := &Moments{periods: m.periods, leftOut: m.leftOut, length: m.length, assets: m.assets, assetsUsed: m.assetsUsed, observations: m.observations}
+	for _, b := range blocks {
+		drawn.blocks = append(drawn.blocks, blockSums{assets: m.blocks[b].assets, values: slices.Clone(m.blocks[b].values)})
+	}
+	return drawn, nil
+}
+
 func (m *Moments) check() error {
 	if m == nil || m.length == 0 {
 		return fmt.Errorf("%w: Moments must come from NewMoments", engine.ErrOptions)

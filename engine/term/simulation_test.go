@@ -29,8 +29,12 @@ func replicate(t *testing.T, d bonds.Design, replications int, opts term.Options
 	if testing.Short() {
 		t.Skip("a simulation study")
 	}
-	truth, err := d.Truth()
+	curve, dynamics, err := d.Truth()
 	testkit.Must(t, err)
+	truth := map[string]float64{}
+	for _, v := range slices.Concat(curve, dynamics) {
+		truth[v.Name] = v.Value
+	}
 	s := study{truth, make([]*term.Fit, replications), make([]*mat.Dense, replications)}
 	opts.Model, opts.Engine.Threads, opts.Horizons = d.Model, 1, []float64{}
 	testkit.Must(t, parallel.For(t.Context(), 0, replications, func(_, r int) error {

@@ -70,28 +70,26 @@ func Setting() term.Setting {
 	return s
 }
 
-// Truth returns the true coefficients of the curve and of the VAR, under the names that a fit gives them.
-func (d Design) Truth() (map[string]float64, error) {
+// Truth returns the true coefficients of the curve, with σ, and those of the dynamics, under the names that a fit gives them.
+func (d Design) Truth() (curve, dynamics []term.Value, err error) {
 	description, err := d.Model.Describe(Setting())
 	if err != nil {
-		return nil, err
-	}
-	truth := map[string]float64{"sigmaV": d.Noise}
-	for j, name := range description.Parameters {
-		truth[name] = d.Parameters[j]
+		return nil, nil, err
 	}
 	if description.Report != nil {
-		for _, v := range description.Report(d.Parameters, &d.VAR) {
-			truth[v.Name] = v.Value
-		}
+		curve = description.Report(d.Parameters, nil)
+		dynamics = description.Report(d.Parameters, &d.VAR)[len(curve):]
+	}
+	for j := 0; description.Report == nil && j < len(d.Parameters); j++ {
+		curve = append(curve, term.Value{Name: description.Parameters[j], Value: d.Parameters[j]})
 	}
 	for i, name := range description.Factors {
-		truth[name+":const"] = d.VAR.Constant[i]
+		dynamics = append(dynamics, term.Value{Name: name + ":const", Value: d.VAR.Constant[i]})
 		for j, lag := range description.Factors {
-			truth[name+":"+lag] = d.VAR.Slopes.At(i, j)
+			dynamics = append(dynamics, term.Value{Name: name + ":" + lag, Value: d.VAR.Slopes.At(i, j)})
 		}
 	}
-	return truth, nil
+	return append(curve, term.Value{Name: "sigmaV", Value: d.Noise}), dynamics, nil
 }
 
 // Simulate returns yields from January 1980, and the factors, with a row for each period.

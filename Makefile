@@ -7,13 +7,17 @@ MARKET ?= build/market
 TAGS ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && echo 'int main(void){return 0;}' | \
 	$$($(GO) env CC) -x c - $$CGO_LDFLAGS -llapacke -lopenblas -o /dev/null 2>/dev/null && echo openblas)
 
-.PHONY: build test lint generate bench clean
+.PHONY: build test test-slurm lint generate bench clean
 
 build:
 	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
 
 test:
 	$(GO) test -tags '$(TAGS)' ./...
+
+# Needs Debian's slurm-wlm and munge. It starts a cluster of one node on loopback, and stops it.
+test-slurm:
+	APM_SLURM=1 $(GO) test -count=1 -run TestSlurm ./cmd/apm
 
 lint:
 	golangci-lint run --build-tags '$(TAGS)'

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apm/apm/engine/dapm"
+	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/internal/report"
 )
 
@@ -16,7 +17,10 @@ func (f *dapmFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if f.opts.Engine, err = f.start(f.paths(), f.series, f.betaPaths, f.exposures); err != nil {
+	if scripted, err := f.plan(cmd, &f.runFlags); scripted || err != nil {
+		return err
+	}
+	if f.opts.Engine, err = f.start(f.paths(), f.series, f.betaPaths, f.exposures, f.state); err != nil {
 		return err
 	}
 	defer f.meter.clear()
@@ -56,7 +60,8 @@ func (f *dapmFlags) run(cmd *cobra.Command) error {
 		d.SetMethodComparison(comparison)
 	}
 	f.meter.stage("writing betas")
-	return f.finish(cmd, d,
+	bootstrap := montecarlo.BootstrapDAPM(in.returns, in.factors, f.opts, fits...)
+	return f.replicate(cmd, &f.runFlags, f.opts.Engine, bootstrap, d,
 		sideFile{f.betaPaths, func(w io.Writer) error { return report.WriteBetaPaths(ctx, w, fits) }},
 		sideFile{f.exposures, func(w io.Writer) error { return report.WriteExposures(w, fits, exposures) }},
 		sideFile{f.series, d.WritePricePaths})

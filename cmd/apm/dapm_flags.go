@@ -12,6 +12,7 @@ import (
 type dapmFlags struct {
 	inputFlags
 	runFlags
+	replicationFlags
 	correctionFlags
 	opts                             dapm.Options
 	risk, forecast                   string
@@ -56,6 +57,7 @@ states move their prices. Assets may be portfolios or every stock in a market.`,
 	flags.StringVar(&f.series, "series", "", "write the paths of the prices of risk to `FILE`, as CSV")
 	flags.StringVar(&f.betaPaths, "beta-paths", "", "write each asset's betas and expected returns over time to `FILE`, as CSV")
 	flags.StringVar(&f.exposures, "exposures", "", "write constant betas and risk premia, with standard errors, to `FILE`, as CSV")
+	f.registerBootstrap(cmd, "the innovations and errors")
 	f.runFlags.register(cmd)
 	f.registerReading(cmd)
 	return cmd

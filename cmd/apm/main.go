@@ -18,7 +18,7 @@ func main() {
 		Version: fmt.Sprintf("%s (%s, %s/%s)", cli.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH),
 	}
 	root.SetVersionTemplate("apm {{.Version}}\n")
-	root.AddCommand(sdfCommand(), twoPassCommand(), dapmCommand(), termCommand(), inspectCommand(), demoCommand(), &cobra.Command{
+	root.AddCommand(sdfCommand(), twoPassCommand(), dapmCommand(), termCommand(), simulateCommand(), mergeCommand(), inspectCommand(), demoCommand(), &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",
 		Args:  cobra.NoArgs,

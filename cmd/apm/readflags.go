@@ -30,7 +30,11 @@ func registerTable(flags *pflag.FlagSet, o *read.Options, series, values string)
 // registerRead adds the flags that say how to read a file of returns.
 func registerRead(flags *pflag.FlagSet, o *read.Options) {
 	registerTable(flags, o, "stock", "return or price")
-	flags.StringSliceVar(&o.Assets, "assets", nil, "keep only the assets with these `NAMES`")
+	keep := "assets"
+	if flags.Lookup(keep) != nil { // an experiment's number of them
+		keep = "keep-assets"
+	}
+	flags.StringSliceVar(&o.Assets, keep, nil, "keep only the assets with these `NAMES`")
 	flags.Var(cli.Choice[read.Units]{Target: &o.Units, Parse: read.ParseUnits, Name: "UNITS"}, "returns-units", "auto, decimal or percent")
 	flags.BoolVar(&o.Prices, "prices", false, "the file holds prices: form returns from them")
 	flags.Var(cli.Choice[read.Delisting]{Target: &o.Delisting, Parse: read.ParseDelisting, Name: "RULE"}, "delisting", "compound, shumway or none; auto compounds where the file has DLRET")

@@ -15,24 +15,18 @@ import (
 
 // runFlags are the flags of every command that estimates.
 type runFlags struct {
-	from, to    panel.Period
-	format, out string
-	backend     blas.Kind
-	threads     int
-	meter       meter
-}
-
-var writers = map[string]func(*report.Document, io.Writer) error{
-	"text": (*report.Document).WriteText,
-	"json": (*report.Document).WriteJSON,
+	from, to panel.Period
+	outputFlags
+	backend blas.Kind
+	threads int
+	meter   meter
 }
 
 func (f *runFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.Var(cli.Choice[panel.Period]{Target: &f.from, Parse: panel.ParsePeriod, Name: "PERIOD"}, "from", "first period of the sample, such as 1963-07")
 	flags.Var(cli.Choice[panel.Period]{Target: &f.to, Parse: panel.ParsePeriod, Name: "PERIOD"}, "to", "last period of the sample")
-	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text or json")
-	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
+	f.outputFlags.register(cmd)
 	flags.Var(cli.Choice[blas.Kind]{Target: &f.backend, Parse: blas.ParseKind, Name: "NAME"}, "backend", "linear algebra: auto, go or openblas")
 	flags.IntVar(&f.threads, "threads", 0, "use `N` threads (default: one for each core)")
 	flags.SortFlags = false
@@ -41,8 +35,8 @@ func (f *runFlags) register(cmd *cobra.Command) {
 // start checks the flags and the output paths, and opens the backend.
 func (f *runFlags) start(inputs []string, outputs ...string) (engine.Options, error) {
 	switch {
-	case writers[f.format] == nil:
-		return engine.Options{}, cli.Usagef("unknown --format %q: choose text or json", f.format)
+	case f.checkFormat() != nil:
+		return engine.Options{}, f.checkFormat()
 	case slices.Contains(outputs, "-") && (f.out == "" || f.out == "-" || slices.Contains(outputs[slices.Index(outputs, "-")+1:], "-")):
 		return engine.Options{}, cli.Usagef("only one output can go to standard output: give --out and the others a file")
 	case slices.Contains(inputs, "-") && slices.Contains(inputs[slices.Index(inputs, "-")+1:], "-"):
@@ -65,8 +59,8 @@ type sideFile struct {
 	write func(io.Writer) error
 }
 
-// finish writes the side files, the result, and then the warnings, where they are not scrolled away.
-func (f *runFlags) finish(cmd *cobra.Command, d *report.Document, sides ...sideFile) error {
+func (f *runFlags) writeSides(cmd *cobra.Command, sides []sideFile) error {
+	defer f.meter.clear()
 	for _, side := range sides {
 		if side.path == "" {
 			continue
@@ -75,15 +69,14 @@ func (f *runFlags) finish(cmd *cobra.Command, d *report.Document, sides ...sideF
 			return err
 		}
 	}
-	f.meter.clear()
-	d.Version = cli.Version()
-	err := cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error { return writers[f.format](d, w) })
-	printWarnings(cmd, d.Warnings)
-	return err
+	return nil
 }
 
-func printWarnings(cmd *cobra.Command, warnings []string) {
-	for _, warning := range warnings {
-		cmd.PrintErrln("warning:", warning)
+// finish writes the side files, and then the result.
+func (f *runFlags) finish(cmd *cobra.Command, d *report.Document, sides ...sideFile) error {
+	if err := f.writeSides(cmd, sides); err != nil {
+		return err
 	}
+	d.Version = cli.Version()
+	return f.write(cmd, d)
 }

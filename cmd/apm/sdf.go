@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/engine/sdf"
 	"github.com/apm/apm/internal/cli"
 	"github.com/apm/apm/internal/report"
@@ -18,6 +19,7 @@ import (
 type sdfFlags struct {
 	inputFlags
 	runFlags
+	replicationFlags
 	correctionFlags
 	opts                    sdf.Options
 	models, methods, keep   []string
@@ -61,6 +63,7 @@ the stocks that have all their returns in it.`,
 	flags.IntVar(&f.lags, "lags", 0, "the `N` lags of those standard errors (default: by a rule of thumb)")
 	flags.StringVar(&f.series, "series", "", "also write the fitted SDF to `FILE`, as CSV")
 	flags.StringVar(&f.pricingErrors, "pricing-errors", "", "also write each stock's pricing error to `FILE`, as CSV")
+	f.registerBootstrap(cmd, "the blocks")
 	f.runFlags.register(cmd)
 	f.registerReading(cmd)
 	return cmd
@@ -84,6 +87,8 @@ func (f *sdfFlags) settle(cmd *cobra.Command) (models [][]string, methods []sdf.
 		return nil, nil, cli.Usagef("--block is for the unbalanced method: the others take the sample whole")
 	case f.allSubsets && len(models)*len(methods)*len(f.blocks) > 1:
 		return nil, nil, cli.Usagef("--all-subsets takes one --model, one --method and one --block")
+	case f.allSubsets && changed("bootstrap"):
+		return nil, nil, cli.Usagef("--bootstrap cannot go with --all-subsets")
 	case !f.allSubsets && (changed("keep") || changed("best")):
 		return nil, nil, cli.Usagef("--keep and --best need --all-subsets")
 	}
@@ -101,7 +106,10 @@ func (f *sdfFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if f.opts.Engine, err = f.start(f.paths(), f.series, f.pricingErrors); err != nil {
+	if scripted, err := f.plan(cmd, &f.runFlags); scripted || err != nil {
+		return err
+	}
+	if f.opts.Engine, err = f.start(f.paths(), f.series, f.pricingErrors, f.state); err != nil {
 		return err
 	}
 	defer f.meter.clear()
@@ -115,7 +123,8 @@ func (f *sdfFlags) run(cmd *cobra.Command) error {
 		return f.explain(blockHint(err, methods))
 	}
 	d.Diagnostics = f.diagnostics
-	return f.finish(cmd, in.annotate(d), sideFile{f.series, d.WriteSDFSeries},
+	bootstrap := montecarlo.BootstrapSDF(in.returns, in.factors, f.opts, fits...)
+	return f.replicate(cmd, &f.runFlags, f.opts.Engine, bootstrap, in.annotate(d), sideFile{f.series, d.WriteSDFSeries},
 		sideFile{f.pricingErrors, func(w io.Writer) error { return d.WritePricingErrors(ctx, w, fits, in.returns) }})
 }
 

@@ -39,14 +39,27 @@ its factors, expected short rates and term premia. Maturities may change from pe
 		RunE:    cli.Action(f.run),
 	}
 	flags, o := cmd.Flags(), &f.opts
-	flags.StringVar(&f.yields, "yields", "", "`FILE` with a column for each maturity, or with date, maturity and yield; - is standard input")
 	flags.StringSliceVar(&f.models, "model", []string{"gaussian"}, "`MODELS`, a fit each: gaussian, quadratic, cir")
-	flags.IntVar(&f.latent, "latent", 3, "the Gaussian model has `K` factors, from 1 to 4")
-	flags.BoolVar(&o.Years, "years", false, "maturities with no unit are in years, not months")
-	flags.StringSliceVar(&f.reading.Assets, "maturities", nil, "keep only the maturities with these `NAMES`")
+	f.registerEstimator(cmd)
 	flags.StringArrayVar(&f.factors, "factors", nil, "`FILE` of observed factors; repeat to join several by period")
 	flags.StringSliceVar(&o.Observed, "observed", nil, "`NAMES` of those that join the latent factors in the VAR")
 	flags.BoolVar(&o.Noisy, "noisy", false, "the observed factors are measured with error")
+	flags.Float64SliceVar(&o.Horizons, "horizons", nil, "`MONTHS` of the term premia (default: 12,24,60,120, as far as the yields reach)")
+	flags.BoolVar(&o.Kalman, "kalman", false, "also run the Kalman filter and smoother")
+	flags.Float64SliceVar(&o.Start, "start", nil, "starting `VALUES`, as \"parameters\" in the JSON has them (default: automatic)")
+	flags.StringVar(&f.series, "series", "", "write the factors, expected short rates and term premia to `FILE`, as CSV")
+	flags.StringVar(&f.fitted, "fitted", "", "write each yield and its fit to `FILE`, as CSV")
+	f.register(cmd)
+	f.registerReading(cmd)
+	f.registerFactorReading(cmd)
+	return cmd
+}
+
+// registerEstimator adds the flags that an experiment has too.
+func (f *termFlags) registerEstimator(cmd *cobra.Command) {
+	flags, o := cmd.Flags(), &f.opts
+	flags.StringVar(&f.yields, "yields", "", "`FILE` with a column for each maturity, or with date, maturity and yield; - is standard input")
+	flags.IntVar(&f.latent, "latent", 3, "the Gaussian model has `K` factors, from 1 to 4")
 	flags.Var(cli.Choice[term.Weights]{Target: &o.Weights, Parse: term.ParseWeights, Name: "NAME"}, "weights", "equal, or by the errors' variance at each maturity: pooled or by-period")
 	flags.BoolVar(&o.Correlated, "correlated", false, "weight for errors that are correlated across maturities")
 	flags.Var(cli.Choice[term.Dynamics]{Target: &o.Dynamics, Parse: term.ParseDynamics, Name: "NAME"}, "dynamics", "step 2: var, or for cir also gmm or smm")
@@ -54,17 +67,15 @@ its factors, expected short rates and term premia. Maturities may change from pe
 	flags.BoolVar(&o.Homoskedastic, "homoskedastic", false, "take the errors to be uncorrelated and of one variance in a period")
 	flags.IntVar(&f.lags, "lags", 0, "`N` lags over time in the standard errors (default: by the errors' persistence)")
 	flags.IntVar(&f.maturityLags, "maturity-lags", 0, "`N` lags over maturities (default: unlimited)")
-	flags.Float64SliceVar(&o.Horizons, "horizons", nil, "`MONTHS` of the term premia (default: 12,24,60,120, as far as the yields reach)")
-	flags.BoolVar(&o.Kalman, "kalman", false, "also run the Kalman filter and smoother")
-	flags.Float64SliceVar(&o.Start, "start", nil, "starting `VALUES`, as \"parameters\" in the JSON has them (default: automatic)")
 	flags.IntVar(&o.MaxIterations, "max-iterations", term.DefaultMaxIterations, "give each search `N` iterations")
-	flags.StringVar(&f.series, "series", "", "write the factors, expected short rates and term premia to `FILE`, as CSV")
-	flags.StringVar(&f.fitted, "fitted", "", "write each yield and its fit to `FILE`, as CSV")
-	f.register(cmd)
-	registerTable(flags, &f.reading, "maturity", "yield")
+}
+
+func (f *termFlags) registerReading(cmd *cobra.Command) {
+	flags, o := cmd.Flags(), &f.opts
+	flags.BoolVar(&o.Years, "years", false, "maturities with no unit are in years, not months")
+	flags.StringSliceVar(&f.reading.Assets, "maturities", nil, "keep only the maturities with these `NAMES`")
 	flags.Var(cli.Choice[read.Units]{Target: &f.reading.Units, Parse: read.ParseUnits, Name: "UNITS"}, "yields-units", "auto, decimal or percent")
-	f.registerFactorReading(cmd)
-	return cmd
+	registerTable(flags, &f.reading, "maturity", "yield")
 }
 
 func (f *termFlags) settle(cmd *cobra.Command) (models []term.Model, err error) {
@@ -78,8 +89,6 @@ func (f *termFlags) settle(cmd *cobra.Command) (models []term.Model, err error) 
 		}
 	}
 	switch {
-	case f.yields == "" || len(models) == 0:
-		return nil, cli.Usagef("give --yields and --model, such as --yields zeros.csv --model gaussian")
 	case unused:
 		return nil, cli.Usagef("--latent is for the Gaussian model")
 	case (len(f.factors) == 0) != (len(f.opts.Observed) == 0):
@@ -99,6 +108,9 @@ func (f *termFlags) run(cmd *cobra.Command) error {
 	models, err := f.settle(cmd)
 	if err != nil {
 		return err
+	}
+	if f.yields == "" || len(models) == 0 {
+		return cli.Usagef("give --yields and --model, such as --yields zeros.csv --model gaussian")
 	}
 	if f.opts.Engine, err = f.start(append([]string{f.yields}, f.factors...), f.series, f.fitted); err != nil {
 		return err

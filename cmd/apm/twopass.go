@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/engine/twopass"
 	"github.com/apm/apm/internal/cli"
 	"github.com/apm/apm/internal/report"
@@ -19,6 +20,7 @@ import (
 type twoPassFlags struct {
 	inputFlags
 	runFlags
+	replicationFlags
 	correctionFlags
 	opts                        twopass.Options
 	models, methods, regressors []string
@@ -56,6 +58,7 @@ every stock in a market; the others need a balanced panel with fewer assets than
 	f.correctionFlags.register(cmd)
 	flags.StringVar(&f.series, "series", "", "write each period's regression to `FILE`, as CSV")
 	flags.StringVar(&f.exposures, "exposures", "", "write each asset's betas and pricing error to `FILE`, as CSV")
+	f.registerBootstrap(cmd, "the periods")
 	f.runFlags.register(cmd)
 	f.registerReading(cmd)
 	return cmd
@@ -88,7 +91,10 @@ func (f *twoPassFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if f.opts.Engine, err = f.start(append(f.paths(), f.characteristics), f.series, f.exposures); err != nil {
+	if scripted, err := f.plan(cmd, &f.runFlags); scripted || err != nil {
+		return err
+	}
+	if f.opts.Engine, err = f.start(append(f.paths(), f.characteristics), f.series, f.exposures, f.state); err != nil {
 		return err
 	}
 	defer f.meter.clear()
@@ -107,7 +113,8 @@ func (f *twoPassFlags) run(cmd *cobra.Command) error {
 	} else if err != nil {
 		return f.explain(err)
 	}
-	return f.finish(cmd, in.annotate(report.FromTwoPass(fits, f.opts.Engine.Backend.Info())),
+	bootstrap := montecarlo.BootstrapTwoPass(in.returns, in.factors, f.opts, fits...)
+	return f.replicate(cmd, &f.runFlags, f.opts.Engine, bootstrap, in.annotate(report.FromTwoPass(fits, f.opts.Engine.Backend.Info())),
 		sideFile{f.series, func(w io.Writer) error { return report.WritePremia(w, fits) }},
 		sideFile{f.exposures, func(w io.Writer) error { return report.WritePricedAssets(w, fits) }})
 }

@@ -20,12 +20,13 @@ type Document struct {
 	Command    string            `json:"command"`
 	Version    string            `json:"version"`
 	Inputs     []Input           `json:"inputs,omitempty"`
-	Sample     Sample            `json:"sample"`
+	Sample     Sample            `json:"sample,omitzero"`
 	Backend    Backend           `json:"backend"`
 	Fits       []Fit             `json:"fits"`
 	Comparison *Comparison       `json:"comparison,omitempty"`
 	Methods    *MethodComparison `json:"method_comparison,omitempty"`
 	Search     *Search           `json:"search,omitempty"`
+	Simulation *Simulation       `json:"simulation,omitempty"`
 	// Diagnostics says that tables show them.
 	Diagnostics bool     `json:"diagnostics,omitempty"`
 	Demo        *Demo    `json:"demo,omitempty"`
@@ -125,8 +126,8 @@ func rowsOf(m mat.Matrix) [][]float64 {
 	return rows
 }
 
-// runs groups neighbouring fits that are alike.
-func runs(fits []Fit, alike func(a, b Fit) bool) (groups [][]Fit) {
+// runs groups neighbours that are alike.
+func runs[T any](fits []T, alike func(a, b T) bool) (groups [][]T) {
 	for i, fit := range fits {
 		if i == 0 || !alike(fit, fits[i-1]) {
 			groups = append(groups, nil)

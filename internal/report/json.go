@@ -15,7 +15,9 @@ func (d *Document) WriteJSON(w io.Writer) error {
 	const key, indent = "\n  \"fits\": [", "    " // no string holds a raw line end
 	var shell bytes.Buffer
 	outline := *d
-	outline.Fits = []Fit{}
+	if outline.Fits = []Fit{}; len(d.Fits) == 0 {
+		return JSON(w, &outline)
+	}
 	if err := JSON(&shell, &outline); err != nil {
 		return err
 	}

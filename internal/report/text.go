@@ -15,7 +15,8 @@ import (
 // WriteText writes the document as aligned tables. Warnings are not part of it.
 func (d *Document) WriteText(w io.Writer) error {
 	var p page
-	switch first := d.Fits[0]; {
+	switch first := append(slices.Clip(d.Fits), Fit{})[0]; {
+	case len(d.Fits) == 0:
 	case first.DAPMDetails != nil:
 		d.dapmText(&p)
 	case first.TwoPassDetails != nil:
@@ -24,6 +25,9 @@ func (d *Document) WriteText(w io.Writer) error {
 		d.termText(&p)
 	default:
 		d.sdfText(&p)
+	}
+	if d.Simulation != nil {
+		d.simulationText(&p)
 	}
 	if d.Demo != nil {
 		p.line("\nSimulated in %.0f ms and estimated in %.1f ms (seed %d, threads %d).",
@@ -47,7 +51,7 @@ func (in Input) facts() [][]string {
 	if in.Repeated > 0 {
 		about = append(about, count(in.Repeated)+" repeated and counted once")
 	}
-	facts := [][]string{{strings.ToUpper(in.Role[:1]) + in.Role[1:], fmt.Sprintf("%s (%s)", in.Name, strings.Join(about, ", "))}}
+	facts := [][]string{{capital(in.Role), fmt.Sprintf("%s (%s)", in.Name, strings.Join(about, ", "))}}
 	if len(in.Columns) > 0 {
 		facts = append(facts, []string{"", fmt.Sprintf("%s by %s and %s", in.Columns[1], in.Columns[0], strings.Join(in.Columns[2:], ", "))})
 	}
@@ -67,11 +71,13 @@ func (d *Document) heading(p *page, title string, own [][]string) {
 		facts = append(facts, in.facts()...)
 	}
 	s, series, values := d.Sample, "assets", "returns"
-	if d.Fits[0].TermDetails != nil {
+	if d.Command == "term" {
 		series, values = "maturities", "yields"
 	}
-	facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s %s, %s %s",
-		s.From, s.To, count(s.Periods), s.Frequency, count(s.Assets), series, count(s.Observations), values)})
+	if s.Periods > 0 {
+		facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s %s, %s %s",
+			s.From, s.To, count(s.Periods), s.Frequency, count(s.Assets), series, count(s.Observations), values)})
+	}
 	facts = append(facts, own...)
 	p.line("%s\n", title)
 	p.table(append(facts, []string{"Backend", fmt.Sprintf("%s (%s)", d.Backend.Name, d.Backend.Kernels)}), 2)

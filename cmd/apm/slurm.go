@@ -1,0 +1,113 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/apm/apm/internal/cli"
+)
+
+// chooseShard reads --shard, or else the variables of a Slurm array. A count of zero means that the run is whole.
+func chooseShard(cmd *cobra.Command, flag string) (index, count int, err error) {
+	if flag == "none" || flag == "" && os.Getenv("SLURM_ARRAY_TASK_ID") == "" {
+		return 0, 0, nil
+	}
+	if flag != "" {
+		first, second, _ := strings.Cut(flag, "/")
+		index, err = strconv.Atoi(first)
+		if count, _ = strconv.Atoi(second); err != nil || index < 0 || index >= count {
+			return 0, 0, cli.Usagef("--shard %q is not I/N with I from 0 to N-1, such as 0/4", flag)
+		}
+		return index, count, nil
+	}
+	array := func(name string) int {
+		value, _ := strconv.Atoi(os.Getenv("SLURM_ARRAY_TASK_" + name))
+		return value
+	}
+	id, least, step, count := array("ID"), array("MIN"), max(array("STEP"), 1), array("COUNT")
+	// An array that reruns some tasks knows nothing of the first one's size.
+	if index = (id - least) / step; count < 2 || least > 1 || array("MAX") != least+(count-1)*step || index < 0 || index >= count {
+		return 0, 0, cli.Usagef("this Slurm array is not a whole one from 0 or 1, so it does not tell the shard: give --shard I/N, or --shard none")
+	}
+	cmd.PrintErrf("running shard %d/%d, as task %d of a Slurm array\n", index, count, id)
+	return index, count, nil
+}
+
+// arguments returns the command line again, from the subcommand on, without some flags.
+func arguments(cmd *cobra.Command, without ...string) []string {
+	words := strings.Fields(cmd.CommandPath())[1:]
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		if !flag.Changed || slices.Contains(without, flag.Name) {
+			return
+		}
+		values := []string{flag.Value.String()}
+		if list, is := flag.Value.(pflag.SliceValue); is {
+			values = list.GetSlice()
+		}
+		for _, value := range values {
+			if flag.Value.Type() == "stringSlice" && strings.ContainsAny(value, `,"`) { // which is read as CSV
+				value = `"` + strings.ReplaceAll(value, `"`, `""`) + `"`
+			}
+			words = append(words, "--"+flag.Name+"="+value)
+		}
+	})
+	return words
+}
+
+var plainWord = regexp.MustCompile(`^[\w./,:=+-]+$`)
+
+func quoted(words ...string) string {
+	words = slices.Clone(words)
+	for i, word := range words {
+		if !plainWord.MatchString(word) {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+// The tasks name their shards themselves, so that an array of one can run a task again.
+const script = `#!/bin/sh
+#SBATCH --job-name=%[1]s
+#SBATCH --array=0-%[2]d
+#SBATCH --cpus-per-task=%[3]d
+#SBATCH --output=%[1]s-%%a.log
+#SBATCH --open-mode=append
+# Add your cluster's partition, time and memory, and submit this with sbatch.
+# To run task I again, from where it stopped:  sbatch --array=I THIS_FILE
+set -eu
+cd %[4]s
+apm=%[5]s
+
+# The first task submits the merge, which waits for every job of this name.
+if [ "$SLURM_ARRAY_TASK_ID" = "$SLURM_ARRAY_TASK_MIN" ]; then
+	sbatch --job-name="$SLURM_JOB_NAME" --dependency=singleton --output=%[1]s-merge.log \
+		--partition="$SLURM_JOB_PARTITION" ${SLURM_JOB_ACCOUNT:+--account="$SLURM_JOB_ACCOUNT"} --time=30 \
+		--wrap=%[6]s
+fi
+exec "$apm" %[7]s \
+	--shard "$SLURM_ARRAY_TASK_ID/%[8]d" --out %[1]s-%%a.shard
+`
+
+func writeScript(cmd *cobra.Command, shards int, run *runFlags) error {
+	program, err := os.Executable()
+	folder, other := os.Getwd()
+	if err := cmp.Or(err, other, run.checkFormat()); err != nil {
+		return err
+	}
+	words, name := arguments(cmd, "sbatch", "format", "out"), fmt.Sprintf("%s-of-%d", runName(cmd), shards)
+	if slices.ContainsFunc(words, func(word string) bool { return strings.HasSuffix(word, "=-") }) {
+		return cli.Usagef("a batch job has no standard input or output: name files")
+	}
+	merge := quoted(program, "merge", "--format="+run.format, "--out="+cmp.Or(run.out, name+"."+strings.Replace(run.format, "text", "txt", 1))) + " " + name + "-*.shard"
+	_, err = fmt.Fprintf(cmd.OutOrStdout(), script, name, shards-1, max(run.threads, 1), quoted(folder), quoted(program), quoted(merge), quoted(words...), shards)
+	return err
+}

@@ -92,7 +92,7 @@ func Run(ctx context.Context, c Config) (report *Report, err error) {
 	}
 	defer func() { err = errors.Join(err, s.market.remove()) }()
 	// Processes go first: a child's peak memory is never less than its parent's was.
-	for _, group := range slices.Concat(s.processGroups(ctx), s.kernelGroups(), s.jobGroups(ctx), []group{s.rollingGroup(ctx), s.portfolioGroup(ctx), s.likelihoodGroup(ctx), s.termGroup(ctx)}) {
+	for _, group := range slices.Concat(s.processGroups(ctx), s.kernelGroups(), s.jobGroups(ctx), []group{s.rollingGroup(ctx), s.portfolioGroup(ctx), s.likelihoodGroup(ctx), s.termGroup(ctx), s.replicationGroup(ctx)}) {
 		if err := s.measure(ctx, group); err != nil {
 			return nil, err
 		}

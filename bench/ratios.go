@@ -40,6 +40,8 @@ func ratios(r *Report) []Ratio {
 		{"Linearised ML on 5,000 assets, against OLS", measurement{"DAPM/ols/N=5000/T=600/backend=auto", nsPerOp}, measurement{"DAPM/lml/N=5000/T=600/backend=auto", nsPerOp}, 1.0 / 3},
 		{"Rolling betas with gaps, against NumPy", measurement{"Rolling/gaps/numpy", nsPerOp}, measurement{"Rolling/gaps/backend=auto", nsPerOp}, 5},
 		{"Rolling betas without gaps, against NumPy", measurement{"Rolling/complete/numpy", nsPerOp}, measurement{"Rolling/complete/backend=auto", nsPerOp}, 5},
+		{"Replications of the SDF, against NumPy", measurement{"Replication/sdf/numpy", nsPerOp}, measurement{"Replication/sdf/backend=auto", nsPerOp}, 8},
+		{"Replications of two-pass, against NumPy", measurement{"Replication/twopass/numpy", nsPerOp}, measurement{"Replication/twopass/backend=auto", nsPerOp}, 5},
 		{"Five leading eigenvectors of 480, against all by LAPACK", measurement{"Kernel/EigenAll/n=480/backend=openblas", nsPerOp}, measurement{"Kernel/EigenTop/n=480/k=5" + best, nsPerOp}, 1},
 		{"Batched 9 x 9 solve, against a loop over LAPACK", measurement{"Kernel/SolveLoop" + batch + "/backend=openblas", nsPerOp}, measurement{"Kernel/SolveBatch" + batch + best, nsPerOp}, 6},
 		{"Batched 9 x 9 eigen, against a loop over LAPACK", measurement{"Kernel/EigenLoop" + batch + "/backend=openblas", nsPerOp}, measurement{"Kernel/EigenBatch" + batch + best, nsPerOp}, 4},

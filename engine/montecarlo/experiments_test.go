@@ -64,7 +64,7 @@ func TestShankenAndZhousTables(t *testing.T) {
 	m := realdata.Load(t, "prepared/ff25_2012_vintage.csv", "prepared/ff3_2012_vintage.csv")
 	data := &montecarlo.Data{Returns: m.Returns, Factors: m.Factors, From: panel.Month(1964, 1), To: panel.Month(2003, 12)}
 	r := study(t, montecarlo.TwoPass{Periods: []int{120}, Data: data, Model: []string{"Mkt-RF"}, Power: true}, 2000)
-	for estimator, want := range map[string][3]float64{"ols": {0.006562, 0.008629, 0.008898}, "gls": {0.005421, 0.005867, 0.006154}, "ml-truncated": {0.006743, 0.007206, 0.006154}} {
+	for estimator, want := range map[string][3]float64{"ols": {0.006562, 0.008629, 0.008898}, "gls": {0.005421, 0.005867, 0.006154}, "gmm2": {0.005424, 0.005906, 0.006154}, "ml-truncated": {0.006743, 0.007206, 0.006154}} {
 		for i, statistic := range []string{"mean", "rmse", "asymptotic_se"} {
 			agrees(t, r, estimator, "Mkt-RF", statistic, 0.05*want[i], want[i])
 		}

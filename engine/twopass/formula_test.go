@@ -258,6 +258,8 @@ func TestGMM2IsEquations44And45(t *testing.T) {
 			testkit.Close(t, "betas", ols.Assets[3].Betas, Flat(Rows(Mul(x, p.choose), 3, 1)), 1e-5)
 			testkit.Close(t, "Newey-West", errorsOf(ols, twopass.NeweyWest), p.errors(p.longRun(Mul(scores, a.T()), ols.Lags)), 1e-5)
 
+			opts.Method = twopass.GLS
+			scores, _ = p.sequential(testkit.Estimates(estimate(t, market, opts).Coefficients), opts.UnivariateBetas)
 			opts.Method = twopass.GMM2
 			fit := estimate(t, market, opts)
 			w := Inv(p.longRun(scores, fit.GMMLags))

@@ -125,11 +125,11 @@ func (b *balanced) optimal(scores, x *mat.Dense, y []float64) (p projection, gam
 	return p, gamma, n * floats.Dot(errs, weightedErrs), nil
 }
 
-// gmm2 is equations 44 and 45, with the weights taken at the OLS estimate.
+// gmm2 is equations 44 and 45, with the weights taken at the GLS estimate. At any other, η pulls the result towards it.
 // The moments less the effect of their first block, [-D₂₁D₁₁⁻¹ I]h, are η + e(1 - γ'f̃) + βf̃.
 func (b *balanced) gmm2(ctx context.Context) (*estimate, error) {
 	w := b.w
-	first, err := b.project(b.x, b.x)
+	first, err := b.project(b.x, w.Rows(b.precision.weighted, 0, len(b.names)))
 	if err != nil {
 		return nil, err
 	}

@@ -72,7 +72,7 @@ func TestTables12And13(t *testing.T) {
 	}
 	t.Log("\n", table.String(), percent(fits[0].FactorMeans))
 	testkit.Mentions(t, []string{table.String()}, "ols [1.352 -0.862 ", "wls [1.373 -0.862 ", "gls [1.535 -1.030 ", "ml [1.777 -1.271 ",
-		"gmm2 [1.498 -1.005 0.290 0.459] [0.277 0.347 0.150 0.138]", "j_gmm2 43.741", "grs 3.069", "cst_gls 2.17", "cst_ml 2.14", "lrt 43.8")
+		"gmm2 [1.501 -1.010 0.294 0.454] [0.279 0.348 0.150 0.137]", "j_gmm2 43.27", "grs 3.069", "cst_gls 2.17", "cst_ml 2.14", "lrt 43.8")
 }
 
 func TestFilesAsDownloaded(t *testing.T) {

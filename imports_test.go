@@ -12,7 +12,6 @@ import (
 // TestImportsPointDown checks all that each layer links, directly or not.
 func TestImportsPointDown(t *testing.T) {
 	const (
-		module = "github.com/apm/apm/"
 		light  = `gonum\.org/v1/gonum|github\.com/klauspost/cpuid|golang\.org/x/`
 		leaves = `|internal/(parallel|bigmem|enum)$`
 	)
@@ -27,12 +26,12 @@ func TestImportsPointDown(t *testing.T) {
 		"./engine/twopass":    light + leaves + `|blas|panel$|engine$|engine/internal|engine/twopass`,
 		"./engine/term":       light + leaves + `|blas|panel$|engine$|engine/internal|engine/term`,
 		"./engine/montecarlo": light + leaves + `|blas|panel$|engine|internal/(bonds|random)$`,
-		"./internal/report":   light + leaves + `|blas|panel$|engine|internal/(report|bonds|random)$`,
+		"./internal/report":   light + leaves + `|blas|panel$|engine|internal/(report|bonds|random|safe)|gonum\.org/v1/plot|codeberg\.org/|git\.sr\.ht/|github\.com/(ajstarks|golang/freetype)`,
 	} {
 		out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", packages).Output()
 		testkit.Must(t, err)
 		for path := range strings.FieldsSeq(string(out)) {
-			if !regexp.MustCompile("^(" + allowed + ")").MatchString(strings.TrimPrefix(path, module)) {
+			if !regexp.MustCompile("^(" + allowed + ")").MatchString(strings.TrimPrefix(path, module+"/")) {
 				t.Errorf("%s links %s", packages, path)
 			}
 		}

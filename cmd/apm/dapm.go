@@ -72,6 +72,11 @@ func (f *dapmFlags) describe(ctx context.Context, d *report.Document, fits []*da
 	exposures := make([][]dapm.Exposure, len(fits))
 	for i, fit := range fits {
 		d.Fits[i].LaggedRisk, d.Fits[i].Restrictions = f.opts.LaggedRisk, f.restrictions
+		if f.format == "json" || f.format == "html" || f.replication.Shards > 0 { // which may be plotted
+			if err := d.Fits[i].SetBetaPaths(ctx, fit); err != nil {
+				return nil, err
+			}
+		}
 		listed := fit.Betas == dapm.Constant && fit.Use.Assets <= report.MaxListed
 		if !listed && f.exposures == "" {
 			continue

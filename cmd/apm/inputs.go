@@ -75,7 +75,9 @@ func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 
 // annotate records the inputs in a result.
 func (in *inputs) annotate(d *report.Document) *report.Document {
-	d.Inputs = in.described
+	if d.Inputs = in.described; len(d.Fits) > 0 {
+		d.SetCounts(in.returns)
+	}
 	d.Warn(in.warnings...)
 	return d
 }
@@ -83,7 +85,10 @@ func (in *inputs) annotate(d *report.Document) *report.Document {
 // hint adds to an estimator's error the flags that settle it.
 func (f *inputFlags) hint(err error) error {
 	_, missing := errors.AsType[*panel.MissingError](err)
+	unknown, _ := errors.AsType[*panel.UnknownError](err)
 	switch {
+	case unknown != nil && nearest(unknown.Name, unknown.Available) != "":
+		return fmt.Errorf("%w; did you mean %s?", err, nearest(unknown.Name, unknown.Available))
 	case errors.Is(err, engine.ErrNoRiskFree) && f.excess:
 		return fmt.Errorf("%w; gross returns need it added back to excess returns: name it with --rf", err)
 	case errors.Is(err, engine.ErrNoRiskFree):

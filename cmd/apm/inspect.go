@@ -27,7 +27,7 @@ func inspectCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&f.as, "as", "", "read the file as this `ROLE`: returns or factors (default: returns, if they can be)")
+	flags.StringVar(&f.as, "as", "", "read the file as this `ROLE`: returns, factors or yields (default: returns, if they can be)")
 	registerRead(flags, &f.Options)
 	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text or json")
 	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
@@ -42,8 +42,8 @@ func (f *inspectFlags) run(cmd *cobra.Command) error {
 		return cli.Usagef("unknown --format %q: choose text or json", f.format)
 	case role == "":
 		role = "returns"
-	case role != "returns" && role != "factors":
-		return cli.Usagef("unknown --as %q: choose returns or factors", role)
+	case role != "returns" && role != "factors" && role != "yields":
+		return cli.Usagef("unknown --as %q: choose returns, factors or yields", role)
 	}
 	if err := errors.Join(checkRead(f.Options), cli.CheckOutputs([]string{f.out}, []string{path})); err != nil {
 		return err

@@ -94,6 +94,9 @@ func describeInput(role, path string, r *read.Report) report.Input {
 		Role: role, Name: path, Format: r.Format, Layout: r.Layout, Columns: r.Columns, Units: r.Units.String(),
 		Rows: r.Rows, Missing: r.Missing, Repeated: r.Repeated, Notes: r.Notes,
 	}
+	if info, err := os.Stat(path); err == nil && path != "-" && info.Mode().IsRegular() {
+		in.Bytes = info.Size()
+	}
 	for _, rule := range r.Rules {
 		in.Rules = append(in.Rules, report.Rule(rule))
 	}

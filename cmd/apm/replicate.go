@@ -84,7 +84,7 @@ func (f *replicationFlags) plan(cmd *cobra.Command, run *runFlags) (scripted boo
 
 // runName is the same for runs that differ only in how they run and where they write.
 func runName(cmd *cobra.Command) string {
-	digest := sha256.Sum256([]byte(strings.Join(arguments(cmd, "sbatch", "shard", "state", "save-every", "threads", "format", "out"), "\x00")))
+	digest := sha256.Sum256([]byte(strings.Join(arguments(cmd, incidental...), "\x00")))
 	return fmt.Sprintf("apm-%s-%x", cmd.Name(), digest[:4])
 }
 
@@ -93,7 +93,7 @@ func (f *replicationFlags) replicate(cmd *cobra.Command, run *runFlags, opts eng
 	if f.replication.Replications == 0 {
 		return run.finish(cmd, d, sides...)
 	}
-	d.Version = cli.Version()
+	stamp(cmd, d)
 	shard, err := f.runShard(cmd, run, opts, e)
 	if err != nil {
 		return err

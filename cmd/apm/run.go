@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
@@ -72,11 +73,26 @@ func (f *runFlags) writeSides(cmd *cobra.Command, sides []sideFile) error {
 	return nil
 }
 
+// incidental are the flags that change no estimate.
+var incidental = []string{"sbatch", "shard", "state", "save-every", "threads", "format", "out"}
+
+// stamp records what it takes to repeat a run.
+func stamp(cmd *cobra.Command, d *report.Document) {
+	d.Version, d.Options = cli.Version(), map[string]any{}
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if list, is := flag.Value.(pflag.SliceValue); is {
+			d.Options[flag.Name] = list.GetSlice()
+		} else if !slices.Contains(incidental, flag.Name) {
+			d.Options[flag.Name] = flag.Value.String()
+		}
+	})
+}
+
 // finish writes the side files, and then the result.
 func (f *runFlags) finish(cmd *cobra.Command, d *report.Document, sides ...sideFile) error {
 	if err := f.writeSides(cmd, sides); err != nil {
 		return err
 	}
-	d.Version = cli.Version()
+	stamp(cmd, d)
 	return f.write(cmd, d)
 }

@@ -107,7 +107,7 @@ func writeScript(cmd *cobra.Command, shards int, run *runFlags) error {
 	if slices.ContainsFunc(words, func(word string) bool { return strings.HasSuffix(word, "=-") }) {
 		return cli.Usagef("a batch job has no standard input or output: name files")
 	}
-	merge := quoted(program, "merge", "--format="+run.format, "--out="+cmp.Or(run.out, name+"."+strings.Replace(run.format, "text", "txt", 1))) + " " + name + "-*.shard"
+	merge := quoted(program, "merge", "--format="+run.format, "--out="+cmp.Or(run.out, name+"."+strings.NewReplacer("text", "txt", "latex", "tex").Replace(run.format))) + " " + name + "-*.shard"
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), script, name, shards-1, max(run.threads, 1), quoted(folder), quoted(program), quoted(merge), quoted(words...), shards)
 	return err
 }

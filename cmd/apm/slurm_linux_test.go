@@ -49,18 +49,6 @@ func freePort(t *testing.T) int {
 	return listener.Addr().(*net.TCPAddr).Port
 }
 
-func output(t *testing.T, name string, args ...string) string {
-	t.Helper()
-	var stderr strings.Builder
-	cmd := exec.CommandContext(t.Context(), name, args...)
-	cmd.Stderr = &stderr
-	out, err := cmd.Output()
-	if err != nil {
-		t.Fatalf("%s: %v: %s", name, err, &stderr)
-	}
-	return string(out)
-}
-
 // daemon runs until the test ends.
 func daemon(t *testing.T, name string, args ...string) {
 	var log strings.Builder

@@ -95,7 +95,7 @@ func (f *termFlags) settle(cmd *cobra.Command) (models []term.Model, err error) 
 		return nil, cli.Usagef("--factors and --observed go together")
 	}
 	if cmd.Flags().Changed("lags") {
-		f.opts.TimeLags = &f.lags
+		f.opts.Lags = &f.lags
 	}
 	if cmd.Flags().Changed("maturity-lags") {
 		f.opts.MaturityLags = &f.maturityLags
@@ -147,6 +147,6 @@ func (f *termFlags) load(ctx context.Context) (*panel.Panel, *inputs, error) {
 		return nil, nil, readHint(err, "")
 	}
 	in.described[0], in.warnings = describeInput("yields", f.yields, r), append(in.warnings, r.Warnings...)
-	f.opts.Factors, f.opts.Years = in.factors, f.opts.Years || strings.EqualFold(cmp.Or(r.Columns...), "years")
+	in.returns, f.opts.Factors, f.opts.Years = yields, in.factors, f.opts.Years || strings.EqualFold(cmp.Or(r.Columns...), "years")
 	return yields, in, nil
 }

@@ -88,7 +88,7 @@ func (e Term) design(ctx context.Context, d *design) error {
 	d.set("errors", fmt.Sprintf("%g basis points, with a correlation of %g", 1e4*truth.Noise, truth.Correlation))
 	d.set("weights", opts.Weights)
 	d.set("dynamics", opts.Dynamics)
-	d.set("lags", optional(opts.TimeLags)+" over time, "+optional(opts.MaturityLags)+" over maturities")
+	d.set("lags", optional(opts.Lags)+" over time, "+optional(opts.MaturityLags)+" over maturities")
 	d.set("options", those(map[string]bool{"correlated": opts.Correlated, "homoskedastic": opts.Homoskedastic, "from the dynamics": opts.FromDynamics}))
 	d.set("bonds", counts)
 	d.set("periods", periods)

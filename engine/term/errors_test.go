@@ -56,7 +56,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		"Kalman filter needs":                                          {yields, term.Options{Model: term.Quadratic{}, Kalman: true}, engine.ErrOptions},
 		"need a panel":                                                 {yields, term.Options{Observed: []string{"macro"}}, engine.ErrOptions},
 		"a horizon must":                                               {yields, term.Options{Horizons: []float64{math.NaN()}}, engine.ErrOptions},
-		"only 60 periods":                                              {yields, term.Options{TimeLags: new(60)}, engine.ErrOptions},
+		"only 60 periods":                                              {yields, term.Options{Lags: new(60)}, engine.ErrOptions},
 		"needs a factor":                                               {yields, broken(func(d *term.Description) { d.Factors = nil }), engine.ErrOptions},
 		"needs FromVAR":                                                {yields, broken(func(d *term.Description) { d.Shared = 1 }), engine.ErrOptions},
 		"different names":                                              {yields, broken(func(d *term.Description) { d.Factors[1] = "level" }), engine.ErrOptions},

@@ -38,9 +38,9 @@ func TestStepOneIsThePrintedFormulas(t *testing.T) {
 		opts term.Options
 		meat *mat.Dense
 	}{
-		"default":     {term.Options{}, all.meat(all, fit.Details.TimeLags, -1)},
-		"equation 32": {term.Options{TimeLags: new(2), MaturityLags: new(3)}, all.meat(all, 2, 3)},
-		"equation 36": {term.Options{Homoskedastic: true, TimeLags: new(2)}, plain.Add(homoskedastic, plain.Sub(all.meat(all, 2, 0), all.meat(all, 0, 0)))},
+		"default":     {term.Options{}, all.meat(all, fit.Lags, -1)},
+		"equation 32": {term.Options{Lags: new(2), MaturityLags: new(3)}, all.meat(all, 2, 3)},
+		"equation 36": {term.Options{Homoskedastic: true, Lags: new(2)}, plain.Add(homoskedastic, plain.Sub(all.meat(all, 2, 0), all.meat(all, 0, 0)))},
 		"equation 37": {term.Options{Homoskedastic: true}, homoskedastic},
 	} {
 		c.opts.Model = nelsonSiegel{}
@@ -109,12 +109,12 @@ func TestStepTwoIsThePrintedFormulas(t *testing.T) {
 	yields, factors := simulate(t, d)
 	macro := observed(t, yields.Periods(), factors, 0.002, 0)
 	for name, opts := range map[string]term.Options{
-		"latent": {}, "independent errors": {TimeLags: new(0)},
+		"latent": {}, "independent errors": {Lags: new(0)},
 		"observed": {Factors: macro, Observed: []string{"macro"}}, "noisy": {Factors: macro, Observed: []string{"macro"}, Noisy: true},
 	} {
 		opts.Model = nelsonSiegel{}
 		fit := estimate(t, yields, opts)
-		all, n, phi := regress(t, yields, nelsonSiegel{}, 3, fit.Parameters, nil), len(fit.Factors), fit.Details.Persistence*plain.Indicator(opts.TimeLags == nil)
+		all, n, phi := regress(t, yields, nelsonSiegel{}, 3, fit.Parameters, nil), len(fit.Factors), fit.Details.Persistence*plain.Indicator(opts.Lags == nil)
 		testkit.Within(t, "persistence", []float64{fit.Details.Persistence}, 0.45, 0.6)
 		var states []*mat.Dense
 		for i, r := range all {
@@ -137,7 +137,7 @@ func TestStepTwoIsThePrintedFormulas(t *testing.T) {
 func TestStepThreeIsThePrintedFormulas(t *testing.T) {
 	yields, model := ragged(t, term.CIR{}), edited{term.CIR{}, func(d *term.Description) { d.Report = nil }}
 	testkit.EachBackend(t, func(t *testing.T, backend blas.Backend) {
-		fit := estimate(t, yields, term.Options{Model: model, TimeLags: new(2), MaturityLags: new(1), Engine: engine.Options{Backend: backend}})
+		fit := estimate(t, yields, term.Options{Model: model, Lags: new(2), MaturityLags: new(1), Engine: engine.Options{Backend: backend}})
 		first, third := regress(t, yields, model, 1, testkit.Estimates(fit.Step1[:3]), nil), regress(t, yields, model, 1, fit.Parameters, nil)
 		first.checkMinimum(t, 3)
 		third.checkMinimum(t, 2)

@@ -20,8 +20,8 @@ func (p *procedure) label(yields *panel.Panel) (fit *Fit, err error) {
 	c := p.third
 	fit = &Fit{
 		Model: p.Name, Factors: p.stateNames(), Parameters: slices.Clone(c.parameters), Tests: slices.Concat(p.tests, p.final.tests),
-		Periods: p.periods, Paths: c.paths(), Sample: yields.Describe(p.periods[0], p.periods[len(p.periods)-1]),
-		Details: Details{Iterations: p.first.iterations, Shared: p.Shared, YieldWeight: p.weight, Persistence: c.persistence, TimeLags: c.lags, Correlation: p.correlation},
+		Lags: c.lags, Periods: p.periods, Paths: c.paths(), Sample: yields.Describe(p.periods[0], p.periods[len(p.periods)-1]),
+		Details: Details{Iterations: p.first.iterations, Shared: p.Shared, YieldWeight: p.weight, Persistence: c.persistence, Correlation: p.correlation},
 	}
 	if fit.Sample.Periods = len(p.periods); p.Shared > 0 {
 		fit.Details.Iterations += c.iterations

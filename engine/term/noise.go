@@ -41,7 +41,7 @@ func (f *filtered) newNoise() *noise {
 	// Andrews's bandwidth for a first-order autoregression.
 	memory := 2 * n.persistence / (1 - n.persistence*n.persistence)
 	rule := min(1.1447*math.Cbrt(memory*memory*float64(len(f.periods))), float64(len(f.periods)/4))
-	n.lags = *cmp.Or(f.TimeLags, new(int(rule*work.Indicator(!f.Homoskedastic))))
+	n.lags = *cmp.Or(f.Lags, new(int(rule*work.Indicator(!f.Homoskedastic))))
 	return n
 }
 

@@ -82,8 +82,8 @@ type Options struct {
 
 	// Homoskedastic takes the weighted errors of a period to be uncorrelated and of one variance. The default is robust.
 	Homoskedastic bool
-	// TimeLags is the bandwidth over periods, w_T. By default it follows the errors' persistence, or is zero if Homoskedastic.
-	TimeLags *int
+	// Lags is the bandwidth over periods, w_T. By default it follows the errors' persistence, or is zero if Homoskedastic.
+	Lags *int
 	// MaturityLags is the bandwidth over neighbouring maturities, w_D. By default it is unlimited for
 	// the parameters, and floor(4 (n/100)^(2/9)) for the factors of a period with n yields.
 	MaturityLags *int
@@ -105,7 +105,7 @@ func (o Options) check() error {
 	switch {
 	case o.Weights < Equal || o.Weights > ByPeriod || o.Dynamics < Autoregression || o.Dynamics > SMM:
 		problem = fmt.Sprintf("the weights %v or the dynamics %v are unknown", o.Weights, o.Dynamics)
-	case o.MaxIterations < 0 || o.TimeLags != nil && *o.TimeLags < 0 || o.MaturityLags != nil && *o.MaturityLags < 0:
+	case o.MaxIterations < 0 || o.Lags != nil && *o.Lags < 0 || o.MaturityLags != nil && *o.MaturityLags < 0:
 		problem = "the iterations and the lags cannot be negative"
 	case o.Homoskedastic && o.MaturityLags != nil:
 		problem = "homoskedastic errors have no lags over maturities"

@@ -223,8 +223,8 @@ func (s *sample) checkCounts() error {
 		return fmt.Errorf("%w: the dynamics of %d factors need %d periods, and the sample has %d", engine.ErrTooFewObservations, states, needed, len(s.periods))
 	case s.freedom() <= len(s.Parameters):
 		return fmt.Errorf("%w: the %d factors of each period leave too few yields to estimate the curve; it needs more bonds than factors", engine.ErrTooFewObservations, s.k)
-	case s.TimeLags != nil && *s.TimeLags >= len(s.periods):
-		return fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, *s.TimeLags, len(s.periods))
+	case s.Lags != nil && *s.Lags >= len(s.periods):
+		return fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, *s.Lags, len(s.periods))
 	}
 	return nil
 }

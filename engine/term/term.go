@@ -20,6 +20,8 @@ type Fit struct {
 	Coefficients []engine.Coefficient
 	// Covariance is that of the coefficients. Those of the yields are taken as uncorrelated with those of the dynamics (Proposition 3).
 	Covariance *mat.SymDense
+	// Lags is the bandwidth over periods of the standard errors.
+	Lags int
 	// Step1 and Step2 are the estimates of those steps.
 	Step1, Step2 []engine.Coefficient
 	// Parameters are those of [Model.Curve], and VAR the factors' dynamics or their linear approximation.
@@ -55,9 +57,8 @@ type Details struct {
 	// YieldWeight is step 1's mean weight in step 3, the trace of Λ over Shared.
 	Shared, Visible int
 	YieldWeight     float64
-	// Persistence is the weighted errors' correlation from one period to the next, and TimeLags the bandwidth that allows for it.
+	// Persistence is the weighted errors' correlation from one period to the next.
 	Persistence float64
-	TimeLags    int
 	// Correlation is that of errors a month apart in maturity, in the weights.
 	Correlation float64
 }

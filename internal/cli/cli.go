@@ -11,6 +11,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/internal/safe"
 )
 
 // Exit codes besides 0.
@@ -55,7 +57,7 @@ func Main(root *cobra.Command) int {
 		root.PrintErrf("%s: interrupted\n", root.Name())
 		return exitInterrupted
 	}
-	root.PrintErrf("%s: %v\n", root.Name(), err)
+	root.PrintErrf("%s: %s\n", root.Name(), safe.Lines(err.Error()))
 	if _, failed := errors.AsType[failure](err); failed {
 		return exitFailed
 	}

@@ -1,6 +1,11 @@
 package report
 
 import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
@@ -19,6 +24,39 @@ type DAPMDetails struct {
 	Bandwidths   *Bandwidths          `json:"bandwidths,omitempty"`
 	Exposures    []Exposure           `json:"exposures,omitempty"`
 	Paths        Paths                `json:"paths"`
+	BetaPaths    []BetaPath           `json:"beta_paths,omitempty"`
+}
+
+// A BetaPath has an asset's betas, a row for each risk, in the periods that have them.
+type BetaPath struct {
+	Asset   string         `json:"asset"`
+	Periods []panel.Period `json:"periods"`
+	Betas   [][]float64    `json:"betas"`
+}
+
+// SetBetaPaths adds those of a few assets, the longest among the first hundred, if the betas move.
+func (d *DAPMDetails) SetBetaPaths(ctx context.Context, fit *dapm.Fit) error {
+	if fit.Betas == dapm.Constant {
+		return nil
+	}
+	enough := errors.New("enough")
+	err := fit.Paths(ctx, func(p dapm.Path) error {
+		path := BetaPath{Asset: p.Asset, Betas: converted(rowsOf(p.Betas), func(row []float64) []float64 { return slices.DeleteFunc(row, math.IsNaN) })}
+		for t, period := range p.Periods {
+			if !math.IsNaN(p.Betas.At(0, t)) {
+				path.Periods = append(path.Periods, period)
+			}
+		}
+		if d.BetaPaths = append(d.BetaPaths, path); len(d.BetaPaths) == 100 {
+			return enough
+		}
+		return nil
+	})
+	slices.SortStableFunc(d.BetaPaths, func(a, b BetaPath) int { return len(b.Periods) - len(a.Periods) })
+	if d.BetaPaths = d.BetaPaths[:min(5, len(d.BetaPaths))]; errors.Is(err, enough) {
+		return nil
+	}
+	return err
 }
 
 // Bandwidths are nil where they are infinite, which JSON cannot say.

@@ -1,9 +1,7 @@
 package report
 
 import (
-	"bytes"
 	"context"
-	"encoding/csv"
 	"fmt"
 	"io"
 	"math"
@@ -14,14 +12,6 @@ import (
 	"github.com/apm/apm/engine/dapm"
 	"github.com/apm/apm/panel"
 )
-
-// digits writes a number so that it reads back exactly, and NaN as a blank.
-func digits(x float64) string {
-	if math.IsNaN(x) {
-		return ""
-	}
-	return strconv.FormatFloat(x, 'g', -1, 64)
-}
 
 func prefixed[T any](prefix string, items []T) (names []string) {
 	for _, item := range items {
@@ -48,7 +38,7 @@ func (d *Document) WritePricePaths(w io.Writer) error {
 			}
 		}
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, rows)
 }
 
 // WriteExposures writes constant betas as CSV: a row for each method, asset and risk factor.
@@ -66,7 +56,7 @@ func WriteExposures(w io.Writer, fits []*dapm.Fit, exposures [][]dapm.Exposure) 
 			add(fit.Method.String()+"_premium", e.Asset, e.Premia)
 		}
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, rows)
 }
 
 // WriteBetaPaths streams betas and expected returns as CSV: a row for each method, asset and period that has them.
@@ -105,11 +95,4 @@ func WriteBetaPaths(ctx context.Context, w io.Writer, fits []*dapm.Fit) error {
 		}
 	}
 	return nil
-}
-
-// csvFields returns fields quoted as they need to be, with no line end.
-func csvFields(fields ...string) []byte {
-	var line bytes.Buffer
-	_ = csv.NewWriter(&line).WriteAll([][]string{fields}) // a buffer cannot fail
-	return bytes.TrimSuffix(line.Bytes(), []byte{'\n'})
 }

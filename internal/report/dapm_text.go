@@ -19,7 +19,7 @@ func (d *Document) dapmText(p *page) {
 		p.line("\n%s with %s betas, per period", methodTitle(fit.Method), fit.Betas)
 		p.table(fit.dapmFacts(), 3)
 		p.line("")
-		p.coefficients(fit.Coefficients, fit.otherErrors(dapm.Homoskedastic, "homoskedastic s.e."))
+		p.coefficients(fit.Coefficients, fit.otherErrors(dapm.Homoskedastic, "homoskedastic s.e."), column{"truth", fit.Truth})
 		if len(fit.Tests) > 0 {
 			p.line("")
 		}
@@ -67,7 +67,7 @@ func (p *page) methods(c *MethodComparison) {
 		add(c.Assets[i], c.Errors[i])
 	}
 	add("mean", c.Mean)
-	p.table(rows, 2)
+	p.headed(2, rows, 2)
 }
 
 func (fit Fit) dapmFacts() [][]string {
@@ -147,5 +147,5 @@ func (p *page) comparison(c *Comparison) {
 	}
 	add("mean", c.Mean, 1e4)
 	add("mean ratio to the first", c.Ratio, 1)
-	p.table(rows, 2)
+	p.headed(2, rows, 2)
 }

@@ -1,4 +1,4 @@
-// Package report writes results as text and as JSON.
+// Package report writes results as text, JSON, CSV, LaTeX and HTML.
 package report
 
 import (
@@ -16,11 +16,14 @@ const Schema = 1
 
 // A Document is the result of one command. Every format is written from it alone.
 type Document struct {
-	Schema     int               `json:"schema"`
-	Command    string            `json:"command"`
-	Version    string            `json:"version"`
+	Schema  int    `json:"schema"`
+	Command string `json:"command"`
+	Version string `json:"version"`
+	// Options are the flags that were given, but for those that only say how to run and where to write.
+	Options    map[string]any    `json:"options,omitempty"`
 	Inputs     []Input           `json:"inputs,omitempty"`
 	Sample     Sample            `json:"sample,omitzero"`
+	PerPeriod  *Series           `json:"per_period,omitempty"`
 	Backend    Backend           `json:"backend"`
 	Fits       []Fit             `json:"fits"`
 	Comparison *Comparison       `json:"comparison,omitempty"`
@@ -28,15 +31,18 @@ type Document struct {
 	Search     *Search           `json:"search,omitempty"`
 	Simulation *Simulation       `json:"simulation,omitempty"`
 	// Diagnostics says that tables show them.
-	Diagnostics bool     `json:"diagnostics,omitempty"`
-	Demo        *Demo    `json:"demo,omitempty"`
-	Warnings    []string `json:"warnings"`
+	Diagnostics bool  `json:"diagnostics,omitempty"`
+	Demo        *Demo `json:"demo,omitempty"`
+	// More are the other estimators of a demo.
+	More     []*Document `json:"more,omitempty"`
+	Warnings []string    `json:"warnings"`
 }
 
 // An Input says how a file was read.
 type Input struct {
 	Role     string   `json:"role"`
 	Name     string   `json:"name"`
+	Bytes    int64    `json:"bytes,omitempty"`
 	Format   []string `json:"format,omitempty"`
 	Columns  []string `json:"columns,omitempty"`
 	Layout   string   `json:"layout"`
@@ -147,6 +153,19 @@ func newDocument(command string, s panel.Sample, backend blas.Info) *Document {
 		Sample:  newSample(s),
 		Backend: Backend{backend.Kind.String(), backend.Kernels, backend.Mixed},
 	}
+}
+
+// SetCounts adds the number of series that have a value in each period of the sample.
+func (d *Document) SetCounts(p *panel.Panel) { d.PerPeriod = new(perPeriod(p, d.Sample)) }
+
+func perPeriod(p *panel.Panel, s Sample) (counts Series) {
+	calendar := p.Periods()
+	for t, n := range p.Counts() {
+		if calendar[t].Compare(s.From) >= 0 && calendar[t].Compare(s.To) <= 0 {
+			counts.Periods, counts.Values = append(counts.Periods, calendar[t]), append(counts.Values, float64(n))
+		}
+	}
+	return counts
 }
 
 // Warn adds the warnings that the document does not have yet.

@@ -51,11 +51,7 @@ type Summary struct {
 func Inspect(in Input, p *panel.Panel, warnings []string) *Inspection {
 	calendar, s := p.Periods(), p.Describe(p.Span())
 	r := &Inspection{Schema: Schema, Command: "inspect", Inputs: []Input{in}, Sample: newSample(s), Warnings: append([]string{}, warnings...)}
-	start, _ := p.Position(s.From)
-	r.PerPeriod.Periods = calendar[start:][:s.Periods]
-	for _, n := range p.Counts()[start:][:s.Periods] {
-		r.PerPeriod.Values = append(r.PerPeriod.Values, float64(n))
-	}
+	r.PerPeriod = perPeriod(p, r.Sample)
 	lives := 0
 	for i := range p.Len() {
 		series := p.Series(i)
@@ -108,7 +104,7 @@ func (r *Inspection) WriteText(w io.Writer) error {
 	if s.Observations > 0 {
 		r.details(&p)
 	}
-	_, err := io.WriteString(w, p.String())
+	_, err := io.WriteString(w, p.text())
 	return err
 }
 
@@ -120,7 +116,7 @@ func (r *Inspection) details(p *page) {
 			shown = append(shown, Block{From: r.PerPeriod.Periods[t], Assets: int(r.PerPeriod.Values[t])})
 		}
 		p.line("\nSeries with a value, in some periods")
-		p.blocks(shown)
+		p.counts(shown)
 	}
 	rows := [][]string{{"", "lowest", "", "", "  ", "highest", "", ""}}
 	for i, low := range r.Lowest {

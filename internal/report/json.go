@@ -4,10 +4,13 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/apm/apm/internal/parallel"
+	"github.com/apm/apm/internal/safe"
 )
 
 // WriteJSON writes the document with every digit. A search has thousands of fits, so they are encoded a wave at a time, on every core.
@@ -48,8 +51,29 @@ func (d *Document) WriteJSON(w io.Writer) error {
 func JSON(w io.Writer, value any) error { return encode(w, value, "") }
 
 func encode(w io.Writer, value any, prefix string) error {
-	encoder := json.NewEncoder(w)
+	encoder := json.NewEncoder(escaping{w})
 	encoder.SetIndent(prefix, "  ")
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(value)
+}
+
+// escaping spells out the hidden characters that JSON would let through. An encoder writes each value whole.
+type escaping struct{ io.Writer }
+
+func (e escaping) Write(text []byte) (int, error) {
+	var escaped []byte
+	from := 0
+	for i, b := range text {
+		if b != 0x7f && b < 0xc0 {
+			continue
+		}
+		if r, size := utf8.DecodeRune(text[i:]); safe.Hidden(r) {
+			escaped, from = fmt.Appendf(append(escaped, text[from:i]...), `\u%04x`, r), i+size
+		}
+	}
+	if from == 0 {
+		return e.Writer.Write(text)
+	}
+	_, err := e.Writer.Write(append(escaped, text[from:]...))
+	return len(text), err
 }

@@ -2,7 +2,6 @@ package report
 
 import (
 	"context"
-	"encoding/csv"
 	"fmt"
 	"io"
 	"maps"
@@ -53,7 +52,7 @@ func (d *Document) WriteSDFSeries(w io.Writer) error {
 	for _, period := range slices.SortedFunc(maps.Keys(byPeriod), panel.Period.Compare) {
 		rows = append(rows, byPeriod[period])
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, rows)
 }
 
 // WritePricingErrors writes CSV with a row for each fit and stock. The fits are those that the document was made from.
@@ -72,5 +71,5 @@ func (d *Document) WritePricingErrors(ctx context.Context, w io.Writer, fits []*
 			rows = append(rows, []string{label, e.Asset, strconv.Itoa(e.Observations), digits(e.Error), digits(e.SE)})
 		}
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, rows)
 }

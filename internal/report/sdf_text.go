@@ -38,7 +38,7 @@ func (d *Document) sdfText(p *page) {
 	}
 	if blocks := d.Fits[0].Blocks; d.Demo == nil && !d.Diagnostics && len(groups) == 1 && len(blocks) > 1 {
 		p.line("\nStocks per block, by its first period")
-		p.blocks(blocks)
+		p.counts(blocks)
 	}
 }
 
@@ -200,7 +200,7 @@ func (p *page) search(d *Document) {
 	p.line("Caution: t and p ignore the search, so the best of many models looks better than it is.")
 }
 
-func (p *page) blocks(blocks []Block) {
+func (p *page) counts(blocks []Block) {
 	const across = 5
 	var rows [][]string
 	for group := range slices.Chunk(blocks, across) {
@@ -210,5 +210,5 @@ func (p *page) blocks(blocks []Block) {
 		}
 		rows = append(rows, row)
 	}
-	p.table(rows, 1)
+	p.headed(0, rows, 1)
 }

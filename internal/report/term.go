@@ -1,7 +1,6 @@
 package report
 
 import (
-	"encoding/csv"
 	"fmt"
 	"io"
 	"math"
@@ -89,7 +88,7 @@ func FromTerm(fits []*term.Fit, opts term.Options) *Document {
 	d, path := newDocument("term", fits[0].Sample, opts.Engine.Backend.Info()), func(p term.Path) FactorPath { return FactorPath(p) }
 	for _, fit := range fits {
 		f, x := newFit([]string{fit.Model}, "sr", "", fit.Coefficients, fit.Covariance, fit.Tests), fit.Details
-		f.Lags, f.TermDetails = &x.TimeLags, &TermDetails{
+		f.Lags, f.TermDetails = &fit.Lags, &TermDetails{
 			Factors: fit.Factors, Parameters: fit.Parameters, Step1: fit.Step1, Step2: fit.Step2, RMSE: fit.RMSE,
 			Steps: TermSteps{
 				opts.Weights.String(), x.Correlation, opts.Dynamics.String(), opts.Homoskedastic, opts.MaturityLags, x.Persistence, x.Iterations, x.Shared, x.Visible, x.YieldWeight,
@@ -132,7 +131,7 @@ func (d *Document) WriteTermSeries(w io.Writer) error {
 			}
 		}
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, rows)
 }
 
 // WriteFittedYields writes CSV with a row for each model, period and maturity that has a yield.
@@ -149,5 +148,5 @@ func WriteFittedYields(w io.Writer, yields *panel.Panel, fits []*term.Fit) error
 			}
 		}
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, rows)
 }

@@ -17,7 +17,7 @@ func (d *Document) termText(p *page) {
 		p.line("\nModel %s, with the factors %s", fit.Model[0], strings.Join(fit.Factors, ", "))
 		p.table(fit.stepFacts(), 3)
 		p.line("")
-		p.coefficients(fit.Coefficients, column{"step 1", fit.stepOne()})
+		p.coefficients(fit.Coefficients, column{"step 1", fit.stepOne()}, column{"truth", fit.Truth})
 		for _, test := range fit.Tests {
 			p.line("  %s: %s", testTitle(test), testText(test))
 		}

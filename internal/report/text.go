@@ -3,38 +3,65 @@ package report
 import (
 	"fmt"
 	"io"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/apm/apm/engine"
 )
 
 // WriteText writes the document as aligned tables. Warnings are not part of it.
 func (d *Document) WriteText(w io.Writer) error {
-	var p page
-	switch first := append(slices.Clip(d.Fits), Fit{})[0]; {
+	_, err := io.WriteString(w, d.layOut(false).text())
+	return err
+}
+
+func (d *Document) parts() []*Document { return append([]*Document{d}, d.More...) }
+
+// layOut sets the fits side by side if there are several, or if it is for a paper.
+func (d *Document) layOut(paper bool) *page {
+	p := new(page)
+	for _, part := range d.parts() {
+		part.layOutPart(p, paper)
+	}
+	return p
+}
+
+func (d *Document) layOutPart(p *page, paper bool) {
+	switch p.significant = false; {
 	case len(d.Fits) == 0:
-	case first.DAPMDetails != nil:
-		d.dapmText(&p)
-	case first.TwoPassDetails != nil:
-		d.twoPassText(&p)
-	case first.TermDetails != nil:
-		d.termText(&p)
+	case d.Fits[0].DAPMDetails != nil:
+		d.dapmText(p)
+	case d.Fits[0].TwoPassDetails != nil:
+		d.twoPassText(p)
+	case d.Fits[0].TermDetails != nil:
+		d.termText(p)
 	default:
-		d.sdfText(&p)
+		d.sdfText(p)
+	}
+	if paper || len(d.Fits) > 1 && d.Search == nil {
+		p.sideBySide(d.shown())
 	}
 	if d.Simulation != nil {
-		d.simulationText(&p)
+		d.simulationText(p)
 	}
 	if d.Demo != nil {
 		p.line("\nSimulated in %.0f ms and estimated in %.1f ms (seed %d, threads %d).",
 			1e3*d.Demo.SimulateSeconds, 1e3*d.Demo.EstimateSeconds, d.Demo.Seed, d.Demo.Threads)
 	}
-	_, err := io.WriteString(w, p.String())
-	return err
+}
+
+func (p *page) warnings(d *Document) {
+	for _, warning := range d.Warnings {
+		p.line("Warning: %s.", warning)
+	}
+}
+
+// nouns name the series of the main file, and their values.
+func (d *Document) nouns() (series, values string) {
+	if len(d.Fits) > 0 && d.Fits[0].TermDetails != nil {
+		return "maturities", "yields"
+	}
+	return "assets", "returns"
 }
 
 var ruleTexts = map[string]string{
@@ -70,16 +97,14 @@ func (d *Document) heading(p *page, title string, own [][]string) {
 	for _, in := range d.Inputs {
 		facts = append(facts, in.facts()...)
 	}
-	s, series, values := d.Sample, "assets", "returns"
-	if d.Command == "term" {
-		series, values = "maturities", "yields"
-	}
+	s := d.Sample
+	series, values := d.nouns()
 	if s.Periods > 0 {
 		facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s %s, %s %s",
 			s.From, s.To, count(s.Periods), s.Frequency, count(s.Assets), series, count(s.Observations), values)})
 	}
 	facts = append(facts, own...)
-	p.line("%s\n", title)
+	p.title(title)
 	p.table(append(facts, []string{"Backend", fmt.Sprintf("%s (%s)", d.Backend.Name, d.Backend.Kernels)}), 2)
 }
 
@@ -88,35 +113,6 @@ func (fit Fit) excessReturns() string {
 		return "taken to be excess returns as given"
 	}
 	return "return - " + fit.RiskFree
-}
-
-type page struct {
-	strings.Builder
-	// significant writes coefficients to four significant digits, for those whose sizes differ widely.
-	significant bool
-}
-
-func (p *page) line(format string, args ...any) { p.WriteString(fmt.Sprintf(format, args...) + "\n") }
-
-// table aligns so many columns to the left, and the rest to the right.
-func (p *page) table(rows [][]string, left int) {
-	widths := map[int]int{}
-	for _, row := range rows {
-		for j, cell := range row {
-			widths[j] = max(widths[j], utf8.RuneCountInString(cell))
-		}
-	}
-	for _, row := range rows {
-		cells := make([]string, len(row))
-		for j, cell := range row {
-			width := widths[j]
-			if j < left {
-				width = -width
-			}
-			cells[j] = fmt.Sprintf("%*s", width, cell)
-		}
-		p.line("%s", strings.TrimRight(strings.Join(cells, "  "), " "))
-	}
 }
 
 // A column stands beside the coefficients, unless it has no values.
@@ -129,7 +125,7 @@ func (p *page) coefficients(coefficients []engine.Coefficient, beside ...column)
 	rows := [][]string{{"", "", "estimate", "std. error", "t", "p", "95% interval"}}
 	number := number
 	if p.significant {
-		number = func(x float64) string { return fmt.Sprintf("%#.4g", x) }
+		number = significant
 	}
 	for _, c := range coefficients {
 		row := []string{"", c.Name, number(c.Estimate), "-", "-", "-", "-"}
@@ -160,42 +156,4 @@ func testText(test engine.Test) string {
 		relation = ""
 	}
 	return fmt.Sprintf("%s = %.2f, p %s%s", name, test.Statistic, relation, probability(test.P))
-}
-
-func number(x float64) string {
-	if size := math.Abs(x); size != 0 && (size < 1e-3 || size >= 1e6) {
-		return fmt.Sprintf("%.2e", x)
-	}
-	return fmt.Sprintf("%.4f", x)
-}
-
-// precise has a digit more than number, for returns in decimal units.
-func precise(x float64) string {
-	if size := math.Abs(x); size >= 1e-4 && size < 1e3 {
-		return fixed(x, 5)
-	}
-	return number(x)
-}
-
-func fixed(x float64, decimals int) string {
-	if math.IsNaN(x) {
-		return "-"
-	}
-	return strconv.FormatFloat(x, 'f', decimals, 64)
-}
-
-func probability(p float64) string {
-	if p < 0.001 {
-		return "<0.001"
-	}
-	return fixed(p, 3)
-}
-
-// count writes 1234567 as 1,234,567.
-func count(n int) string {
-	text := strconv.Itoa(n)
-	for i := len(text) - 3; i > 0; i -= 3 {
-		text = text[:i] + "," + text[i:]
-	}
-	return text
 }

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"encoding/csv"
 	"io"
 	"math"
 	"slices"
@@ -23,8 +22,9 @@ type TwoPassDetails struct {
 	GLSR2             *float64 `json:"r2_gls"`
 	HJDistance        *float64 `json:"hj_distance"`
 	MeanAbsoluteError float64  `json:"mean_absolute_error"`
-	// Assets are listed if they are few.
-	Assets []PricedAsset `json:"assets,omitempty"`
+	// Assets are listed if they are few, and otherwise SomeAssets at even steps.
+	Assets     []PricedAsset `json:"assets,omitempty"`
+	SomeAssets []PricedAsset `json:"some_assets,omitempty"`
 }
 
 // A PricedAsset is one asset's first pass and pricing error.
@@ -56,10 +56,12 @@ func FromTwoPass(fits []*twopass.Fit, backend blas.Info) *Document {
 			Truncated: fit.Truncated, FactorMeans: fit.FactorMeans, GMMLags: fit.GMMLags, Untested: fit.Untested,
 			OLSR2: finite(fit.OLSR2), GLSR2: finite(fit.GLSR2), HJDistance: finite(fit.HJDistance),
 		}
-		for _, a := range fit.Assets {
+		for i, a := range fit.Assets {
 			details.MeanAbsoluteError += math.Abs(a.PricingError) / float64(len(fit.Assets))
 			if len(fit.Assets) <= maxStored {
 				details.Assets = append(details.Assets, PricedAsset(a))
+			} else if i%(len(fit.Assets)/maxStored+1) == 0 {
+				details.SomeAssets = append(details.SomeAssets, PricedAsset(a))
 			}
 		}
 		u := fit.Use
@@ -88,7 +90,7 @@ func WritePremia(w io.Writer, fits []*twopass.Fit) error {
 			}
 		}
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, rows)
 }
 
 // WritePricedAssets writes betas and pricing errors as CSV: a row for each model, method and asset.
@@ -109,5 +111,5 @@ func WritePricedAssets(w io.Writer, fits []*twopass.Fit) error {
 			}, betas...))
 		}
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, rows)
 }

@@ -56,12 +56,17 @@ func (p *page) premia(fit Fit) {
 				}
 			}
 		}
-		if j := slices.Index(fit.Model, c.Name); j >= 0 {
-			row = append(row, precise(fit.FactorMeans[j]))
+		if row = append(row, ""); slices.Contains(fit.Model, c.Name) {
+			row[len(row)-1] = precise(fit.FactorMeans[slices.Index(fit.Model, c.Name)])
+		}
+		if j := len(rows) - 1; j < len(fit.Truth) {
+			row = append(row, precise(fit.Truth[j]))
 		}
 		rows = append(rows, row)
 	}
-	rows[0] = append(rows[0], "factor mean")
+	if rows[0] = append(rows[0], "factor mean"); fit.Truth != nil {
+		rows[0] = append(rows[0], "truth")
+	}
 	p.line("")
 	p.table(rows, 2)
 	if len(fit.Tests) > 0 && fit.Tests[0].Name == "factor_means" {

@@ -1,0 +1,183 @@
+package main
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"html"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/apm/apm/internal/safe"
+	"github.com/apm/apm/internal/testkit"
+)
+
+// output runs a command that must succeed, and returns its standard output.
+func output(t *testing.T, name string, args ...string) string {
+	t.Helper()
+	var stderr strings.Builder
+	cmd := exec.CommandContext(t.Context(), name, args...)
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%s %q: %v: %s%.2000s", name, args, err, &stderr, out[max(len(out)-2000, 0):])
+	}
+	return string(out)
+}
+
+// tool skips a test that needs a program, unless all tools are required.
+func tool(t *testing.T, name string) {
+	if _, err := exec.LookPath(name); testing.Short() || err != nil && os.Getenv("APM_TOOLS") == "" {
+		t.Skip("needs " + name + ", and no -short")
+	}
+}
+
+const (
+	oddFactor = `=<script>document.title=1</script>\input{x}$&%#_^~[é銀ő--]` + "\x1b[2J\u009b\u202e"
+	oddAsset  = `@<img src=x onerror=alert(1)>\end{document}` + "\a"
+)
+
+// oddResults returns the JSON files of each estimator, run on files with odd names in them.
+func oddResults(t *testing.T) (paths []string) {
+	folder := t.TempDir()
+	for name, change := range map[string][2]string{"factors.csv": {"SMB", oddFactor}, "crsp.csv": {"PERMNO", "ticker"}, "yields.csv": {}} {
+		text, err := os.ReadFile("../../testdata/" + name)
+		testkit.Must(t, err)
+		testkit.Must(t, os.WriteFile(filepath.Join(folder, name), []byte(strings.NewReplacer(change[0], change[1], "10001,", oddAsset+",").Replace(string(text))), 0o600))
+	}
+	t.Chdir(folder)
+	files := []string{"--returns", "crsp.csv", "--factors", "factors.csv"}
+	for _, args := range [][]string{
+		append([]string{"sdf", "--model", "Mkt-RF", "--model", oddFactor, "--block", "8", "--diagnostics", "--bootstrap", "20", "--series", "a.csv", "--pricing-errors", "b.csv"}, files...),
+		append([]string{"twopass", "--model", "Mkt-RF," + oddFactor, "--method", "ols,wls", "--no-bias-correction", "--series", "c.csv", "--exposures", "d.csv"}, files...),
+		append([]string{"dapm", "--risk", "Mkt-RF," + oddFactor, "--betas", "kernel", "--min-obs", "30", "--trim", "2", "--series", "e.csv", "--beta-paths", "f.csv"}, files...),
+		{"term", "--yields", "yields.csv", "--factors", "factors.csv", "--observed", oddFactor, "--series", "g.csv"},
+		append([]string{"simulate", "sdf", "--model", oddFactor, "--assets", "50", "--periods", "60", "--reps", "3"}, files...),
+	} {
+		path := filepath.Join(folder, args[0]+".json")
+		output(t, "apm", append(args, "--format", "json", "--out", path)...)
+		paths = append(paths, path)
+	}
+	return paths
+}
+
+func TestNamesStayText(t *testing.T) {
+	hidden := func(r rune) bool { return r != '\n' && safe.Hidden(r) }
+	var tables []string
+	for _, path := range oddResults(t) {
+		for format := range writers {
+			out, err := exec.CommandContext(t.Context(), "apm", "report", path, "--format", format).CombinedOutput()
+			if err != nil || strings.ContainsFunc(string(out), hidden) || !strings.Contains(string(out), "document.title") {
+				t.Errorf("%s as %s: %v: %q", path, format, err, out)
+			}
+		}
+		tables = append(tables, output(t, "apm", "report", path, "--format", "csv"))
+	}
+	for _, name := range "abcdefg" {
+		text, err := os.ReadFile(string(name) + ".csv")
+		testkit.Must(t, err)
+		tables = append(tables, string(text))
+	}
+	formula := regexp.MustCompile(`^\s*([=+@]|-\D)`)
+	for _, text := range tables {
+		rows, err := csv.NewReader(strings.NewReader(text)).ReadAll()
+		if err != nil || strings.ContainsFunc(text, hidden) || slices.ContainsFunc(slices.Concat(rows...), formula.MatchString) {
+			t.Errorf("%v: %.500q", err, text)
+		}
+	}
+	for _, args := range [][]string{{"inspect", "factors.csv"}, {"sdf", "--returns", "crsp.csv", "--factors", "factors.csv", "--model", "none"}} {
+		if out, _ := exec.CommandContext(t.Context(), "apm", args...).CombinedOutput(); strings.ContainsFunc(string(out), hidden) || !strings.Contains(string(out), `\x1b[2J`) {
+			t.Errorf("%s says %q", args[0], out)
+		}
+	}
+}
+
+func TestLaTeXCompiles(t *testing.T) {
+	tool(t, "pdflatex")
+	for _, path := range oddResults(t) {
+		output(t, "apm", "report", path, "--format", "latex", "--out", "result.tex")
+		output(t, "pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "result.tex")
+		if text := output(t, "pdftotext", "result.pdf", "-"); !strings.Contains(text, `<script>document.title=1</script>\input{x}$&%#`) {
+			t.Errorf("%s does not show the name: %s", path, text)
+		}
+	}
+}
+
+// probe is a page that says what the browser made of the reports in its frames.
+const probe = `<body onload="document.body.textContent = JSON.stringify([...document.querySelectorAll('iframe')].map(({contentDocument: d}) => ({
+	text: d.body.innerText, tables: d.querySelectorAll('table').length, active: d.querySelectorAll('script, a, link, [onerror]').length,
+	plots: [...d.images].filter(i => i.naturalWidth > 100).length, images: d.images.length, spill: d.documentElement.scrollWidth - d.documentElement.clientWidth})))">`
+
+func TestReportsInABrowser(t *testing.T) {
+	tool(t, "chromium")
+	page, paths := probe, oddResults(t)
+	for _, path := range paths {
+		output(t, "apm", "report", path, "--format", "html", "--out", path+".html")
+		page += fmt.Sprintf(`<iframe width="700" src="%s.html"></iframe>`, filepath.Base(path))
+	}
+	folder := filepath.Dir(paths[0])
+	testkit.Must(t, os.WriteFile("probe.html", []byte(page), 0o600))
+	dom := output(t, "chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND",
+		"--user-data-dir="+filepath.Join(folder, "profile"), "--allow-file-access-from-files", "--dump-dom", "file://"+filepath.Join(folder, "probe.html"))
+	var seen []struct {
+		Text                                 string
+		Tables, Active, Plots, Images, Spill int
+	}
+	_, body, _ := strings.Cut(dom, `">[`)
+	testkit.Must(t, json.NewDecoder(strings.NewReader("["+html.UnescapeString(body))).Decode(&seen))
+	for i, plots := range []int{5, 5, 6, 5, 0} {
+		if s := seen[i]; s.Plots != plots || s.Images != plots || s.Tables < 3 || s.Active > 0 || s.Spill > 0 || !strings.Contains(s.Text, safe.Text(oddFactor)) {
+			t.Errorf("%s: %+v", paths[i], s)
+		}
+	}
+}
+
+// TestStoredResultsOpenWhole reads results of each schema, which must never be written again.
+func TestStoredResultsOpenWhole(t *testing.T) {
+	paths, _ := filepath.Glob("testdata/schema-*/*.json")
+	if len(paths) < 5 {
+		t.Fatalf("found only %v", paths)
+	}
+	for _, path := range paths {
+		text, err := os.ReadFile(path)
+		testkit.Must(t, err)
+		var stored, again any
+		testkit.Must(t, errors.Join(json.Unmarshal(text, &stored), json.Unmarshal([]byte(output(t, "apm", "report", path, "--format", "json")), &again)))
+		if lost := missing(stored, again); lost != "" {
+			t.Errorf("%s loses %s", path, lost)
+		}
+		for format := range writers {
+			output(t, "apm", "report", path, "--format", format)
+		}
+	}
+}
+
+// missing returns the path to a value of the first that the second lacks, or "".
+func missing(stored, again any) string {
+	switch stored := stored.(type) {
+	case map[string]any:
+		other, _ := again.(map[string]any)
+		for key, value := range stored {
+			if lost := missing(value, other[key]); lost != "" {
+				return "." + key + lost
+			}
+		}
+		return ""
+	case []any:
+		other, _ := again.([]any)
+		if slices.EqualFunc(stored, other, func(a, b any) bool { return missing(a, b) == "" }) {
+			return ""
+		}
+	default:
+		if stored == again {
+			return ""
+		}
+	}
+	return " "
+}

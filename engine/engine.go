@@ -41,6 +41,9 @@ type CollinearError struct {
 	Where string
 }
 
+// Unwrap returns [ErrNotIdentified].
+func (e *CollinearError) Unwrap() error { return ErrNotIdentified }
+
 func (e *CollinearError) Error() string {
 	if len(e.Factors) == 1 {
 		return fmt.Sprintf("factor %s does not vary %s, so it is collinear with the constant: remove it from the model", e.Factors[0], e.Where)

@@ -2,7 +2,6 @@ package sdf
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -15,12 +14,12 @@ import (
 // DefaultBlockLength is the block length of Kim and Korajczyk, in periods.
 const DefaultBlockLength = 30
 
-// Errors that this package wraps, besides those of packages engine and panel.
+// Errors that this package wraps, besides those of packages engine and panel. Both are kinds of [engine.ErrTooFewObservations].
 var (
 	// ErrBlockTooShort means that a block has too few periods for the number of factors.
-	ErrBlockTooShort = errors.New("the block is too short for the model")
+	ErrBlockTooShort = prepare.Kind(engine.ErrTooFewObservations, "the block is too short for the model")
 	// ErrSampleTooShort means that the sample does not fill one block.
-	ErrSampleTooShort = errors.New("the sample is shorter than one block")
+	ErrSampleTooShort = prepare.Kind(engine.ErrTooFewObservations, "the sample is shorter than one block")
 )
 
 // A TooFewAssetsError says that a block has too few stocks with all their returns in it.
@@ -28,6 +27,9 @@ type TooFewAssetsError struct {
 	Block  Block
 	Needed int
 }
+
+// Unwrap returns [engine.ErrTooFewObservations].
+func (e *TooFewAssetsError) Unwrap() error { return engine.ErrTooFewObservations }
 
 func (e *TooFewAssetsError) Error() string {
 	have := "no stocks"

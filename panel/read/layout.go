@@ -99,7 +99,7 @@ func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
 	if err := recognise(h, l, rows); err != nil {
 		return nil, err
 	}
-	if j.Units < Detect || j.Units > Percent {
+	if j.Units < DetectUnits || j.Units > Percent {
 		return nil, fmt.Errorf("%w: %v", ErrUnits, j.Units)
 	}
 	j.report.Units = cmp.Or(j.Units, j.report.Units)

@@ -52,11 +52,11 @@ type Units int
 
 // The units.
 const (
-	// Detect takes the files of French and of Hou, Xue and Zhang to be in percent
+	// DetectUnits takes the files of French and of Hou, Xue and Zhang to be in percent
 	// and others to be decimal, and fails with [ErrUnits] if the values say otherwise.
-	Detect  Units = iota
-	Decimal       // 0.05; also for values that are not returns, and stand as given
-	Percent       // 5
+	DetectUnits Units = iota
+	Decimal           // 0.05; also for values that are not returns, and stand as given
+	Percent           // 5
 )
 
 var unitsNames = []string{"auto", "decimal", "percent"}

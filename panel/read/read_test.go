@@ -275,11 +275,11 @@ func TestUnitsAreNeverGuessed(t *testing.T) {
 		}
 		return testkit.Dump(p), nil
 	}
-	_, err := read(FactorsFrom, percent, Detect)
+	_, err := read(FactorsFrom, percent, DetectUnits)
 	testkit.Is(t, err, ErrUnits, "looks like percent")
-	_, err = read(ReturnsFrom, "date,A\n2020-01,1.01\n2020-02,0.98\n", Detect)
+	_, err = read(ReturnsFrom, "date,A\n2020-01,1.01\n2020-02,0.98\n", DetectUnits)
 	testkit.Is(t, err, ErrUnits, "prices or gross returns")
-	_, err = read(FactorsFrom, "This file was created using CRSP\n,Mkt\n202001,0.025\n202002,-0.04\n", Detect)
+	_, err = read(FactorsFrom, "This file was created using CRSP\n,Mkt\n202001,0.025\n202002,-0.04\n", DetectUnits)
 	testkit.Is(t, err, ErrUnits, "looks decimal")
 	for _, c := range []struct {
 		text  string
@@ -288,7 +288,7 @@ func TestUnitsAreNeverGuessed(t *testing.T) {
 	}{
 		{percent, Percent, "Mkt@0[0.025 -0.04] RF@0[0.0025 0.0025]"},
 		{percent, Decimal, "Mkt@0[2.5 -4] RF@0[0.25 0.25]"},
-		{"date,Mkt,DY\n2020-01,0.025,-3.5\n2020-02,-0.04,-44\n", Detect, "Mkt@0[0.025 -0.04] DY@0[-3.5 -44]"},
+		{"date,Mkt,DY\n2020-01,0.025,-3.5\n2020-02,-0.04,-44\n", DetectUnits, "Mkt@0[0.025 -0.04] DY@0[-3.5 -44]"},
 	} {
 		if got, err := read(FactorsFrom, c.text, c.units); got != "2020-01..2020-02 "+c.want {
 			t.Errorf("%v: got %s, %v", c.units, got, err)

@@ -17,9 +17,9 @@ func (j *job) toDecimal(series []panel.Series, f panel.Frequency) error {
 		return nil
 	}
 	var err error
-	if j.Units == Detect && j.yields {
+	if j.Units == DetectUnits && j.yields {
 		err = j.judgeYields(series)
-	} else if j.Units == Detect {
+	} else if j.Units == DetectUnits {
 		err = j.checkSize(series, f)
 	}
 	if err != nil {

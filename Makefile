@@ -7,13 +7,21 @@ MARKET ?= build/market
 TAGS ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && echo 'int main(void){return 0;}' | \
 	$$($(GO) env CC) -x c - $$CGO_LDFLAGS -llapacke -lopenblas -o /dev/null 2>/dev/null && echo openblas)
 
-.PHONY: build test test-slurm lint generate bench clean
+.PHONY: build test test-slurm test-install dist lint generate bench clean
 
 build:
 	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
 
 test:
 	$(GO) test -tags '$(TAGS)' ./...
+
+test-install:
+	APM_INSTALL=1 $(GO) test -count=1 -run TestInstall .
+
+DIST ?= dist
+TARGETS ?= $(foreach system,linux darwin windows,$(system)/amd64 $(system)/arm64)
+dist:
+	$(GO) run ./internal/dist -out '$(DIST)' $(TARGETS)
 
 # Needs Debian's slurm-wlm and munge. It starts a cluster of one node on loopback, and stops it.
 test-slurm:

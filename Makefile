@@ -46,7 +46,8 @@ $(MARKET)/crsp.csv:
 # The two variables pin OpenBLAS to older kernels; without them, it and NumPy run at their best.
 bench: build $(MARKET)/crsp.csv
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE bin/apmbench run \
-		--market $(MARKET) --apm bin/apm --baseline bench/baseline --python $(PYTHON) $(BENCHFLAGS)
+		--market $(MARKET) --apm bin/apm --baseline bench/baseline --python $(PYTHON) \
+		--rscript "$$(Rscript -e 'library(data.table); cat("Rscript")' 2>/dev/null)" $(BENCHFLAGS)
 
 clean:
 	rm -rf bin build

@@ -8,14 +8,21 @@
 package bench
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"regexp"
 	"runtime"
+	"runtime/pprof"
 	"slices"
+	"strings"
 	"time"
+
+	"github.com/apm/apm/blas"
 )
 
 // Config says what to measure. The zero value measures all that needs no other program.
@@ -39,6 +46,14 @@ type Config struct {
 	// Baseline is the folder of run.py, to time beside it, and Python is its interpreter.
 	Baseline, Python string
 
+	// Rscript, if set, is the path of R's interpreter, to time data.table's fread on the same file.
+	Rscript string
+	// Large adds the headline jobs on ten times the market and on daily data. It needs APM, and 7 GB of temporary files.
+	Large bool
+	// Profile, if set, tunes the backend auto.
+	Profile *blas.Profile
+	// CPUProfiles, if set, is a folder for a CPU profile of each case that runs inside this process.
+	CPUProfiles string
 	// Progress, if set, is told the name of each group as it starts.
 	Progress func(group string)
 }
@@ -48,6 +63,8 @@ type benchmark struct {
 	name string
 	// flops and bytes are the work in one call, where it has a meaning.
 	flops, bytes float64
+	// touched counts the bytes of a kernel's operands.
+	touched float64
 	// peak names the case whose speed is this one's limit.
 	peak string
 	// Either loop is repeated and timed, or once takes a sample itself.
@@ -60,13 +77,17 @@ type sample map[string]float64
 
 // Units, as benchstat reads them.
 const (
-	nsPerOp    = "ns/op"
-	estimateNs = "estimate-ns/op"
-	peakBytes  = "peak-B"
-	allocs     = "allocs/op"
-	gflops     = "GFLOP/s"
-	mbPerSec   = "MB/s"
-	peakShare  = "%peak"
+	nsPerOp     = "ns/op"
+	estimateNs  = "estimate-ns/op"
+	peakBytes   = "peak-B"
+	allocs      = "allocs/op"
+	allocated   = "B/op"
+	bytesPerRow = "peak-B/row"
+	rowCount    = "rows"
+	intensity   = "FLOP/B"
+	gflops      = "GFLOP/s"
+	mbPerSec    = "MB/s"
+	peakShare   = "%peak"
 )
 
 // A session is one run.
@@ -84,15 +105,16 @@ func Run(ctx context.Context, c Config) (report *Report, err error) {
 		return nil, errors.New("the baseline needs a market that make_market.py wrote")
 	}
 	s := &session{Config: c, market: market{folder: c.Market, stocks: c.Stocks}, report: &Report{Schema: schema}}
-	if s.report.Machine, err = Describe(); err != nil {
+	if s.report.Machine, err = Describe(c.Profile); err != nil {
 		return nil, err
 	}
-	if s.backends, err = openBackends(); err != nil {
+	if s.backends, err = openBackends(c.Profile); err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, s.market.remove()) }()
 	// Processes go first: a child's peak memory is never less than its parent's was.
-	for _, group := range slices.Concat(s.processGroups(ctx), s.kernelGroups(), s.jobGroups(ctx), []group{s.rollingGroup(ctx), s.portfolioGroup(ctx), s.likelihoodGroup(ctx), s.termGroup(ctx), s.replicationGroup(ctx)}) {
+	for _, group := range slices.Concat(s.processGroups(ctx), s.largeGroups(ctx), s.kernelGroups(), s.jobGroups(ctx), s.scalingGroups(ctx),
+		[]group{s.rollingGroup(ctx), s.portfolioGroup(ctx), s.likelihoodGroup(ctx), s.termGroup(ctx), s.replicationGroup(ctx)}) {
 		if err := s.measure(ctx, group); err != nil {
 			return nil, err
 		}
@@ -134,6 +156,9 @@ func (s *session) measure(ctx context.Context, g group) error {
 		}
 	}
 	for i, b := range cases {
+		if err := s.profile(b); err != nil {
+			return err
+		}
 		if limit := slices.IndexFunc(cases, func(c benchmark) bool { return c.name == b.peak }); limit >= 0 && b.flops > 0 {
 			for round, got := range samples[i] {
 				got[peakShare] = 100 * got[gflops] / samples[limit][round][gflops]
@@ -146,12 +171,27 @@ func (s *session) measure(ctx context.Context, g group) error {
 	return nil
 }
 
+// profile runs a case again for a second, so that profiling slows no sample.
+func (s *session) profile(b benchmark) error {
+	if s.CPUProfiles == "" || strings.HasPrefix(b.name, "Process/") || strings.HasPrefix(b.name, "Large/") || strings.HasSuffix(b.name, "/numpy") {
+		return nil
+	}
+	var profile bytes.Buffer
+	err := pprof.StartCPUProfile(&profile)
+	for started := time.Now(); err == nil && time.Since(started) < 20*s.SampleTime; {
+		_, err = b.sample(5 * s.SampleTime)
+	}
+	pprof.StopCPUProfile()
+	return cmp.Or(err, os.MkdirAll(s.CPUProfiles, 0o777), os.WriteFile(filepath.Join(s.CPUProfiles, strings.ReplaceAll(b.name, "/", "_")+".pprof"), profile.Bytes(), 0o666))
+}
+
 // selected keeps the cases that match the filter, and the peaks that they refer to.
 func (s *session) selected(cases []benchmark) []benchmark {
 	keep := map[string]bool{}
 	for _, b := range cases {
 		if s.Filter == nil || s.Filter.MatchString(b.name) {
 			keep[b.name], keep[b.peak] = true, true
+			keep[memoryCase] = keep[memoryCase] || b.touched > 0
 		}
 	}
 	return slices.DeleteFunc(cases, func(b benchmark) bool { return !keep[b.name] })
@@ -168,6 +208,9 @@ func (b benchmark) sample(duration time.Duration) (got sample, err error) {
 	}
 	if b.flops > 0 {
 		got[gflops] = b.flops / got[nsPerOp]
+	}
+	if b.touched > 0 && b.flops > 0 {
+		got[intensity] = b.flops / b.touched
 	}
 	if b.bytes > 0 {
 		got[mbPerSec] = 1e3 * b.bytes / got[nsPerOp]
@@ -191,5 +234,7 @@ func repeat(loop func() error, duration time.Duration) (sample, error) {
 	}
 	elapsed := time.Since(started)
 	runtime.ReadMemStats(&after)
-	return sample{nsPerOp: float64(max(elapsed, 1)) / float64(calls), allocs: float64((after.Mallocs - before.Mallocs) / uint64(calls))}, nil
+	return sample{
+		nsPerOp: float64(max(elapsed, 1)) / float64(calls), allocs: float64((after.Mallocs - before.Mallocs) / uint64(calls)), allocated: float64((after.TotalAlloc - before.TotalAlloc) / uint64(calls)),
+	}, nil
 }

@@ -30,8 +30,8 @@ type Machine struct {
 	Auto string `json:"auto"`
 }
 
-// Describe looks at this machine and this build.
-func Describe() (Machine, error) {
+// Describe looks at this machine and this build. The profile may be nil.
+func Describe(profile *blas.Profile) (Machine, error) {
 	cpu := cpuid.CPU
 	m := Machine{
 		CPU:   fmt.Sprintf("%s (family %d, model %d)", cmp.Or(cpu.BrandName, "unknown"), cpu.Family, cpu.Model),
@@ -46,20 +46,26 @@ func Describe() (Machine, error) {
 	} else {
 		m.OpenBLAS = cmp.Or(b.Info().Warning, b.Info().Kernels+" kernels, check passed")
 	}
-	auto, err := blas.Open(blas.Auto)
+	auto, err := open(blas.Auto, profile)
 	if err != nil {
 		return m, err
 	}
 	m.Auto = fmt.Sprintf("%v (%s): %s", auto.Info().Kind, auto.Info().Kernels, auto.Info().Reason)
+	if profile != nil {
+		m.Auto += "; tuned by a profile"
+	}
 	return m, nil
 }
 
-// WriteText writes a line for each fact.
-func (m Machine) WriteText(w io.Writer) error {
-	_, err := fmt.Fprintf(w, "CPU       %s, %d cores, caches %d/%d/%d KB\nSystem    %s/%s, %s\ngo        %s\nopenblas  %s\nauto      %s\n",
-		m.CPU, m.Cores, m.Caches[0]>>10, m.Caches[1]>>10, m.Caches[2]>>10, m.OS, m.Arch, m.Go, strings.Join(m.Levels, ", "), m.OpenBLAS, m.Auto)
-	return err
+func (m Machine) facts() [][]string {
+	return [][]string{
+		{"CPU", fmt.Sprintf("%s, %d cores, caches %d/%d/%d KB", m.CPU, m.Cores, m.Caches[0]>>10, m.Caches[1]>>10, m.Caches[2]>>10)},
+		{"System", fmt.Sprintf("%s/%s, %s", m.OS, m.Arch, m.Go)}, {"go", strings.Join(m.Levels, ", ")}, {"openblas", m.OpenBLAS}, {"auto", m.Auto},
+	}
 }
+
+// WriteText writes a line for each fact.
+func (m Machine) WriteText(w io.Writer) error { return writeAligned(w, m.facts()) }
 
 // A namedBackend has a name for cases: a CPU level, openblas or auto.
 type namedBackend struct {
@@ -69,7 +75,14 @@ type namedBackend struct {
 	level blas.Level
 }
 
-func openBackends() ([]namedBackend, error) {
+func open(kind blas.Kind, profile *blas.Profile) (blas.Backend, error) {
+	if kind == blas.Auto && profile != nil {
+		return blas.OpenTuned(*profile)
+	}
+	return blas.Open(kind)
+}
+
+func openBackends(profile *blas.Profile) ([]namedBackend, error) {
 	var backends []namedBackend
 	best := blas.Levels()[0]
 	for _, level := range blas.Levels() {
@@ -84,7 +97,7 @@ func openBackends() ([]namedBackend, error) {
 		backends = append(backends, namedBackend{b, level.String(), bound})
 	}
 	for _, kind := range []blas.Kind{blas.OpenBLAS, blas.Auto} {
-		b, err := blas.Open(kind)
+		b, err := open(kind, profile)
 		if errors.Is(err, blas.ErrUnavailable) {
 			continue
 		}

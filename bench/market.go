@@ -54,16 +54,21 @@ func (m *market) remove() error {
 	return errors.Join(os.RemoveAll(m.extras), os.RemoveAll(m.folder))
 }
 
+func (m *market) extraFolder() (folder string, err error) {
+	if m.extras == "" {
+		m.extras, err = os.MkdirTemp("", "apmbench")
+	}
+	return m.extras, err
+}
+
 // derived returns the path of a temporary file that is made from one of the market's, and writes it on the first call.
 func (m *market) derived(ctx context.Context, name, source string, write func(w printf, source []byte)) (string, error) {
 	from, err := m.path(ctx, source)
-	if err == nil && m.extras == "" {
-		m.extras, err = os.MkdirTemp("", "apmbench")
-	}
-	if err != nil {
+	folder, other := m.extraFolder()
+	if err := cmp.Or(err, other); err != nil {
 		return "", err
 	}
-	path := filepath.Join(m.extras, name)
+	path := filepath.Join(folder, name)
 	if _, err := os.Stat(path); err == nil {
 		return path, nil
 	}
@@ -106,11 +111,8 @@ func writeExport(w printf, narrow []byte) {
 
 // simulate writes a market with the columns of a legacy CRSP export.
 func (m *market) simulate(ctx context.Context) error {
-	config := economy.Default()
+	config := dynamicEconomy()
 	config.Assets = cmp.Or(m.stocks, config.Assets)
-	for _, name := range dapmForecast {
-		config.Factors = append(config.Factors, economy.Factor{Name: name, SD: 0.002, Persistence: 0.95})
-	}
 	drawn, err := economy.Simulate(ctx, config)
 	if err != nil {
 		return err
@@ -153,11 +155,18 @@ func writeFactors(w printf, factors *panel.Panel, dates []string) {
 type printf func(format string, args ...any)
 
 func writeFile(path string, write func(printf)) error {
+	return writeBuffered(path, func(w *bufio.Writer) {
+		write(func(format string, args ...any) { _, _ = fmt.Fprintf(w, format, args...) })
+	})
+}
+
+// writeBuffered reports the first error in writing, which the writer keeps.
+func writeBuffered(path string, write func(*bufio.Writer)) error {
 	f, err := os.Create(path)
 	if err != nil {
 		return err
 	}
 	w := bufio.NewWriterSize(f, 1<<20)
-	write(func(format string, args ...any) { _, _ = fmt.Fprintf(w, format, args...) }) // Flush reports the first error
+	write(w)
 	return errors.Join(w.Flush(), f.Close())
 }

@@ -68,8 +68,14 @@ func (s *session) processCases(ctx context.Context, job processJob) (cases []ben
 			name = "go" // the command has no flag for the level
 		}
 		if _, err := blas.ParseKind(name); err == nil && s.APM != "" {
-			cases = append(cases, benchmark{name: prefix + "/backend=" + name, once: func() (sample, error) { return s.runAPM(ctx, job, name, agreed) }})
+			cases = append(cases, benchmark{name: prefix + "/backend=" + name, once: func() (sample, error) { return s.runAPM(ctx, job, name, s.Threads, agreed) }})
 		}
+	}
+	for threads := 1; threads <= 2 && s.APM != "" && job.tolerance > 0; threads++ {
+		cases = append(cases, benchmark{name: fmt.Sprint(prefix, "/threads=", threads), once: func() (sample, error) { return s.runAPM(ctx, job, "auto", threads, agreed) }})
+	}
+	if s.Rscript != "" && job.name == sdfJob.name {
+		cases = append(cases, benchmark{name: "Process/fread/R", once: func() (sample, error) { return s.fread(ctx) }})
 	}
 	return cases
 }
@@ -109,7 +115,7 @@ func (s *session) runBaseline(ctx context.Context, agreed *agreement, env []stri
 	return got, agreed.check(slices.Concat(append(out.Prices, out.Estimate, out.SE)...))
 }
 
-func (s *session) runAPM(ctx context.Context, job processJob, backend string, agreed *agreement) (sample, error) {
+func (s *session) runAPM(ctx context.Context, job processJob, backend string, threads int, agreed *agreement) (sample, error) {
 	returns, err := s.market.path(ctx, returnsFile)
 	if err != nil {
 		return nil, err
@@ -123,9 +129,7 @@ func (s *session) runAPM(ctx context.Context, job processJob, backend string, ag
 	var out struct {
 		Fits [1]struct{ Coefficients []engine.Coefficient }
 	}
-	got, err := runProcess(ctx, &out, nil, s.APM, slices.Concat(job.args, []string{
-		"--returns", returns, "--factors", factors, "--format", "json", "--backend", backend, "--threads", strconv.Itoa(s.Threads),
-	})...)
+	got, err := runProcess(ctx, &out, nil, s.APM, s.arguments(job, files{returns: returns, factors: factors}, backend, threads)...)
 	if err != nil {
 		return nil, err
 	}
@@ -143,6 +147,30 @@ func (s *session) runAPM(ctx context.Context, job processJob, backend string, ag
 		}
 	}
 	return got, agreed.check(append(estimates, ses...))
+}
+
+// arguments leave the command to find its tuning profile, if this run has one.
+func (s *session) arguments(job processJob, f files, backend string, threads int) []string {
+	args := slices.Concat(job.args, []string{"--returns", f.returns, "--factors", f.factors, "--format", "json", "--backend", backend, "--threads", strconv.Itoa(threads)})
+	if s.Profile == nil {
+		args = append(args, "--profile", "none")
+	}
+	return args
+}
+
+// fread is the time of that call alone, on every core and without R's start.
+func (s *session) fread(ctx context.Context) (sample, error) {
+	const script = `library(data.table); cat(system.time(fread(commandArgs(TRUE), nThread = parallel::detectCores(), showProgress = FALSE))[["elapsed"]])`
+	path, err := s.market.path(ctx, returnsFile)
+	if err != nil {
+		return nil, err
+	}
+	var seconds float64
+	got, err := runProcess(ctx, &seconds, nil, s.Rscript, "-e", script, path)
+	if err == nil {
+		got[nsPerOp] = 1e9 * max(seconds, 1e-3)
+	}
+	return got, err
 }
 
 // runProcess times a program from its start to its exit, and decodes the JSON that it prints.

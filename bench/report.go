@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"text/tabwriter"
+
+	"github.com/apm/apm/internal/safe"
 )
 
 const schema = 1
@@ -34,39 +36,58 @@ func summarise(name string, samples []sample) Result {
 		}
 	}
 	for unit, values := range r.Samples {
-		sorted := slices.Sorted(slices.Values(values))
-		r.Median[unit] = (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+		r.Median[unit] = median(values)
 	}
 	return r
 }
 
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}
+
 // WriteText writes the medians and the ratios as tables.
 func (r *Report) WriteText(w io.Writer) error {
-	var text strings.Builder
-	text.WriteString("\nbenchmark\ttime\trange\t\n")
-	for _, result := range r.Results {
-		times := result.Samples[nsPerOp]
-		fmt.Fprintf(&text, "%s\t%s\t%.0f%%\t%s\n", result.Name, duration(result.Median[nsPerOp]),
-			100*(slices.Max(times)-slices.Min(times))/result.Median[nsPerOp], result.details())
+	rows := slices.Concat(r.Machine.facts(), [][]string{nil}, r.resultRows())
+	if len(r.Ratios) > 0 {
+		rows = slices.Concat(rows, [][]string{nil}, r.ratioRows())
 	}
-	for i, ratio := range r.Ratios {
-		if i == 0 {
-			text.WriteString("\nratio\ttimes faster\ttarget\t\n")
+	return writeAligned(w, rows)
+}
+
+// writeAligned starts a new table after an empty row.
+func writeAligned(w io.Writer, rows [][]string) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		for j, cell := range row {
+			row[j] = safe.Text(cell)
 		}
+		if _, err := io.WriteString(table, strings.Join(row, "\t")+"\n"); err != nil {
+			return err
+		}
+	}
+	return table.Flush()
+}
+
+func (r *Report) resultRows() [][]string {
+	rows := [][]string{{"benchmark", "time", "range", ""}}
+	for _, result := range r.Results {
+		times, middle := result.Samples[nsPerOp], result.Median[nsPerOp]
+		rows = append(rows, []string{result.Name, duration(middle), fmt.Sprintf("%.0f%%", 100*(slices.Max(times)-slices.Min(times))/middle), result.details()})
+	}
+	return rows
+}
+
+func (r *Report) ratioRows() [][]string {
+	rows := [][]string{{"ratio", "times faster", "target", ""}}
+	for _, ratio := range r.Ratios {
 		verdict := "met"
 		if ratio.Times < ratio.Target {
 			verdict = "MISSED"
 		}
-		fmt.Fprintf(&text, "%s\t%.3g\t%.3g\t%s\n", ratio.Name, ratio.Times, ratio.Target, verdict)
+		rows = append(rows, []string{ratio.Name, fmt.Sprintf("%.3g", ratio.Times), fmt.Sprintf("%.3g", ratio.Target), verdict})
 	}
-	if err := r.Machine.WriteText(w); err != nil {
-		return err
-	}
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	if _, err := io.WriteString(table, text.String()); err != nil {
-		return err
-	}
-	return table.Flush()
+	return rows
 }
 
 func (r Result) details() string {
@@ -76,7 +97,8 @@ func (r Result) details() string {
 		scale        float64
 	}{
 		{gflops, "%.1f GFLOP/s", 1}, {peakShare, "%.0f%% of peak", 1}, {mbPerSec, "%.0f MB/s", 1},
-		{estimateNs, "estimation %.2f ms", 1e-6}, {peakBytes, "peak memory %.0f MB", 1e-6}, {allocs, "%.0f allocations", 1},
+		{estimateNs, "estimation %.2f ms", 1e-6}, {peakBytes, "peak memory %.0f MB", 1e-6}, {bytesPerRow, "%.1f bytes a row", 1},
+		{rowCount, "%.1f million rows", 1e-6}, {allocs, "%.0f allocations", 1}, {allocated, "%.3g MB allocated", 1e-6},
 	} {
 		if x := r.Median[d.unit]; x > 0 {
 			parts = append(parts, fmt.Sprintf(d.format, x*d.scale))

@@ -93,6 +93,8 @@ type Info struct {
 	Kernels string
 	// Mixed says that some operations go to the other backend.
 	Mixed bool
+	// Threads is that of a [Profile], or zero.
+	Threads int
 	// Reason says why this was chosen.
 	Reason string
 	// Warning, if not empty, says that OpenBLAS failed its check and is not used.
@@ -124,8 +126,8 @@ type implementation struct {
 	lapack factoriser
 }
 
-func single(info Info, level Level, impl *implementation) *backend {
-	return &backend{info, level.kernels(), func(operation, int) *implementation { return impl }}
+func single(info Info, lanes *kernel.Set, impl *implementation) *backend {
+	return &backend{info, lanes, func(operation, int) *implementation { return impl }}
 }
 
 func (b *backend) Info() Info { return b.info }

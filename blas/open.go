@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/apm/apm/blas/internal/kernel"
 )
 
 // ErrUnavailable means that a backend or level is not in this build or cannot run on this CPU.
@@ -42,14 +44,14 @@ func ParseKind(name string) (Kind, error) {
 // Some OpenBLAS builds compute wrong results on processors newer than they
 // are. OpenBLAS is therefore checked first; if it fails, Open returns the Go
 // backend, and [Info.Warning] says so.
-func Open(kind Kind) (Backend, error) { return open(kind, Levels()[0], loadOpenBLAS) }
+func Open(kind Kind) (Backend, error) { return open(kind, DefaultProfile(Levels()[0]), loadOpenBLAS) }
 
 // OpenLevel returns the Go backend with the kernels of one CPU level.
 func OpenLevel(level Level) (Backend, error) {
 	if level.kernels() == nil {
 		return nil, fmt.Errorf("%w: this CPU cannot run the %v kernels", ErrUnavailable, level)
 	}
-	return openNative(level, "asked for"), nil
+	return openNative(DefaultProfile(level), "asked for"), nil
 }
 
 // A library is OpenBLAS as found in this process.
@@ -61,16 +63,16 @@ type library struct {
 
 func newLibrary(impl *implementation, core string) *library {
 	lib := &library{impl: impl, core: core}
-	if err := selfCheck(single(Info{}, Portable, impl)); err != nil {
+	if err := selfCheck(single(Info{}, kernel.Portable(), impl)); err != nil {
 		lib.fault = err.Error()
 	}
 	return lib
 }
 
-func open(kind Kind, level Level, load func() *library) (Backend, error) {
+func open(kind Kind, p Profile, load func() *library) (Backend, error) {
 	switch kind {
 	case Go:
-		return openNative(level, "asked for, at this CPU's best level"), nil
+		return openNative(p, "asked for, at this CPU's best level"), nil
 	case Auto, OpenBLAS:
 	default:
 		return nil, fmt.Errorf("%w: %v", ErrUnavailable, kind)
@@ -81,18 +83,19 @@ func open(kind Kind, level Level, load func() *library) (Backend, error) {
 		return nil, fmt.Errorf("%w: this build has no OpenBLAS; install it (on Debian: apt-get install "+
 			"libopenblas-dev liblapacke-dev) and rebuild with cgo and `-tags openblas`, or use the go backend", ErrUnavailable)
 	case lib == nil:
-		return openNative(level, "this build has no OpenBLAS"), nil
+		return openNative(p, "this build has no OpenBLAS"), nil
 	case lib.fault != "":
-		b := openNative(level, "OpenBLAS failed its check")
+		b := openNative(p, "OpenBLAS failed its check")
 		b.info.Warning = fmt.Sprintf("OpenBLAS gives wrong results on this processor with its %s kernels (%v), so the go "+
 			"backend is used instead; upgrade OpenBLAS, or set OPENBLAS_CORETYPE to an older core such as Haswell", lib.core, lib.fault)
 		return b, nil
 	case kind == OpenBLAS:
-		return single(Info{Kind: OpenBLAS, Kernels: lib.core, Reason: "asked for"}, level, lib.impl), nil
+		return single(Info{Kind: OpenBLAS, Kernels: lib.core, Reason: "asked for"}, p.kernels(), lib.impl), nil
 	}
-	return openMixed(level, lib), nil
+	return openMixed(p, lib), nil
 }
 
-func openNative(level Level, reason string) *backend {
-	return single(Info{Kind: Go, Kernels: level.String(), Reason: reason}, level, newNative(level.kernels()))
+func openNative(p Profile, reason string) *backend {
+	set := p.kernels()
+	return single(Info{Kind: Go, Kernels: p.Kernels, Reason: reason, Threads: p.Threads}, set, newNative(set))
 }

@@ -36,7 +36,7 @@ func standIn(gramError, mulError float64) *library {
 func TestWrongOpenBLASFallsBackWithAWarning(t *testing.T) {
 	for routine, lib := range map[string]*library{"dsyrk": standIn(1e-6, 0), "dgemm": standIn(0, math.NaN())} {
 		for _, kind := range []Kind{Auto, OpenBLAS} {
-			b, err := open(kind, Portable, func() *library { return lib })
+			b, err := open(kind, DefaultProfile(Portable), func() *library { return lib })
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -53,11 +53,11 @@ func TestWrongOpenBLASFallsBackWithAWarning(t *testing.T) {
 
 func TestAbsentOpenBLAS(t *testing.T) {
 	absent := func() *library { return nil }
-	_, err := open(OpenBLAS, Portable, absent)
+	_, err := open(OpenBLAS, DefaultProfile(Portable), absent)
 	if !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "-tags openblas") || !strings.Contains(err.Error(), "libopenblas-dev") {
 		t.Errorf("the error does not say how to get it: %v", err)
 	}
-	if b, err := open(Auto, Portable, absent); err != nil || b.Info().Kind != Go || b.Info().Warning != "" {
+	if b, err := open(Auto, DefaultProfile(Portable), absent); err != nil || b.Info().Kind != Go || b.Info().Warning != "" {
 		t.Errorf("auto: %v, %v", b, err)
 	}
 }
@@ -65,7 +65,7 @@ func TestAbsentOpenBLAS(t *testing.T) {
 func TestAutoChoosesByOperationAndSize(t *testing.T) {
 	lib := standIn(0, 0)
 	for _, level := range Levels() {
-		b := openMixed(level, lib)
+		b := openMixed(DefaultProfile(level), lib)
 		if theirs := b.pick(opGram, 30) == lib.impl; theirs != (level == Portable) || theirs != (b.info.Kind == OpenBLAS) {
 			t.Errorf("%v: Gram matrices go to OpenBLAS: %v; info %+v", level, theirs, b.info)
 		}

@@ -20,6 +20,8 @@ type Toeplitz struct {
 	// A Gaussian is also root·root', through nodes that extend overhang periods past both ends.
 	root     *kernel.Band
 	overhang int
+	// Over as many periods as it has columns, it is also series'·series.
+	series blas64.General
 }
 
 // NewToeplitz returns the matrix with weights[d] at distance d, and zero beyond them.
@@ -39,7 +41,8 @@ func NewToeplitz(weights []float64) (*Toeplitz, error) {
 // A Gaussian is the convolution of two narrower ones, and the trapezoid rule
 // gives that integral to rounding with a node every 0.37 bandwidths. Where it is
 // cheaper, a product goes through those nodes, and then costs at most about 80
-// multiply-adds a period whatever the length or the bandwidth.
+// multiply-adds a period whatever the length or the bandwidth. Over fewer periods
+// than 1.8 bandwidths, sixteen terms of a Taylor series take the place of the nodes.
 func NewGaussian(bandwidth float64, periods int) (*Toeplitz, error) {
 	if !(bandwidth > 0) || periods < 1 {
 		return nil, fmt.Errorf("NewGaussian: %w: the bandwidth is %v, for %d periods", ErrShape, bandwidth, periods)
@@ -54,11 +57,45 @@ func NewGaussian(bandwidth float64, periods int) (*Toeplitz, error) {
 		return weights
 	}
 	t := &Toeplitz{direct: kernel.NewBand(bell(1, bandwidth, periods-1), 1), limit: periods}
-	if step := math.Floor(0.37 * bandwidth); step >= 2 && bandwidth <= 4*float64(periods) {
+	t.series = taylor(bandwidth, int(min(1.8*bandwidth, float64(periods+kernel.Padding)))/kernel.Padding*kernel.Padding)
+	if step := math.Floor(0.37 * bandwidth); step >= 2 && t.series.Cols < periods {
 		height := math.Sqrt(step / (bandwidth * math.Sqrt(math.Pi/2)))
 		t.root, t.overhang = kernel.NewBand(bell(height, bandwidth/math.Sqrt2, math.MaxInt32), int(step)), int(4.3*bandwidth)
 	}
 	return t, nil
+}
+
+const terms = 16
+
+// taylor has exp(-u²/2) uᵏ/√k! in row k, for u in bandwidths from the middle of n periods. With |u| up to 0.9, the next term adds under 1e-15.
+func taylor(bandwidth float64, n int) blas64.General {
+	series := blas64.General{Rows: terms, Cols: n, Stride: n, Data: make([]float64, terms*n)}
+	for t := range n {
+		u := (float64(t) - float64(n)/2) / bandwidth
+		for k, term := 0, math.Exp(-u*u/2); k < terms; k, term = k+1, term*u/math.Sqrt(float64(k+1)) {
+			if math.Abs(term) > 1e-50 { // products of less would be subnormal, and slow
+				series.Data[k*n+t] = term
+			}
+		}
+	}
+	return series
+}
+
+// throughSeries sets dst to x' S'S.
+func throughSeries(impl *implementation, dst, x, series blas64.General) {
+	work := workspaces.Get().(*workspace)
+	defer workspaces.Put(work)
+	sums := blas64.General{Rows: terms, Cols: x.Cols, Stride: x.Cols, Data: work.take(terms * x.Cols)}
+	clear(sums.Data)
+	for j := range dst.Rows {
+		clear(dst.Data[j*dst.Stride:][:dst.Cols])
+	}
+	series.Cols = x.Rows
+	whole := func(m blas64.General) kernel.Operand {
+		return kernel.Operand{Data: m.Data, Rows: m.Rows, Cols: m.Cols, RowStride: m.Stride, ColStride: 1}
+	}
+	impl.addMul(sums, whole(series), whole(x))
+	impl.addMul(dst, whole(sums).T(), whole(series))
 }
 
 // nodes returns how many nodes a product over n periods should go through, or 0 if it is cheaper without.
@@ -90,6 +127,10 @@ func (b *backend) Smooth(dst, x *mat.Dense, weights *Toeplitz) error {
 		defer dst.Copy(out)
 	}
 	impl, raw := b.pick(opGram, cols), in.RawMatrix()
+	if raw.Rows > 3*terms && raw.Rows <= weights.series.Cols {
+		throughSeries(impl, out.RawMatrix(), raw, weights.series)
+		return nil
+	}
 	count := weights.nodes(n)
 	if count == 0 {
 		impl.spread(out.RawMatrix(), raw, weights.direct, 0)

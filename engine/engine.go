@@ -15,7 +15,7 @@ import (
 type Options struct {
 	// Backend does the linear algebra; nil means [blas.Auto].
 	Backend blas.Backend
-	// Threads is the number of workers; zero means one for each core.
+	// Threads is the number of workers; zero means one for each core, or fewer if the backend's profile says so.
 	Threads int
 	// Progress, if set, is told how much of the work is done. Calls do not overlap.
 	Progress func(done, total int64)

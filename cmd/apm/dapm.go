@@ -20,7 +20,7 @@ func (f *dapmFlags) run(cmd *cobra.Command) error {
 	if scripted, err := f.plan(cmd, &f.runFlags); scripted || err != nil {
 		return err
 	}
-	if f.opts.Engine, err = f.start(f.paths(), f.series, f.betaPaths, f.exposures, f.state); err != nil {
+	if f.opts.Engine, err = f.start(cmd, f.paths(), f.series, f.betaPaths, f.exposures, f.state); err != nil {
 		return err
 	}
 	defer f.meter.clear()

@@ -51,7 +51,7 @@ func demoCommand() *cobra.Command {
 }
 
 func (f *demoFlags) run(cmd *cobra.Command) error {
-	run, err := f.start(nil)
+	run, err := f.start(cmd, nil)
 	if err = cmp.Or(err, positive(cmd, "stocks")); err != nil {
 		return err
 	}

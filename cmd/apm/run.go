@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"io"
+	"runtime"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -19,6 +21,7 @@ type runFlags struct {
 	from, to panel.Period
 	outputFlags
 	backend blas.Kind
+	profile string
 	threads int
 	meter   meter
 }
@@ -30,11 +33,12 @@ func (f *runFlags) register(cmd *cobra.Command) {
 	f.outputFlags.register(cmd)
 	flags.Var(cli.Choice[blas.Kind]{Target: &f.backend, Parse: blas.ParseKind, Name: "NAME"}, "backend", "linear algebra: auto, go or openblas")
 	flags.IntVar(&f.threads, "threads", 0, "use `N` threads (default: one for each core)")
+	flags.StringVar(&f.profile, "profile", "", cli.ProfileUsage)
 	flags.SortFlags = false
 }
 
 // start checks the flags and the output paths, and opens the backend.
-func (f *runFlags) start(inputs []string, outputs ...string) (engine.Options, error) {
+func (f *runFlags) start(cmd *cobra.Command, inputs []string, outputs ...string) (engine.Options, error) {
 	switch {
 	case f.checkFormat() != nil:
 		return engine.Options{}, f.checkFormat()
@@ -50,8 +54,27 @@ func (f *runFlags) start(inputs []string, outputs ...string) (engine.Options, er
 	if err := cli.CheckOutputs(append(outputs, f.out), inputs); err != nil {
 		return engine.Options{}, err
 	}
-	backend, err := blas.Open(f.backend)
+	backend, err := f.openBackend(cmd)
 	return engine.Options{Backend: backend, Threads: f.threads, Progress: f.meter.callback()}, err
+}
+
+// openBackend also takes a profile's threads, so that the readers have them too.
+func (f *runFlags) openBackend(cmd *cobra.Command) (blas.Backend, error) {
+	if f.backend != blas.Auto {
+		if f.profile != "" && f.profile != "none" {
+			return nil, cli.Usagef("--profile is for --backend auto")
+		}
+		return blas.Open(f.backend)
+	}
+	profile, notice := cli.LoadProfile(f.profile)
+	if notice != "" {
+		cmd.PrintErrln(notice)
+	}
+	if profile == nil {
+		return blas.Open(blas.Auto)
+	}
+	f.threads = cmp.Or(f.threads, min(profile.Threads, runtime.GOMAXPROCS(0)))
+	return blas.OpenTuned(*profile)
 }
 
 // A sideFile is written beside the result, if it has a path.
@@ -74,7 +97,7 @@ func (f *runFlags) writeSides(cmd *cobra.Command, sides []sideFile) error {
 }
 
 // incidental are the flags that change no estimate.
-var incidental = []string{"sbatch", "shard", "state", "save-every", "threads", "format", "out"}
+var incidental = []string{"sbatch", "shard", "state", "save-every", "threads", "profile", "format", "out"}
 
 // stamp records what it takes to repeat a run.
 func stamp(cmd *cobra.Command, d *report.Document) {

@@ -109,7 +109,7 @@ func (f *sdfFlags) run(cmd *cobra.Command) error {
 	if scripted, err := f.plan(cmd, &f.runFlags); scripted || err != nil {
 		return err
 	}
-	if f.opts.Engine, err = f.start(f.paths(), f.series, f.pricingErrors, f.state); err != nil {
+	if f.opts.Engine, err = f.start(cmd, f.paths(), f.series, f.pricingErrors, f.state); err != nil {
 		return err
 	}
 	defer f.meter.clear()

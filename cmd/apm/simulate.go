@@ -52,7 +52,7 @@ func (f *simulationFlags) command(cmd *cobra.Command, paths func() []string, cal
 		if scripted, err := f.plan(cmd, &f.runFlags); scripted || err != nil {
 			return err
 		}
-		opts, err := f.start(paths(), f.state)
+		opts, err := f.start(cmd, paths(), f.state)
 		if err != nil {
 			return err
 		}

@@ -112,7 +112,7 @@ func (f *termFlags) run(cmd *cobra.Command) error {
 	if f.yields == "" || len(models) == 0 {
 		return cli.Usagef("give --yields and --model, such as --yields zeros.csv --model gaussian")
 	}
-	if f.opts.Engine, err = f.start(append([]string{f.yields}, f.factors...), f.series, f.fitted); err != nil {
+	if f.opts.Engine, err = f.start(cmd, append([]string{f.yields}, f.factors...), f.series, f.fitted); err != nil {
 		return err
 	}
 	defer f.meter.clear()

@@ -94,7 +94,7 @@ func (f *twoPassFlags) run(cmd *cobra.Command) error {
 	if scripted, err := f.plan(cmd, &f.runFlags); scripted || err != nil {
 		return err
 	}
-	if f.opts.Engine, err = f.start(append(f.paths(), f.characteristics), f.series, f.exposures, f.state); err != nil {
+	if f.opts.Engine, err = f.start(cmd, append(f.paths(), f.characteristics), f.series, f.exposures, f.state); err != nil {
 		return err
 	}
 	defer f.meter.clear()

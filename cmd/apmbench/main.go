@@ -9,24 +9,35 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apm/apm/bench"
+	"github.com/apm/apm/blas"
 	"github.com/apm/apm/internal/cli"
 	"github.com/apm/apm/internal/report"
 )
 
 func main() {
 	root := &cobra.Command{Use: "apmbench", Short: "Measure apm on this machine", Version: cli.Version()}
-	root.AddCommand(infoCommand(), runCommand())
+	root.AddCommand(infoCommand(), runCommand(), compareCommand(), tuneCommand())
 	os.Exit(cli.Main(root))
+}
+
+// profile returns the one that apm would use, or nil.
+func profile(cmd *cobra.Command) *blas.Profile {
+	p, notice := cli.LoadProfile("")
+	if notice != "" {
+		cmd.PrintErrln(notice)
+	}
+	return p
 }
 
 func infoCommand() *cobra.Command {
 	var format string
 	cmd := &cobra.Command{
-		Use:   "info",
-		Short: "Show the CPU, the backends, and what auto picks and why",
-		Args:  cobra.NoArgs,
+		Use:     "info",
+		Short:   "Show the CPU, the backends, and what auto picks and why",
+		Example: "  apmbench info",
+		Args:    cobra.NoArgs,
 		RunE: cli.Action(func(cmd *cobra.Command) error {
-			machine, err := bench.Describe()
+			machine, err := bench.Describe(profile(cmd))
 			switch {
 			case err != nil:
 				return err
@@ -50,6 +61,7 @@ type runFlags struct {
 var writers = map[string]func(*bench.Report, io.Writer) error{
 	"text":      (*bench.Report).WriteText,
 	"benchstat": (*bench.Report).WriteBenchstat,
+	"html":      (*bench.Report).WriteHTML,
 	"json":      func(r *bench.Report, w io.Writer) error { return report.JSON(w, r) },
 }
 
@@ -73,7 +85,10 @@ func runCommand() *cobra.Command {
 	flags.StringVar(&f.APM, "apm", "", "also time the apm command at `PATH`, as a whole process")
 	flags.StringVar(&f.Baseline, "baseline", "", "also time run.py in `FOLDER`; needs --market")
 	flags.StringVar(&f.Python, "python", "python3", "`PATH` of the baseline's interpreter")
-	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text, json or benchstat")
+	flags.StringVar(&f.Rscript, "rscript", "", "also time data.table's fread, with R's interpreter at `PATH`")
+	flags.BoolVar(&f.Large, "large", false, "also time --apm on ten times the market and on daily data, in 7 GB of temporary files")
+	flags.StringVar(&f.CPUProfiles, "cpu-profiles", "", "write a CPU profile of each benchmark to `FOLDER`")
+	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text, json, benchstat or html")
 	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
 	return cmd
 }
@@ -83,13 +98,16 @@ func (f *runFlags) run(cmd *cobra.Command) (err error) {
 	case err != nil:
 		return cli.Usagef("--filter: %w", err)
 	case writers[f.format] == nil:
-		return cli.Usagef("unknown --format %q: choose text, json or benchstat", f.format)
+		return cli.Usagef("unknown --format %q: choose text, json, benchstat or html", f.format)
+	case f.Large && f.APM == "":
+		return cli.Usagef("--large needs --apm")
 	case f.Samples < 1 || f.Stocks < 1 || f.Threads < 0 || f.SampleTime < 0:
 		return cli.Usagef("--samples and --stocks must be positive, and --threads and --sample-time not negative")
 	}
 	if err := cli.CheckOutputs([]string{f.out}, nil); err != nil {
 		return err
 	}
+	f.Profile = profile(cmd)
 	f.Progress = func(group string) { cmd.PrintErrln("measuring", group) }
 	result, err := bench.Run(cmd.Context(), f.Config)
 	if err != nil {

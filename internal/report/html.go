@@ -27,10 +27,6 @@ type htmlCell struct {
 
 // WriteHTML writes one page with its plots inside it, and no script or link.
 func (d *Document) WriteHTML(w io.Writer) error {
-	layout, err := template.New("report").Parse(htmlSource)
-	if err != nil {
-		return err
-	}
 	var elements []element
 	for _, part := range d.parts() {
 		p := new(page)
@@ -39,16 +35,28 @@ func (d *Document) WriteHTML(w io.Writer) error {
 		if err != nil {
 			return err
 		}
-		own := p.elements()
-		facts := min(2, len(own)) // under the title
-		elements = slices.Concat(elements, own[:facts], []element{{Plots: pictures}}, own[facts:])
+		elements = append(elements, p.withPlots(pictures)...)
 	}
 	var warnings page
 	warnings.warnings(d)
+	return writeHTML(w, d.Version, warnings.elements(), elements)
+}
+
+func writeHTML(w io.Writer, version string, warnings, elements []element) error {
+	layout, err := template.New("report").Parse(htmlSource)
+	if err != nil {
+		return err
+	}
 	return layout.Execute(w, struct {
 		Title, Version     string
 		Warnings, Elements []element
-	}{elements[0].Title, safe.Text(d.Version), warnings.elements(), elements})
+	}{elements[0].Title, safe.Text(version), warnings, elements})
+}
+
+// withPlots puts them under the title and its facts.
+func (p *page) withPlots(pictures []picture) []element {
+	own := p.elements()
+	return slices.Insert(own, min(2, len(own)), element{Plots: pictures})
 }
 
 func (p *page) elements() (elements []element) {

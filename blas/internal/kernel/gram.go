@@ -28,7 +28,10 @@ func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work 
 	if stride%64 == 0 {
 		stride += 8 // rows a power of two apart would share cache sets
 	}
-	depth := gramDepth(stride)
+	depth := s.WideGram
+	if stride <= 32 {
+		depth = s.NarrowGram
+	}
 	work := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(work)
 	buffer := work.take((depth + 1 + roundUp(n, s.lanes)) * stride)
@@ -52,17 +55,6 @@ func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work 
 		sum[j] += total[j]
 	}
 }
-
-// gramDepth is the number of rows in a tile. A narrow tile stays in a 32 KB
-// first-level cache; a wide one must be deep enough to repay its pass over the result.
-func gramDepth(stride int) int {
-	if stride <= 32 {
-		return 64
-	}
-	return maxGramDepth
-}
-
-const maxGramDepth = 128
 
 // maskSource holds every mask that a Pack needs, as a window on it.
 var maskSource = func() (m [64]int64) {

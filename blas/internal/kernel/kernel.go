@@ -26,10 +26,21 @@ const packVectors = 4
 // A Set is the kernels of one CPU level.
 type Set struct {
 	Lanes
+	Tiles
 	lanes  int     // values in a vector
 	strips []strip // tallest first; the tallest has as many rows as there are lanes, the shortest has one, and none has fewer tiles than the tallest
 	pack   Pack
 }
+
+// Tiles are sizes that depend on the caches.
+type Tiles struct{ NarrowGram, WideGram, MulDepth, MulWidth int }
+
+// DefaultTiles keep a narrow Gram tile in a 32 KB first-level cache, and the packed part of a product in the second level.
+// A wide Gram tile must be deep enough to repay its pass over the result.
+var DefaultTiles = Tiles{64, 128, 256, 240}
+
+// MaxGramDepth bounds the first two.
+const MaxGramDepth = 512
 
 // A strip is the tiles of one height; tiles[v-1] is v vectors wide.
 type strip struct {
@@ -63,7 +74,7 @@ var scratchPool = sync.Pool{New: func() any { return new(scratch) }}
 // scratch is reusable working memory.
 type scratch struct {
 	data []float64
-	rows [maxGramDepth][]float64
+	rows [MaxGramDepth][]float64
 }
 
 // take returns n values of any content that start on a cache line.

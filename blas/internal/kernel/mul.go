@@ -15,13 +15,8 @@ type Operand struct {
 // T returns the transpose.
 func (m Operand) T() Operand { return Operand{m.Data, m.Cols, m.Rows, m.ColStride, m.RowStride} }
 
-// Sizes of the part of b that is packed at once, to stay in the second-level cache.
-const (
-	mulDepth = 256
-	mulWidth = 240
-	// inPlace is the size of a b that stays in the first-level cache without packing.
-	inPlace = 2048
-)
+// inPlace is the size of a b that stays in the first-level cache without packing.
+const inPlace = 2048
 
 // AddMul adds a b to dst.
 func (s *Set) AddMul(dst blas64.General, a, b Operand) {
@@ -33,21 +28,21 @@ func (s *Set) AddMul(dst blas64.General, a, b Operand) {
 		}
 		return
 	}
-	if b.ColStride == 1 && (a.Rows <= 2*s.lanes || a.Cols*b.Cols <= inPlace) {
+	if b.ColStride == 1 && (a.Rows <= 2*s.lanes || a.Cols <= 16 && a.RowStride == 1 || a.Cols*b.Cols <= inPlace) {
 		s.addThin(dst, a, b)
 		return
 	}
 	tallest := &s.strips[0]
-	maxDepth, maxWidth := min(a.Cols, mulDepth), roundUp(min(b.Cols, mulWidth), s.lanes)
+	maxDepth, maxWidth := min(a.Cols, s.MulDepth), roundUp(min(b.Cols, s.MulWidth), s.lanes)
 	work := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(work)
 	buffer := work.take(maxDepth*(maxWidth+s.lanes) + s.lanes*maxWidth)
 	right, left, edge := buffer[:maxDepth*maxWidth], buffer[maxDepth*maxWidth:], buffer[maxDepth*(maxWidth+s.lanes):]
 
-	for k := 0; k < a.Cols; k += mulDepth {
-		depth := min(mulDepth, a.Cols-k)
-		for first := 0; first < b.Cols; first += mulWidth {
-			cols := min(mulWidth, b.Cols-first)
+	for k := 0; k < a.Cols; k += s.MulDepth {
+		depth := min(s.MulDepth, a.Cols-k)
+		for first := 0; first < b.Cols; first += s.MulWidth {
+			cols := min(s.MulWidth, b.Cols-first)
 			vectors := roundUp(cols, s.lanes) / s.lanes
 			for v := 0; v < vectors; v += tallest.width(vectors - v) {
 				packPanel(right[v*s.lanes*depth:], b, k, depth, first+v*s.lanes, tallest.width(vectors-v)*s.lanes)

@@ -6,7 +6,7 @@ const portableLanes = 2
 
 // Portable returns the kernels that run on any CPU.
 func Portable() *Set {
-	return &Set{lanes: portableLanes, pack: packPortable, Lanes: portableLaneSet, strips: []strip{
+	return &Set{Tiles: DefaultTiles, lanes: portableLanes, pack: packPortable, Lanes: portableLaneSet, strips: []strip{
 		{2, []Tile{tile2x2, tile2x4}},
 		{1, []Tile{tile1x2, tile1x4}},
 	}}

@@ -29,6 +29,8 @@ func NewRun(opts engine.Options, tasks int) (*Run, error) {
 	var err error
 	if run.Backend == nil {
 		run.Backend, err = blas.Open(blas.Auto)
+	} else if most := run.Info().Threads; opts.Threads <= 0 && most > 0 {
+		run.Workers = min(run.Workers, most)
 	}
 	return run, err
 }

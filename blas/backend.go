@@ -57,6 +57,9 @@ type Backend interface {
 	// regressors in x, dst is a batch of local moment matrices. It is fastest
 	// when both dimensions are multiples of 8. x must be finite.
 	Smooth(dst, x *mat.Dense, weights *Toeplitz) error
+	// SmoothStretches is Smooth for a result too long for the cache. It sets the first count columns of dst to the result's
+	// from first on, visits them, and goes on to the next. Every dimension must be a multiple of 8.
+	SmoothStretches(dst, x *mat.Dense, weights *Toeplitz, visit func(first, count int)) error
 	// WindowSums sets dst[j,t] to the sum of x[j,t:t+w], where w is such that
 	// the last window ends with x. A value outside a window does not affect its sum.
 	WindowSums(dst, x *mat.Dense) error

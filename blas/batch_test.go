@@ -40,11 +40,18 @@ func testSmooth(t *testing.T, b blas.Backend, rng *rand.Rand) {
 // The weights themselves, on lives long enough for the product to go through nodes.
 func testGaussianWeights(t *testing.T, b blas.Backend, _ *rand.Rand) {
 	const n = 1200
-	for _, h := range []float64{5.41, 8.11, 10.9, 60, 211.7, 4000} {
+	for _, h := range []float64{5.41, 8.11, 10.9, 60, 211.7, 666.7, 4000, 1e9} {
 		weights, err := blas.NewGaussian(h, n)
 		testkit.Must(t, err)
 		spikes, got := []int{0, 1, 17, 300, 601, 1100, n - 2, n - 1}, mat.NewDense(8, n, nil)
 		testkit.Must(t, b.Smooth(got, Build(n, 8, func(i, j int) float64 { return Indicator(i == spikes[j]) }), weights))
+		stretch, visited := mat.NewDense(8, 176, nil), 0
+		testkit.Must(t, b.SmoothStretches(stretch, Build(n, 8, func(i, j int) float64 { return Indicator(i == spikes[j]) }), weights, func(first, count int) {
+			if visited += count; !mat.EqualApprox(stretch.Slice(0, 8, 0, count), got.Slice(0, 8, first, first+count), 1e-15) {
+				t.Errorf("bandwidth %v: the stretch from %d differs", h, first)
+			}
+		}))
+		testkit.Close(t, "periods visited", []float64{float64(visited)}, []float64{n}, 0)
 		for j, s := range spikes {
 			for i, w := range got.RawRowView(j) {
 				if d := float64(i-s) / h; !(math.Abs(w-math.Exp(-d*d/2)) < 1e-14) || w < 0 {

@@ -65,7 +65,7 @@ func processor() string {
 func DefaultProfile(level Level) Profile {
 	// Vector products stay with us. OpenBLAS wins only below order 64 and only with
 	// its AVX-512 kernels, and then by about a microsecond.
-	p := Profile{profileFormat, processor(), level.String(), 0, Tiles(kernel.DefaultTiles), Crossovers{Solve: 32, SolveSPD: 32, Eigen: 64}}
+	p := Profile{profileFormat, processor(), level.String(), 0, Tiles(kernel.DefaultTiles), Crossovers{Solve: 32, SolveSPD: 16, Eigen: 24}}
 	if level == Portable {
 		p.Crossovers.Gram, p.Crossovers.Mul = 1, 4
 	}

@@ -81,23 +81,6 @@ func taylor(bandwidth float64, n int) blas64.General {
 	return series
 }
 
-// throughSeries sets dst to x' S'S.
-func throughSeries(impl *implementation, dst, x, series blas64.General) {
-	work := workspaces.Get().(*workspace)
-	defer workspaces.Put(work)
-	sums := blas64.General{Rows: terms, Cols: x.Cols, Stride: x.Cols, Data: work.take(terms * x.Cols)}
-	clear(sums.Data)
-	for j := range dst.Rows {
-		clear(dst.Data[j*dst.Stride:][:dst.Cols])
-	}
-	series.Cols = x.Rows
-	whole := func(m blas64.General) kernel.Operand {
-		return kernel.Operand{Data: m.Data, Rows: m.Rows, Cols: m.Cols, RowStride: m.Stride, ColStride: 1}
-	}
-	impl.addMul(sums, whole(series), whole(x))
-	impl.addMul(dst, whole(sums).T(), whole(series))
-}
-
 // nodes returns how many nodes a product over n periods should go through, or 0 if it is cheaper without.
 func (t *Toeplitz) nodes(n int) int {
 	if t.root == nil {
@@ -111,37 +94,101 @@ func (t *Toeplitz) nodes(n int) int {
 	return count
 }
 
+func padded(n int) int { return (n + kernel.Padding - 1) / kernel.Padding * kernel.Padding }
+
+func (t *Toeplitz) serves(n int) error {
+	if t == nil || t.direct == nil || n > t.limit {
+		return fmt.Errorf("Smooth: %w: the weights were not made for %d periods", ErrShape, n)
+	}
+	return nil
+}
+
+// A smoothing is a product that has been reduced as far as it can be, from which any stretch of periods follows.
+type smoothing struct {
+	impl    *implementation
+	reduced blas64.General
+	// Either band spreads it, from an origin, or the series does.
+	band   *kernel.Band
+	origin int
+	series blas64.General
+}
+
+func whole(m blas64.General) kernel.Operand {
+	return kernel.Operand{Data: m.Data, Rows: m.Rows, Cols: m.Cols, RowStride: m.Stride, ColStride: 1}
+}
+
+// reduce takes x with padded dimensions.
+func (t *Toeplitz) reduce(impl *implementation, work *workspace, x blas64.General) smoothing {
+	room := func(rows int) blas64.General {
+		return blas64.General{Rows: rows, Cols: x.Cols, Stride: x.Cols, Data: work.take(rows * x.Cols)}
+	}
+	if x.Rows > 3*terms && x.Rows <= t.series.Cols {
+		s := smoothing{impl: impl, reduced: room(terms), series: t.series}
+		clear(s.reduced.Data)
+		s.series.Cols = x.Rows
+		impl.addMul(s.reduced, whole(s.series), whole(x))
+		return s
+	}
+	count := t.nodes(x.Rows)
+	if count == 0 {
+		return smoothing{impl: impl, reduced: x, band: t.direct}
+	}
+	s := smoothing{impl: impl, reduced: room(padded(count)), band: t.root, origin: -t.overhang}
+	impl.gather(s.reduced, x, s.band, s.origin)
+	s.reduced.Rows = count
+	return s
+}
+
+// set fills dst with the periods from first on.
+func (s smoothing) set(dst blas64.General, first int) {
+	if s.band != nil {
+		s.impl.spread(dst, s.reduced, s.band, s.origin-first)
+		return
+	}
+	for j := range dst.Rows {
+		clear(dst.Data[j*dst.Stride:][:dst.Cols])
+	}
+	s.series.Data, s.series.Cols = s.series.Data[first:], dst.Cols
+	s.impl.addMul(dst, whole(s.reduced).T(), whole(s.series))
+}
+
 func (b *backend) Smooth(dst, x *mat.Dense, weights *Toeplitz) error {
 	n, cols := dims(x)
 	if !hasShape(dst, cols, n) {
 		return shapeError("Smooth", dst, x)
 	}
-	if weights == nil || weights.direct == nil || n > weights.limit {
-		return fmt.Errorf("Smooth: %w: the weights were not made for %d periods", ErrShape, n)
+	if err := weights.serves(n); err != nil {
+		return err
 	}
-	pad := func(n int) int { return (n + kernel.Padding - 1) / kernel.Padding * kernel.Padding }
 	in, out := x, dst
-	if pad(n) != n || pad(cols) != cols {
-		in, out = mat.NewDense(pad(n), pad(cols), nil), mat.NewDense(pad(cols), pad(n), nil)
+	if padded(n) != n || padded(cols) != cols {
+		in, out = mat.NewDense(padded(n), padded(cols), nil), mat.NewDense(padded(cols), padded(n), nil)
 		in.Copy(x)
 		defer dst.Copy(out)
 	}
-	impl, raw := b.pick(opGram, cols), in.RawMatrix()
-	if raw.Rows > 3*terms && raw.Rows <= weights.series.Cols {
-		throughSeries(impl, out.RawMatrix(), raw, weights.series)
-		return nil
+	work := workspaces.Get().(*workspace)
+	defer workspaces.Put(work)
+	weights.reduce(b.pick(opGram, cols), work, in.RawMatrix()).set(out.RawMatrix(), 0)
+	return nil
+}
+
+func (b *backend) SmoothStretches(dst, x *mat.Dense, weights *Toeplitz, visit func(first, count int)) error {
+	n, cols := dims(x)
+	_, length := dims(dst)
+	if !hasShape(dst, cols, length) || padded(n) != n || padded(cols) != cols || padded(length) != length {
+		return shapeError("SmoothStretches", dst, x)
 	}
-	count := weights.nodes(n)
-	if count == 0 {
-		impl.spread(out.RawMatrix(), raw, weights.direct, 0)
-		return nil
+	if err := weights.serves(n); err != nil {
+		return err
 	}
 	work := workspaces.Get().(*workspace)
 	defer workspaces.Put(work)
-	nodes := blas64.General{Rows: pad(count), Cols: raw.Cols, Stride: raw.Cols, Data: work.take(pad(count) * raw.Cols)}
-	impl.gather(nodes, raw, weights.root, -weights.overhang)
-	nodes.Rows = count
-	impl.spread(out.RawMatrix(), nodes, weights.root, -weights.overhang)
+	s, out := weights.reduce(b.pick(opGram, cols), work, x.RawMatrix()), dst.RawMatrix()
+	for first := 0; first < n; first += length {
+		out.Cols = min(length, n-first)
+		s.set(out, first)
+		visit(first, out.Cols)
+	}
 	return nil
 }
 

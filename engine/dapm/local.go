@@ -34,14 +34,14 @@ func newLocalDesign(z *mat.Dense) *localDesign {
 	return d
 }
 
-func (d *localDesign) smooth(w *work.Scratch, dst, x *mat.Dense, bandwidth float64) {
+func (d *localDesign) weights(w *work.Scratch, bandwidth float64) *blas.Toeplitz {
 	weights, ok := d.kernels.Load(bandwidth)
 	if !ok {
 		made, err := blas.NewGaussian(bandwidth, d.z.RawMatrix().Cols)
 		w.Check(err)
 		weights, _ = d.kernels.LoadOrStore(bandwidth, made)
 	}
-	w.Check(w.Backend.Smooth(dst, x, weights.(*blas.Toeplitz)))
+	return weights.(*blas.Toeplitz)
 }
 
 // products returns z z' and z y for each period of a life, whose length must be padded.
@@ -81,18 +81,10 @@ type localFit struct {
 }
 
 func (d *localDesign) fit(w *work.Scratch, l prepare.Life, products *mat.Dense, bandwidth float64, inverseColumns int) localFit {
-	n, width := products.Dims()
-	p, stacked := d.p, (2+inverseColumns)*d.p
-	// The right-hand sides follow the moments, so that Σ w z y is solved where it is computed.
-	all := w.Matrix(max(width, d.pairs+stacked), n)
-	d.smooth(w, w.Rows(all, 0, width), products, bandwidth)
-	z := w.View(d.z, 0, l.Start, p, n)
-	f := localFit{coefficients: w.Rows(all, d.pairs, p), gains: w.Rows(all, d.pairs+p, stacked-p), used: w.Take(n)}
-	for j := range p {
-		copy(f.gains.RawRowView(j), z.RawRowView(j))
-	}
-	setUnitVectors(f.gains, p, p, inverseColumns)
-	f.solved = w.SolveBatch(w.Rows(all, d.pairs, stacked), w.Rows(all, 0, d.pairs))
+	n, _ := products.Dims()
+	p, z := d.p, w.View(d.z, 0, l.Start, d.p, n)
+	solutions, solved := d.solve(w, z, products, bandwidth, inverseColumns)
+	f := localFit{coefficients: w.Rows(solutions, 0, p), gains: w.Rows(solutions, p, (1+inverseColumns)*p), used: w.Take(n), solved: solved}
 	f.residuals, f.leverage = w.Dots(f.coefficients, z), w.Dots(w.Rows(f.gains, 0, p), z)
 	for t, seen := range l.Seen {
 		if !f.solved[t] {
@@ -101,6 +93,32 @@ func (d *localDesign) fit(w *work.Scratch, l prepare.Life, products *mat.Dense, 
 		f.used[t], f.residuals[t], f.leverage[t] = seen, seen*(l.Y[t]-f.residuals[t]), seen*f.leverage[t]
 	}
 	return f
+}
+
+// stretch is how many periods' moments are held at once, which keeps those of a life of daily returns in the cache.
+const stretch = 504
+
+// solve stacks the coefficients and the gains.
+func (d *localDesign) solve(w *work.Scratch, z, products *mat.Dense, bandwidth float64, inverseColumns int) (solutions *mat.Dense, solved []bool) {
+	n, width := products.Dims()
+	p, stacked := d.p, (2+inverseColumns)*d.p
+	// The right-hand sides follow the moments, so that Σ w z y is solved where it is computed.
+	all := w.Matrix(max(width, d.pairs+stacked), min(n, stretch))
+	if solutions, solved = w.Rows(all, d.pairs, stacked), w.Flags(n); n > all.RawMatrix().Cols {
+		solutions = w.Matrix(stacked, n)
+	}
+	w.Check(w.Backend.SmoothStretches(w.Rows(all, 0, width), products, d.weights(w, bandwidth), func(first, count int) {
+		sides := w.View(all, d.pairs, 0, stacked, count)
+		for j := range p {
+			copy(sides.RawRowView(p+j), z.RawRowView(j)[first:])
+		}
+		setUnitVectors(sides, 2*p, p, inverseColumns)
+		w.Check(w.Backend.SolveBatch(sides, w.View(all, 0, 0, d.pairs, count), solved[first:][:count]))
+		for j := 0; count < n && j < stacked; j++ {
+			copy(solutions.RawRowView(j)[first:], sides.RawRowView(j))
+		}
+	}))
+	return solutions, solved
 }
 
 // setUnitVectors stacks, from row top on, the last count unit vectors of order p.
@@ -118,7 +136,7 @@ func setUnitVectors(m *mat.Dense, top, p, count int) {
 func (d *localDesign) noise(w *work.Scratch, f localFit, products *mat.Dense, bandwidth float64) (variance float64, weighted *mat.Dense, ok bool) {
 	n, _ := products.Dims()
 	second := w.Matrix(work.Padded(d.pairs), n)
-	d.smooth(w, second, w.View(products, 0, 0, n, work.Padded(d.pairs)), bandwidth/math.Sqrt2) // a squared Gaussian is a narrower one
+	w.Check(w.Backend.Smooth(second, w.View(products, 0, 0, n, work.Padded(d.pairs)), d.weights(w, bandwidth/math.Sqrt2))) // a squared Gaussian is a narrower one
 	weighted = w.MulBatch(w.Rows(second, 0, d.pairs), f.gains)
 	freedom := floats.Sum(f.used) - 2*floats.Sum(f.leverage) + floats.Dot(f.used, w.Dots(w.Rows(f.gains, 0, d.p), w.Rows(weighted, 0, d.p)))
 	return floats.Dot(f.residuals, f.residuals) / freedom, weighted, freedom >= 1

@@ -2,7 +2,6 @@ package dapm
 
 import (
 	"fmt"
-	"math"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -105,11 +104,12 @@ func (s *system) shockWeights(k int) *mat.Dense {
 func (s *system) throughVAR(k int) *mat.Dense {
 	w, eq, weights := s.w, s.states.equations[s.risk[k]], s.shockWeights(k)
 	rows, n := weights.Dims()
-	lags, _ := eq.gain.Dims()
-	smoothed, loadings := localSums(w, w.KronColumns(weights, eq.gain), eq.bandwidth), w.Matrix(rows, n)
+	local, own, loadings := newSmoother(w, eq.bandwidth, n), work.New(w.Backend), w.Matrix(rows, n)
 	for i := range rows {
-		loadings.SetRow(i, w.Dots(w.Rows(smoothed, i*lags, lags), s.states.centred))
+		own.Reset()
+		loadings.SetRow(i, own.Dots(local.sums(own, own.ScaleColumns(eq.gain, weights.RawRowView(i))), s.states.centred))
 	}
+	w.Check(own.Err)
 	return loadings
 }
 
@@ -123,31 +123,4 @@ func (s *system) checkRidge(ridge float64) []string {
 		return []string{fmt.Sprintf("the ridge of %g shrinks a price of risk by about %.0f%%: lower it, or rescale the states", ridge, 100*shrinkage)}
 	}
 	return nil
-}
-
-// localSums returns Σ_s w(t-s) x_s for each column t of x.
-func localSums(w *work.Scratch, x *mat.Dense, bandwidth float64) *mat.Dense {
-	rows, n := x.Dims()
-	if math.IsInf(bandwidth, 1) {
-		totals := make([]float64, rows)
-		for i := range totals {
-			totals[i] = floats.Sum(x.RawRowView(i))
-		}
-		return work.Build(rows, n, func(i, _ int) float64 { return totals[i] })
-	}
-	sums := w.ZeroMatrix(rows, n)
-	weights, err := blas.NewGaussian(bandwidth, n)
-	w.Check(err)
-	w.Check(w.Backend.Smooth(sums, mat.DenseCopyOf(x.T()), weights))
-	return sums
-}
-
-// localMeans is localSums with weights that sum to one.
-func localMeans(w *work.Scratch, x *mat.Dense, bandwidth float64) *mat.Dense {
-	_, n := x.Dims()
-	mass := localSums(w, work.Build(1, n, func(_, _ int) float64 { return 1 }), bandwidth).RawRowView(0)
-	for t := range mass {
-		mass[t] = 1 / mass[t]
-	}
-	return w.ScaleColumns(localSums(w, x, bandwidth), mass)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -59,25 +60,64 @@ func newSums(k, jensenRows, n int) *sums {
 	return s
 }
 
+// A ledger adds up the chunks in their order as they finish, and uses their memory again. On daily data each takes megabytes.
+type ledger struct {
+	sync.Mutex
+	fresh func() *sums
+	total *sums
+	early map[int]*sums
+	spare []*sums
+	next  int
+}
+
+func (l *ledger) take() *sums {
+	l.Lock()
+	defer l.Unlock()
+	if len(l.spare) == 0 {
+		return l.fresh()
+	}
+	chunk := l.spare[0]
+	l.spare = l.spare[1:]
+	return chunk
+}
+
+func (l *ledger) post(task int, chunk *sums) {
+	l.Lock()
+	defer l.Unlock()
+	for l.early[task] = chunk; l.early[l.next] != nil; l.next++ {
+		chunk = l.early[l.next]
+		if delete(l.early, l.next); l.total == nil {
+			l.total = chunk
+			continue
+		}
+		floats.Add(l.total.all.RawMatrix().Data, chunk.all.RawMatrix().Data)
+		l.total.assets, l.total.singular = l.total.assets+chunk.assets, l.total.singular+chunk.singular
+		chunk.all.Zero()
+		chunk.assets, chunk.singular, l.spare = 0, 0, append(l.spare, chunk)
+	}
+}
+
 // sumAssets is the pass over the market. An asset counts as used if it has a beta in the periods from first up to end.
 func (m *model) sumAssets(ctx context.Context, source betaSource, first, end int) (*sums, error) {
-	chunks := make([]*sums, m.Tasks())
-	err := m.EachAsset(ctx, m.run, func(w *work.Scratch, task, i int) {
-		if chunks[task] == nil {
-			chunks[task] = newSums(len(m.risk), int(work.Indicator(m.LogReturns))*m.pricingRows()*len(m.risk), len(m.Periods))
+	ledger := &ledger{early: map[int]*sums{}, fresh: func() *sums {
+		return newSums(len(m.risk), int(work.Indicator(m.LogReturns))*m.pricingRows()*len(m.risk), len(m.Periods))
+	}}
+	err := m.EachChunk(ctx, m.run, func(w *work.Scratch, task, from, to int) error {
+		chunk := ledger.take()
+		for i := from; i < to && w.Err == nil; i++ {
+			w.Reset()
+			if b := source.betas(w, i); b != nil {
+				chunk.add(w, b, first, end)
+			}
+			w.Check(ctx.Err())
 		}
-		if b := source.betas(w, i); b != nil {
-			chunks[task].add(w, b, first, end)
-		}
+		ledger.post(task, chunk)
+		return w.Err
 	})
 	if err != nil {
 		return nil, err
 	}
-	total := chunks[0]
-	for _, chunk := range chunks[1:] {
-		floats.Add(total.all.RawMatrix().Data, chunk.all.RawMatrix().Data)
-		total.assets, total.singular = total.assets+chunk.assets, total.singular+chunk.singular
-	}
+	total := ledger.total
 	if size := floats.Norm(total.all.RawMatrix().Data, 1); math.IsNaN(size) || math.IsInf(size, 0) {
 		return nil, m.notIdentified(blas.ErrNotFinite)
 	}

@@ -55,23 +55,29 @@ func (b *Band) Periods(origin, count, first, limit int) (start, end int) {
 	return max(0, origin+first*b.Step-b.Reach), min(count, origin+(limit-1)*b.Step+b.Reach+1)
 }
 
+// stretch is how many periods are finished at once, so that a long life passes through the cache only once.
+const stretch = 384
+
 // Spread sets dst[j,t] = Σ_k weight(t,k) y[k,j]. Both dimensions of dst are multiples of Padding.
 // The periods run along the vectors, which leaves one period in each lane for a batched solve.
 func (s *Set) Spread(dst, y blas64.General, b *Band, origin int) {
 	strip := &s.strips[0]
-	for j := range dst.Rows {
-		clear(dst.Data[j*dst.Stride:][:dst.Cols])
-	}
-	for t := 0; t < dst.Cols; {
-		vectors := strip.width((dst.Cols - t) / s.lanes)
-		end := t + vectors*s.lanes
-		if first, limit := b.Nodes(origin, y.Rows, t, end); first < limit {
-			weights := &b.line[b.centre()+t-origin-first*b.Step]
-			for j := 0; j < dst.Rows; j += s.lanes {
-				strip.tiles[vectors-1](limit-first, &y.Data[first*y.Stride+j], y.Stride, weights, -b.Step, &dst.Data[j*dst.Stride+t], dst.Stride, nil)
-			}
+	for from := 0; from < dst.Cols; from += stretch {
+		to := min(from+stretch, dst.Cols)
+		for j := range dst.Rows {
+			clear(dst.Data[j*dst.Stride:][from:to])
 		}
-		t = end
+		for t := from; t < to; {
+			vectors := strip.width((to - t) / s.lanes)
+			end := t + vectors*s.lanes
+			if first, limit := b.Nodes(origin, y.Rows, t, end); first < limit {
+				weights := &b.line[b.centre()+t-origin-first*b.Step]
+				for j := 0; j < dst.Rows; j += s.lanes {
+					strip.tiles[vectors-1](limit-first, &y.Data[first*y.Stride+j], y.Stride, weights, -b.Step, &dst.Data[j*dst.Stride+t], dst.Stride, nil)
+				}
+			}
+			t = end
+		}
 	}
 }
 
@@ -79,13 +85,18 @@ func (s *Set) Spread(dst, y blas64.General, b *Band, origin int) {
 func (s *Set) Gather(y, x blas64.General, b *Band, origin int) {
 	strip := &s.strips[0]
 	clear(y.Data[:y.Rows*y.Stride])
-	for k := 0; k < y.Rows; k += s.lanes {
-		start, end := b.Periods(origin, x.Rows, k, k+s.lanes)
-		for j := 0; j < y.Cols && start < end; {
-			vectors := strip.width((y.Cols - j) / s.lanes)
-			weights := &b.panel[(start-origin-k*b.Step+b.Reach)*Padding]
-			strip.tiles[vectors-1](end-start, weights, Padding, &x.Data[start*x.Stride+j], x.Stride, &y.Data[k*y.Stride+j], y.Stride, nil)
-			j += vectors * s.lanes
+	for from := 0; from < x.Rows; from += stretch {
+		to := min(from+stretch, x.Rows)
+		first, limit := b.Nodes(origin, y.Rows, from, to)
+		for k := first / s.lanes * s.lanes; k < limit; k += s.lanes {
+			start, end := b.Periods(origin, to, k, k+s.lanes)
+			start = max(start, from)
+			for j := 0; j < y.Cols && start < end; {
+				vectors := strip.width((y.Cols - j) / s.lanes)
+				weights := &b.panel[(start-origin-k*b.Step+b.Reach)*Padding]
+				strip.tiles[vectors-1](end-start, weights, Padding, &x.Data[start*x.Stride+j], x.Stride, &y.Data[k*y.Stride+j], y.Stride, nil)
+				j += vectors * s.lanes
+			}
 		}
 	}
 }

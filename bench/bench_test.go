@@ -42,6 +42,9 @@ func TestProcessesMustAgree(t *testing.T) {
 
 // The comparison that `make bench` makes, on a small market. Run fails if the programs disagree.
 func TestBesideTheBaseline(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs whole jobs")
+	}
 	python, folder := testkit.Python(t), t.TempDir()
 	apm := filepath.Join(folder, "apm")
 	for _, args := range [][]string{{python, "-B", "baseline/make_market.py", folder, "3", "1500"}, {"go", "build", "-o", apm, "../cmd/apm"}} {
@@ -50,9 +53,10 @@ func TestBesideTheBaseline(t *testing.T) {
 		testkit.Must(t, cmd.Run())
 	}
 	report, err := Run(t.Context(), Config{
-		Filter: regexp.MustCompile("^(Process|Job|Rolling).*(numpy|auto)"), Samples: 1, Stocks: 100, Market: folder, APM: apm, Baseline: "baseline", Python: python,
+		Filter: regexp.MustCompile("^(Process|Job|Rolling).*(numpy|auto)|^Large/sdf"), Samples: 1, Large: true, Stocks: 300, Market: folder, APM: apm, Baseline: "baseline", Python: python,
 	})
 	testkit.Must(t, err)
+	testkit.Close(t, "rows", []float64{report.median(measurement{"Large/sdf/x10", rowCount})}, []float64{10 * report.median(measurement{"Large/sdf/x1", rowCount})}, 0)
 	theirs, ours := report.median(measurement{"Process/sdf/numpy", nsPerOp}), report.median(measurement{"Process/sdf/backend=auto", nsPerOp})
 	testkit.Close(t, report.Ratios[0].Name, []float64{report.Ratios[0].Times}, []float64{theirs / ours}, 0)
 }

@@ -75,9 +75,9 @@ func limitRatios(r *Report) (found []Ratio) {
 		}
 	}
 	took := func(name string) float64 { return r.median(measurement{name, nsPerOp}) }
-	for _, k := range []string{"GramRows/N=4000/tau=30", "GramRows/N=4000/tau=60", "Gram/N=4000/tau=480", "Toeplitz/T=304", "Toeplitz/T=1184"} {
+	for _, k := range []string{"GramRows/N=4000/tau=30", "Gram/N=4000/tau=30", "GramRows/N=4000/tau=60", "Gram/N=4000/tau=480", "Toeplitz/T=304", "Toeplitz/T=1184"} {
 		add(k+" with AVX-512, against the FMA peak", r.median(measurement{"Kernel/" + k + "/backend=avx512", peakShare}), 100, 0.6)
-		add(k+" with AVX2, against OpenBLAS", took("Kernel/"+k+"/backend=openblas"), took("Kernel/"+k+"/backend=avx2"), 1)
+		add(k+" with AVX2, against OpenBLAS on "+strings.Split(r.Machine.OpenBLAS, " ")[0], took("Kernel/"+k+"/backend=openblas"), took("Kernel/"+k+"/backend=avx2"), 1)
 	}
 	for _, job := range []string{"sdf", "kernel"} {
 		add(job+", whole process, two threads against one", took("Process/"+job+"/threads=1"), took("Process/"+job+"/threads=2"), 1.8)

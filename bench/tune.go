@@ -151,7 +151,8 @@ func (t *tuner) crossovers(ctx context.Context) error {
 	}
 	c, orders := &t.profile.Crossovers, []int{4, 8, 12, 16, 24, 32, 48, 64, 96, 160}
 	for from, at := range map[*int]func(n int) kernel{
-		&c.Gram: func(n int) kernel { return gramKernels(1000, n)[1] }, &c.Mul: func(n int) kernel { return mulKernel(n, 2*n, 2*n) },
+		&c.SmallMul: func(n int) kernel { return mulKernel(n, n, n) },
+		&c.Gram:     func(n int) kernel { return gramKernels(1000, n)[1] }, &c.Mul: func(n int) kernel { return mulKernel(n, 2*n, 2*n) },
 		&c.Solve: func(n int) kernel { return factorKernels(n)[0] }, &c.SolveSPD: func(n int) kernel { return factorKernels(n)[1] }, &c.Eigen: func(n int) kernel { return factorKernels(n)[2] },
 	} {
 		var speeds []float64
@@ -163,7 +164,12 @@ func (t *tuner) crossovers(ctx context.Context) error {
 			}
 			speeds = append(speeds, both[1])
 		}
-		*from = crossover(orders, speeds)
+		if *from = crossover(orders, speeds); from == &c.SmallMul {
+			*from = 0
+			for i := 1; i < len(orders) && speeds[i] > 1/margin; i++ { // it takes none of order 4
+				*from = orders[i]
+			}
+		}
 	}
 	if c.Gram == orders[0] {
 		c.Gram = 1

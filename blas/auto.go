@@ -2,6 +2,7 @@ package blas
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -17,14 +18,19 @@ func openMixed(p Profile, lib *library) *backend {
 			taken = append(taken, fmt.Sprintf("%s from order %d", name, from[op]))
 		}
 	}
+	if !slices.Contains([]string{"SkylakeX", "Cooperlake", "SapphireRapids"}, lib.core) {
+		from[opSmallMul] = 0
+	} else if from[opSmallMul] > 0 {
+		taken = append(taken, fmt.Sprint("products up to order ", from[opSmallMul]))
+	}
 	info.Reason = fmt.Sprintf("our %s kernels are the faster", p.Kernels)
 	if len(taken) > 0 {
 		info.Reason += fmt.Sprintf(", but OpenBLAS (%s) takes %s", lib.core, strings.Join(taken, ", "))
 	}
 	return &backend{info, set, func(op operation, n int) *implementation {
-		if from[op] > 0 && n >= from[op] {
+		if op == opSmallMul || from[op] > 0 && n >= from[op] {
 			return lib.impl
 		}
 		return ours
-	}}
+	}, from[opSmallMul]}
 }

@@ -111,6 +111,8 @@ type backend struct {
 	lanes *kernel.Set
 	// pick returns the implementation of an operation of order n.
 	pick func(op operation, n int) *implementation
+	// smallMul is the greatest order of opSmallMul.
+	smallMul int
 }
 
 type operation int
@@ -121,6 +123,7 @@ const (
 	opSolve
 	opSolveSPD
 	opEigen
+	opSmallMul // whose order is its greatest dimension
 )
 
 // An implementation is one library's routines. They take operands that have been checked.
@@ -130,7 +133,7 @@ type implementation struct {
 }
 
 func single(info Info, lanes *kernel.Set, impl *implementation) *backend {
-	return &backend{info, lanes, func(operation, int) *implementation { return impl }}
+	return &backend{info, lanes, func(operation, int) *implementation { return impl }, 0}
 }
 
 func (b *backend) Info() Info { return b.info }

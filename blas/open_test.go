@@ -77,6 +77,16 @@ func TestAutoChoosesByOperationAndSize(t *testing.T) {
 	}
 }
 
+func TestSmallProductsGoToOpenBLASOnlyWithItsKernelsForThem(t *testing.T) {
+	for core, want := range map[string]int{"Haswell": 0, "Cooperlake": 48} {
+		lib := standIn(0, 0)
+		lib.core = core
+		if b := openMixed(DefaultProfile(Levels()[0]), lib); b.smallMul != want || b.pick(opSmallMul, 30) != lib.impl {
+			t.Errorf("%s takes products up to order %d", core, b.smallMul)
+		}
+	}
+}
+
 func TestNames(t *testing.T) {
 	for k := Auto; k <= OpenBLAS; k++ {
 		if got, err := ParseKind(strings.ToUpper(k.String())); got != k || err != nil {

@@ -64,7 +64,11 @@ func (b *backend) mul(dst *mat.Dense, left, right mat.Matrix, add bool) error {
 	if !add {
 		dst.Zero()
 	}
-	b.pick(opMul, min(m, n, k)).addMul(dst.RawMatrix(), operand(left), operand(right))
+	op, order := opMul, min(m, n, k)
+	if most := max(m, n, k); order > 4 && most <= b.smallMul {
+		op, order = opSmallMul, most
+	}
+	b.pick(op, order).addMul(dst.RawMatrix(), operand(left), operand(right))
 	return nil
 }
 

@@ -51,10 +51,12 @@ type Crossovers struct {
 	Solve    int `json:"solve"`
 	SolveSPD int `json:"solve_spd"`
 	Eigen    int `json:"eigen"`
+	// SmallMul is the greatest dimension up to which it takes products too, if it has its AVX-512 kernels for small matrices.
+	SmallMul int `json:"small_mul"`
 }
 
-func (c Crossovers) byOperation() [opEigen + 1]int {
-	return [...]int{opGram: c.Gram, opMul: c.Mul, opSolve: c.Solve, opSolveSPD: c.SolveSPD, opEigen: c.Eigen}
+func (c Crossovers) byOperation() [opSmallMul + 1]int {
+	return [...]int{opGram: c.Gram, opMul: c.Mul, opSolve: c.Solve, opSolveSPD: c.SolveSPD, opEigen: c.Eigen, opSmallMul: c.SmallMul}
 }
 
 func processor() string {
@@ -63,9 +65,7 @@ func processor() string {
 
 // DefaultProfile returns the choices of [Auto] at a level, on this processor.
 func DefaultProfile(level Level) Profile {
-	// Vector products stay with us. OpenBLAS wins only below order 64 and only with
-	// its AVX-512 kernels, and then by about a microsecond.
-	p := Profile{profileFormat, processor(), level.String(), 0, Tiles(kernel.DefaultTiles), Crossovers{Solve: 32, SolveSPD: 16, Eigen: 24}}
+	p := Profile{profileFormat, processor(), level.String(), 0, Tiles(kernel.DefaultTiles), Crossovers{Solve: 32, SolveSPD: 16, Eigen: 24, SmallMul: 48}}
 	if level == Portable {
 		p.Crossovers.Gram, p.Crossovers.Mul = 1, 4
 	}

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/apm/apm/blas"
 	"github.com/apm/apm/internal/safe"
 	"github.com/apm/apm/internal/testkit"
 )
@@ -180,4 +181,13 @@ func missing(stored, again any) string {
 		}
 	}
 	return " "
+}
+
+func TestAutoUsesAProfile(t *testing.T) {
+	profile, path := blas.DefaultProfile(blas.Portable), filepath.Join(t.TempDir(), "profile.json")
+	profile.Crossovers, profile.Threads = blas.Crossovers{}, 1
+	text, err := json.Marshal(profile)
+	testkit.Must(t, errors.Join(err, os.WriteFile(path, text, 0o600)))
+	t.Setenv("APM_PROFILE", path)
+	testkit.Mentions(t, []string{output(t, "apm", "demo", "sdf", "--stocks", "2000")}, "go (portable)", "threads 1)")
 }

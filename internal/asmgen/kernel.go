@@ -82,7 +82,11 @@ func pack(s isa) {
 			masks[j] = k
 		}
 	}
-	sums := s.zeros(vectors)
+	turns := 0
+	if s.name == avx512.name { // which has the registers
+		turns = 5
+	}
+	sums := s.zeros((1 + turns) * vectors)
 	repeat("row", count, func() {
 		src := GP64()
 		MOVQ(Mem{Base: rows}, src)
@@ -96,13 +100,24 @@ func pack(s isa) {
 			}
 			VMOVUPD(x, s.at(dst, j))
 			VADDPD(x, sums[j], sums[j])
+			for k := range turns {
+				turned := x
+				if k > 0 {
+					turned = s.vec()
+					VALIGNQ(Imm(uint64(k)), x, x, turned)
+				}
+				VFMADD231PD(x, turned, sums[(1+k)*vectors+j])
+			}
 		}
 		ADDQ(Imm(sliceHeader), rows)
 		ADDQ(dstStride, dst)
 	})
 	sum := param("sum")
-	for j := range vectors {
-		addTo(s.at(sum, j), sums[j])
+	for k := range 1 + turns {
+		for j := range vectors {
+			addTo(s.at(sum, j), sums[k*vectors+j])
+		}
+		ADDQ(dstStride, sum)
 	}
 	finish()
 }

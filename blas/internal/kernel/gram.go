@@ -34,8 +34,8 @@ func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work 
 	}
 	work := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(work)
-	buffer := work.take((depth + 1 + roundUp(n, s.lanes)) * stride)
-	tile, total, gram := buffer[:depth*stride], buffer[depth*stride:][:stride], buffer[(depth+1)*stride:]
+	buffer := work.take((depth + 1 + s.turns + roundUp(n, s.lanes)) * stride)
+	tile, total, gram := buffer[:depth*stride], buffer[depth*stride:][:(1+s.turns)*stride], buffer[(depth+1+s.turns)*stride:]
 	clear(total)
 	clear(gram)
 
@@ -45,6 +45,13 @@ func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work 
 		s.lowerTriangle(gram, tile, stride, n, len(batch), next)
 	}
 	clear(work.rows[:min(count, depth)]) // the pool must not keep the caller's matrix alive
+	for k := range s.turns {
+		for i, x := range total[(1+k)*stride:][:n] {
+			if j := i&^7 + (i+k)&7; j < n {
+				gram[max(i, j)*stride+min(i, j)] = x
+			}
+		}
+	}
 	for i := range n {
 		out := dst.Data[i*dst.Stride:]
 		for j, x := range gram[i*stride:][:i+1] {
@@ -71,14 +78,17 @@ func (s *Set) packRows(tile []float64, stride int, sum []float64, rows [][]float
 	}
 }
 
-// lowerTriangle adds tile'tile to gram. Each register tile prefetches a share of
+// lowerTriangle adds tile'tile to gram, but for the blocks that packing has done. Each register tile prefetches a share of
 // next that fits its running time, so that memory and arithmetic overlap.
 func (s *Set) lowerTriangle(gram, tile []float64, stride, n, depth int, next [][]float64) {
 	for i := 0; i < n; i += s.lanes {
-		strip := s.stripFor(n - i)
-		for j := 0; j <= i; {
-			vectors := strip.width((i-j)/s.lanes + 1)
-			share := min(len(next), depth*vectors/s.lanes, depth/2)
+		strip, end := s.stripFor(n-i), i+s.lanes
+		if s.turns > 0 {
+			end = i
+		}
+		for j := 0; j < end; {
+			vectors := strip.width((end - j) / s.lanes)
+			share := min(len(next), depth*vectors/min(s.lanes, 5), depth/2)
 			strip.tiles[vectors-1](depth, &tile[i], stride, &tile[j], stride, &gram[i*stride+j], stride, next[:share])
 			next, j = next[share:], j+vectors*s.lanes
 		}

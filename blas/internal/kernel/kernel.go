@@ -19,6 +19,9 @@ type Tile func(depth int, a *float64, aStep int, b *float64, bStep int, c *float
 // A Pack copies four vectors of each row, from offset on, to the rows of dst,
 // and adds them to sum. Where mask is 0 and not -1 it reads nothing and writes
 // zero. There must be a row.
+//
+// A set with turns also adds to row 1+k of sum, which has dst's stride, each vector times itself turned by k lanes.
+// Five turns hold all that a diagonal block of a Gram matrix needs, for which a tile would take eight products.
 type Pack func(dst *float64, dstStride int, sum *float64, rows [][]float64, offset int, mask *int64)
 
 const packVectors = 4
@@ -30,6 +33,7 @@ type Set struct {
 	lanes  int     // values in a vector
 	strips []strip // tallest first; the tallest has as many rows as there are lanes, the shortest has one, and none has fewer tiles than the tallest
 	pack   Pack
+	turns  int
 }
 
 // Tiles are sizes that depend on the caches.

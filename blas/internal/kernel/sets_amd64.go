@@ -3,7 +3,7 @@ package kernel
 // AVX512 returns the kernels that need AVX-512 F, DQ and VL.
 func AVX512() *Set {
 	lanes := Lanes{addProductsAVX512, eliminateAVX512, sumAVX512, pivotAVX512, angleAVX512, rotateAVX512}
-	return &Set{Tiles: DefaultTiles, lanes: 8, pack: packAVX512, Lanes: lanes, strips: []strip{
+	return &Set{Tiles: DefaultTiles, lanes: 8, pack: packAVX512, turns: 5, Lanes: lanes, strips: []strip{
 		{8, []Tile{tile8x8AVX512, tile8x16AVX512, tile8x24AVX512}},
 		{6, []Tile{tile6x8AVX512, tile6x16AVX512, tile6x24AVX512, tile6x32AVX512}},
 		{4, []Tile{tile4x8AVX512, tile4x16AVX512, tile4x24AVX512, tile4x32AVX512}},

@@ -53,7 +53,7 @@ func TestBesideTheBaseline(t *testing.T) {
 		testkit.Must(t, cmd.Run())
 	}
 	report, err := Run(t.Context(), Config{
-		Filter: regexp.MustCompile("^(Process|Job|Rolling).*(numpy|auto)|^Large/sdf"), Samples: 1, Large: true, Stocks: 300, Market: folder, APM: apm, Baseline: "baseline", Python: python,
+		Filter: regexp.MustCompile("^(Process/(sdf|twopass|kernel)/|Job|Rolling).*(numpy|auto)|^Large/sdf"), Samples: 1, Large: true, Stocks: 300, Market: folder, APM: apm, Baseline: "baseline", Python: python,
 	})
 	testkit.Must(t, err)
 	testkit.Close(t, "rows", []float64{report.median(measurement{"Large/sdf/x10", rowCount})}, []float64{10 * report.median(measurement{"Large/sdf/x1", rowCount})}, 0)

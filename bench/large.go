@@ -126,10 +126,8 @@ func (m *market) daily() (f files, err error) {
 		for i := range cmp.Or(m.stocks, 38000) {
 			life := min(20+int(meanLife*rng.ExpFloat64()), days)
 			start := int(float64(days-life) * math.Sqrt(rng.Float64()))
-			if i%50 == 0 { // the founders
-				start = 0
-			} else if i%50 == 1 {
-				start = days - life
+			if end := i % 50; end < 2 { // so that the first and the last days have stocks
+				start = end * (days - life)
 			}
 			rng.Normals(betas)
 			rng.Normals(errs[:life])

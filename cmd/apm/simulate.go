@@ -61,7 +61,7 @@ func (f *simulationFlags) command(cmd *cobra.Command, paths func() []string, cal
 		switch {
 		case err != nil:
 			return err
-		case in == nil && !(f.from.IsZero() && f.to.IsZero()):
+		case in == nil && (!f.from.IsZero() || !f.to.IsZero()):
 			return cli.Usagef("--from and --to are for files to calibrate to; --periods gives the length of a sample")
 		case in == nil:
 			in = new(inputs)

@@ -111,7 +111,8 @@ func (m *model) regressors(x []float64, i int, beta []float64) {
 
 // discount returns 1 - γ'f̃ in each period. Times a residual, it is that residual's effect on a mean return and on the betas together.
 func (m *model) discount(gamma []float64) []float64 {
-	d := append(m.w.Take(len(m.Periods))[:0], m.z.RawRowView(0)...)
+	d := m.w.Take(len(m.Periods))
+	copy(d, m.z.RawRowView(0))
 	for j, g := range m.premia(gamma) {
 		floats.AddScaled(d, -g, m.z.RawRowView(1+j))
 	}

@@ -24,7 +24,8 @@ def main() -> None:
         fit = twopass.FirstPass(r, f).two_pass("ols")
         seconds.append(time.perf_counter() - started)
     errors = np.hstack([se for se in (fit.se_fama_macbeth, fit.se_shanken, fit.se_misspecified) if se is not None])
-    print(json.dumps({"estimate": fit.gamma.tolist(), "se": errors.tolist(), "seconds": {"estimate": np.median(seconds)}}))
+    timing = {"estimate": np.median(seconds)}
+    print(json.dumps({"estimate": fit.gamma.tolist(), "se": errors.tolist(), "seconds": timing}))
 
 
 if __name__ == "__main__":

@@ -4,25 +4,25 @@ import "gonum.org/v1/gonum/blas/blas64"
 
 // Gram adds a'a to the lower triangle of dst.
 func (s *Set) Gram(dst, a blas64.General) {
-	s.gram(dst, nil, a.Rows, func(work *scratch, first, end int) (batch, _ [][]float64) {
-		batch = work.rows[:end-first]
-		for i := range batch {
-			batch[i] = a.Data[(first+i)*a.Stride:]
+	s.gram(dst, nil, a.Rows, func(work *scratch, first, end int) (batch, _ [][]float64, offset int) {
+		// Every batch is the first one's rows, further on. The hardware prefetches a plain matrix.
+		for i := 0; first == 0 && i < end; i++ {
+			work.rows[i] = a.Data[i*a.Stride:]
 		}
-		return batch, nil // the hardware prefetches a plain matrix
+		return work.rows[:end-first], nil, first * a.Stride
 	})
 }
 
 // GramRows adds Σ x x' to the lower triangle of dst, and Σ x to sum unless it
 // is nil, over the given rows x, which may lie anywhere in memory.
 func (s *Set) GramRows(dst blas64.General, sum []float64, rows [][]float64) {
-	s.gram(dst, sum, len(rows), func(_ *scratch, first, end int) (batch, next [][]float64) {
-		return rows[first:end], rows[end:min(2*end-first, len(rows))]
+	s.gram(dst, sum, len(rows), func(_ *scratch, first, end int) (batch, next [][]float64, offset int) {
+		return rows[first:end], rows[end:min(2*end-first, len(rows))], 0
 	})
 }
 
 // gram packs each batch of rows into an aligned tile, and works on it while the next is being fetched.
-func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work *scratch, first, end int) (batch, next [][]float64)) {
+func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work *scratch, first, end int) (batch, next [][]float64, offset int)) {
 	n := dst.Rows
 	stride := roundUp(n, packVectors*s.lanes)
 	if stride%64 == 0 {
@@ -40,8 +40,8 @@ func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work 
 	clear(gram)
 
 	for first := 0; first < count; first += depth {
-		batch, next := rows(work, first, min(first+depth, count))
-		s.packRows(tile, stride, total, batch, n)
+		batch, next, offset := rows(work, first, min(first+depth, count))
+		s.packRows(tile, stride, total, batch, offset, n)
 		s.lowerTriangle(gram, tile, stride, n, len(batch), next)
 	}
 	clear(work.rows[:min(count, depth)]) // the pool must not keep the caller's matrix alive
@@ -71,10 +71,10 @@ var maskSource = func() (m [64]int64) {
 	return m
 }()
 
-func (s *Set) packRows(tile []float64, stride int, sum []float64, rows [][]float64, n int) {
+func (s *Set) packRows(tile []float64, stride int, sum []float64, rows [][]float64, offset, n int) {
 	width := packVectors * s.lanes
 	for j := 0; j < n; j += width {
-		s.pack(&tile[j], stride, &sum[j], rows, j, &maskSource[32-min(width, n-j)])
+		s.pack(&tile[j], stride, &sum[j], rows, offset+j, &maskSource[32-min(width, n-j)])
 	}
 }
 

@@ -64,10 +64,24 @@ func (roundTicks) Ticks(low, high float64) (ticks []plot.Tick) {
 	return ticks
 }
 
+// logTicks are at powers of ten, and on a short axis at twice and five times those too.
+type logTicks struct{}
+
+func (logTicks) Ticks(low, high float64) (ticks []plot.Tick) {
+	for power := math.Pow(10, math.Floor(math.Log10(low))); power > 0 && power <= high; power *= 10 {
+		for _, times := range []float64{1, 2, 5} {
+			if times == 1 || high < 300*low {
+				ticks = append(ticks, plot.Tick{Value: times * power, Label: fmt.Sprintf("%.7g", times*power)})
+			}
+		}
+	}
+	return ticks
+}
+
 // Logarithmic makes both axes so. All values must be positive.
 func (c *Chart) Logarithmic() *Chart {
 	for _, axis := range []*plot.Axis{&c.plot.X, &c.plot.Y} {
-		axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
+		axis.Scale, axis.Tick.Marker = plot.LogScale{}, logTicks{}
 	}
 	return c
 }

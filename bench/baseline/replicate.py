@@ -13,7 +13,7 @@ import numpy as np
 import sdf
 import twopass
 
-PERIODS = 480
+STOCKS, PERIODS = 4000, 480
 MEAN = np.array([0.0052, 0.0023, 0.0035, 0.0026, 0.0033])
 SD = np.array([0.045, 0.031, 0.029, 0.023, 0.020])
 BETA_MEAN, BETA_SD = np.array([1, 0.8, 0.2, -0.1, 0]), np.array([0.55, 0.85, 1, 1.2, 1.3])
@@ -22,11 +22,11 @@ BETAS = np.linspace(0.8, 1.4, 25)
 ROOT = np.linalg.cholesky(0.0002 * (np.eye(25) + 1))
 
 
-def one_sdf(rng: np.random.Generator, stocks: int = 4000) -> float:
+def one_sdf(rng: np.random.Generator) -> float:
     f = MEAN + SD * rng.standard_normal((PERIODS, 5))
-    r = rng.standard_normal((PERIODS, stocks))
-    r *= 0.13 * np.exp(0.45 * rng.standard_normal(stocks))
-    r += f @ (BETA_MEAN + BETA_SD * rng.standard_normal((stocks, 5))).T
+    r = rng.standard_normal((PERIODS, STOCKS))
+    r *= 0.13 * np.exp(0.45 * rng.standard_normal(STOCKS))
+    r += f @ (BETA_MEAN + BETA_SD * rng.standard_normal((STOCKS, 5))).T
     return float(np.corrcoef(f @ sdf.unbalanced(r, f, 30, False).delta, f @ DELTA)[0, 1] ** 2)
 
 

@@ -125,10 +125,10 @@ func (m *market) daily() (f files, err error) {
 		errs, betas := make([]float64, days), make([]float64, len(sdfModel))
 		for i := range cmp.Or(m.stocks, 38000) {
 			life := min(20+int(meanLife*rng.ExpFloat64()), days)
-			start := int(float64(days-life) * math.Sqrt(rng.Float64()))
-			if end := i % 50; end < 2 { // so that the first and the last days have stocks
-				start = end * (days - life)
+			if i < 20 { // so that every block has some
+				life = days
 			}
+			start := int(float64(days-life) * math.Sqrt(rng.Float64()))
 			rng.Normals(betas)
 			rng.Normals(errs[:life])
 			for t, e := range errs[:life] {

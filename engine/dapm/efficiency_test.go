@@ -87,6 +87,9 @@ func studyWorld(t *testing.T, n, replications int, logs, moving bool, change fun
 
 func TestCoverageAndEfficiency(t *testing.T) {
 	eachModel(t, func(t *testing.T, logs, moving bool) {
+		if !moving {
+			testkit.Long(t)
+		}
 		methods := []dapm.Method{dapm.OLS, dapm.FGLS, dapm.LML, dapm.MLE}
 		if logs {
 			methods = methods[:3]
@@ -113,6 +116,7 @@ func TestCoverageAndEfficiency(t *testing.T) {
 }
 
 func TestCoverageOfGLSAndLogsOnStocks(t *testing.T) {
+	testkit.Long(t)
 	for _, logs := range []bool{false, true} {
 		all := studyWorld(t, 150, 500, logs, true, func(w *world) {
 			w.market.Returns = testkit.Edit(t, w.market.Returns, func(i, at int, x float64) float64 {

@@ -65,19 +65,28 @@ func drifting(c economy.Config) economy.Config {
 
 func TestCoverageOfConstantBetas(t *testing.T) {
 	for name, c := range map[string]economy.Config{"portfolios": portfolios(0, 25, 600), "stocks": stocks(0, 500, 600)} {
-		// On portfolios one mean price is covered 92.5% of the time, which takes many draws to tell from 92%.
-		draws := study(t, c, map[string]int{"portfolios": 8000, "stocks": 1000}[name], dapm.Options{}, dapm.Options{Method: dapm.QMLE}, dapm.Options{LaggedRisk: true})
-		for i, method := range []string{"OLS", "QMLE", "lagged risk"} {
-			checkCoverage(t, name+", "+method, draws[i], truth(c), 92, 97)
-		}
+		t.Run(name, func(t *testing.T) {
+			if name == "portfolios" { // one mean price is covered 92.5% of the time, which takes many draws to tell from 92%
+				testkit.Long(t)
+			}
+			draws := study(t, c, map[string]int{"portfolios": 8000, "stocks": 1000}[name], dapm.Options{}, dapm.Options{Method: dapm.QMLE}, dapm.Options{LaggedRisk: true})
+			for i, method := range []string{"OLS", "QMLE", "lagged risk"} {
+				checkCoverage(t, name+", "+method, draws[i], truth(c), 92, 97)
+			}
+		})
 	}
 }
 
 func TestCoverageOfKernelBetas(t *testing.T) {
 	for name, c := range map[string]economy.Config{"portfolios": drifting(portfolios(0, 25, 600)), "stocks": drifting(stocks(0, 500, 600))} {
-		draws := study(t, c, 500, dapm.Options{Betas: dapm.Kernel}, dapm.Options{Betas: dapm.Kernel, Bandwidth: 36, StateBandwidth: 36})
-		checkCoverage(t, name+", plug-in", draws[0], truth(c), 90, 98)
-		checkCoverage(t, name+", bandwidth 36", draws[1], truth(c), 90, 98)
+		t.Run(name, func(t *testing.T) {
+			if name == "portfolios" {
+				testkit.Long(t)
+			}
+			draws := study(t, c, 500, dapm.Options{Betas: dapm.Kernel}, dapm.Options{Betas: dapm.Kernel, Bandwidth: 36, StateBandwidth: 36})
+			checkCoverage(t, name+", plug-in", draws[0], truth(c), 90, 98)
+			checkCoverage(t, name+", bandwidth 36", draws[1], truth(c), 90, 98)
+		})
 	}
 }
 

@@ -76,6 +76,8 @@ func TestCoverageOfTheTwoPassBootstrap(t *testing.T) {
 			opts := twopass.Options{SkipTests: true, Engine: serial}
 			if c.MeanLife == 0 {
 				opts.Method = twopass.GLS
+			} else {
+				testkit.Long(t)
 			}
 			cover(t, c, []float64{0, c.Factors[0].Mean, c.Factors[1].Mean}, func(m *economy.Market) (montecarlo.Experiment, []engine.Coefficient, error) {
 				fit, err := twopass.Estimate(t.Context(), m.Returns, m.Factors, opts)
@@ -94,6 +96,7 @@ func TestCoverageOfTheDynamicBootstrap(t *testing.T) {
 			c.Factors[0].Slopes, c.Factors[1] = map[string]float64{"DY": 0.06}, economy.Factor{Name: "DY", SD: 0.03, Persistence: 0.9}
 			opts := dapm.Options{Risk: []string{"Mkt-RF"}, Forecast: []string{"DY"}, Betas: betas, Engine: serial}
 			if betas == dapm.Kernel {
+				testkit.Long(t)
 				opts.Bandwidth, opts.StateBandwidth, c.Factors[0].BetaDrift = 40, 40, 0.3
 			}
 			cover(t, c, []float64{c.Factors[0].Mean, 0.06, c.Factors[0].Mean}, func(m *economy.Market) (montecarlo.Experiment, []engine.Coefficient, error) {

@@ -197,3 +197,17 @@ func TestNonlinearFactorsMinimiseEachPeriodsErrors(t *testing.T) {
 		}
 	}
 }
+
+// With exact factors and a long sample, every kind of step 2 must find the same dynamics.
+func TestNonlinearDynamicsFindThePriceOfRisk(t *testing.T) {
+	d := design(term.CIR{}, 3000, 4)
+	d.Noise = 1e-4
+	yields, _ := simulate(t, d)
+	for _, dynamics := range []term.Dynamics{term.GMM, term.SMM} {
+		got := pick(estimate(t, yields, term.Options{Model: term.CIR{}, Dynamics: dynamics, FromDynamics: true}).Coefficients, "lambda", "beta")
+		for j, want := range []float64{d.Parameters[0] + 12*math.Log(d.VAR.Slopes.At(0, 0)), math.Sqrt(d.Parameters[2])} {
+			testkit.Within(t, dynamics.String()+", in standard errors", []float64{(got[j].Estimate - want) / got[j].SE}, -3, 3)
+			testkit.Within(t, "relative standard error", []float64{got[j].SE / math.Abs(want)}, 0, 0.15)
+		}
+	}
+}

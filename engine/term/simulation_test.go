@@ -180,6 +180,7 @@ func TestNoisyObservedFactors(t *testing.T) {
 }
 
 func TestNonlinearDynamics(t *testing.T) {
+	testkit.Long(t)
 	for dynamics, periods := range map[term.Dynamics]int{term.GMM: 480, term.SMM: 160} {
 		s := replicate(t, design(term.CIR{}, periods, 10), replications*periods/480, term.Options{Dynamics: dynamics}, nil)
 		bias, _, size := s.summarise(lastStep, "lambda", "beta")

@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"testing"
 )
 
@@ -26,8 +25,9 @@ func Baseline(t *testing.T, jobs, results any) {
 	python := Python(t)
 	input, err := json.Marshal(jobs)
 	Must(t, err)
-	_, here, _, _ := runtime.Caller(0)
-	cmd := exec.CommandContext(t.Context(), python, "-B", filepath.Join(filepath.Dir(here), "..", "..", "bench", "baseline", "crosscheck.py"))
+	module, err := exec.CommandContext(t.Context(), "go", "env", "GOMOD").Output()
+	Must(t, err)
+	cmd := exec.CommandContext(t.Context(), python, "-B", filepath.Join(filepath.Dir(string(module)), "bench", "baseline", "crosscheck.py"))
 	cmd.Stdin, cmd.Stderr = bytes.NewReader(input), t.Output()
 	output, err := cmd.Output()
 	Must(t, err)

@@ -50,8 +50,9 @@ var (
 func (s *session) processGroups(ctx context.Context) []group {
 	return []group{
 		{"whole processes: SDF and two-pass", func() []benchmark { return append(s.processCases(ctx, sdfJob), s.processCases(ctx, twoPassJob)...) }},
-		{"whole processes: all subsets", func() []benchmark { return append(s.processCases(ctx, twelveJob), s.processCases(ctx, subsetsJob)...) }},
 		{"whole processes: kernel betas", func() []benchmark { return append(s.processCases(ctx, kernelJob), s.processCases(ctx, plugInJob)...) }},
+		// Last, since reading its result raises this process's peak memory, and so that of later children.
+		{"whole processes: all subsets", func() []benchmark { return append(s.processCases(ctx, twelveJob), s.processCases(ctx, subsetsJob)...) }},
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -64,6 +66,7 @@ func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 		return nil, f.hint(err)
 	}
 	run.meter.stage("reading")
+	defer spareMemory(f.returns[0])()
 	f.reading.Excess, f.reading.Threads, f.reading.Progress = f.excess, run.threads, run.meter.callback()
 	var r *read.Report
 	if in.returns, r, err = readFile(ctx, "returns", f.returns[0], f.reading); err != nil {
@@ -71,6 +74,16 @@ func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 	}
 	in.described[0], in.warnings, f.excess = describeInput("returns", f.returns[0], r), append(in.warnings, r.Warnings...), f.excess || r.Excess
 	return in, nil
+}
+
+// spareMemory keeps garbage from growing to the size of a large file's panel. That has no pointers, so collections cost little.
+// It returns what to call once the file is read.
+func spareMemory(path string) (done func()) {
+	if info, err := os.Stat(path); err != nil || info.Size() < 1<<30 || os.Getenv("GOGC") != "" {
+		return func() {}
+	}
+	debug.SetGCPercent(5)
+	return debug.FreeOSMemory
 }
 
 // annotate records the inputs in a result.

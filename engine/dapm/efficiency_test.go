@@ -87,7 +87,7 @@ func studyWorld(t *testing.T, n, replications int, logs, moving bool, change fun
 
 func TestCoverageAndEfficiency(t *testing.T) {
 	eachModel(t, func(t *testing.T, logs, moving bool) {
-		if !moving {
+		if logs || !moving {
 			testkit.Long(t)
 		}
 		methods := []dapm.Method{dapm.OLS, dapm.FGLS, dapm.LML, dapm.MLE}

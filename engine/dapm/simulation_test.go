@@ -92,6 +92,7 @@ func TestCoverageOfKernelBetas(t *testing.T) {
 
 // Elsewhere the states' innovations are most of the variance. Here the pricing errors are.
 func TestCoverageWithFewNoisyAssets(t *testing.T) {
+	testkit.Long(t)
 	c := portfolios(0, 20, 600)
 	c.ResidualMedian, c.GapRate = 0.1, 0.02
 	draws := study(t, c, 1000, dapm.Options{}, dapm.Options{Betas: dapm.Kernel, Bandwidth: 60, StateBandwidth: 60})

@@ -167,6 +167,7 @@ func TestStepTwoRemovesTheBiasOfNoisyFactors(t *testing.T) {
 }
 
 func TestNoisyObservedFactors(t *testing.T) {
+	testkit.Long(t)
 	d := brisk()
 	d.Periods, d.Noise = 600, 0.002
 	s := replicate(t, d, replications, term.Options{Observed: []string{"macro"}, Noisy: true}, func(r int, yields *panel.Panel, factors *mat.Dense, opts *term.Options) *panel.Panel {
@@ -195,6 +196,7 @@ func TestNonlinearDynamics(t *testing.T) {
 }
 
 func TestCorrelatedErrors(t *testing.T) {
+	testkit.Long(t)
 	d := design(term.CIR{}, 240, 25)
 	d.Correlation, d.Noise = 0.9, 0.0005
 	_, _, robust := replicate(t, d, replications, term.Options{}, nil).summarise(stepOne, "kappaQ", "thetaQ")

@@ -88,6 +88,7 @@ func TestPortfoliosInSimulation(t *testing.T) {
 
 // With weak betas and large pricing errors, only Proposition 1 gives intervals for the projection.
 func TestMisspecifiedErrorsInSimulation(t *testing.T) {
+	testkit.Long(t)
 	const n, periods = 12, 2000
 	c := portfolios(0, n, periods, 1)
 	c.Factors[0].BetaMean, c.Factors[0].BetaSD, c.ResidualSpread = 0, 0, 0
@@ -152,6 +153,7 @@ func TestStocksInSimulation(t *testing.T) {
 }
 
 func TestRankTestsInSimulation(t *testing.T) {
+	testkit.Long(t)
 	for _, c := range []economy.Config{portfolios(0, 25, 240, 2), stocks(0, 400, 120, 2)} {
 		c.Factors[1].BetaMean, c.Factors[1].BetaSD = 0, 0
 		fit := methods(t.Context(), twopass.Options{BiasCorrection: new(false)}, twopass.OLS)

@@ -92,7 +92,7 @@ func (s *session) jobGroups(ctx context.Context) []group {
 				{"twopass", s.estimateTwoPass},
 				{"dapm-constant", s.dapmEstimator(dapm.Options{})},
 				{"dapm-rolling", s.dapmEstimator(dapm.Options{Betas: dapm.Rolling})},
-				{"dapm-kernel", s.dapmEstimator(dapm.Options{Betas: dapm.Kernel, Bandwidth: 60, StateBandwidth: 60, BiasCorrection: new(false)})},
+				{"dapm-kernel", s.dapmEstimator(kernelOptions(60, engine.Options{}))},
 			} {
 				for _, b := range s.backends {
 					cases = append(cases, benchmark{name: "Estimate/" + e.name + "/backend=" + b.name, loop: func() error {

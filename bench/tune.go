@@ -138,6 +138,14 @@ func crossover(orders []int, speeds []float64) (from int) {
 	return from
 }
 
+// greatestSmall returns the order up to which OpenBLAS never loses, or 0. It takes no product of the first order.
+func greatestSmall(orders []int, speeds []float64) (most int) {
+	for i := 1; i < len(orders) && speeds[i] > 1/margin; i++ {
+		most = orders[i]
+	}
+	return most
+}
+
 func (t *tuner) crossovers(ctx context.Context) error {
 	theirs, err := blas.Open(blas.OpenBLAS)
 	if errors.Is(err, blas.ErrUnavailable) || err == nil && theirs.Info().Kind != blas.OpenBLAS {
@@ -164,12 +172,11 @@ func (t *tuner) crossovers(ctx context.Context) error {
 			}
 			speeds = append(speeds, both[1])
 		}
-		if *from = crossover(orders, speeds); from == &c.SmallMul {
-			*from = 0
-			for i := 1; i < len(orders) && speeds[i] > 1/margin; i++ { // it takes none of order 4
-				*from = orders[i]
-			}
+		rule := crossover
+		if from == &c.SmallMul {
+			rule = greatestSmall
 		}
+		*from = rule(orders, speeds)
 	}
 	if c.Gram == orders[0] {
 		c.Gram = 1

@@ -93,12 +93,12 @@ func (f *replicationFlags) replicate(cmd *cobra.Command, run *runFlags, opts eng
 	if f.replication.Replications == 0 {
 		return run.finish(cmd, d, sides...)
 	}
-	stamp(cmd, d)
 	shard, err := f.runShard(cmd, run, opts, e)
 	if err != nil {
 		return err
 	}
 	if f.replication.Shards > 0 {
+		stamp(cmd, d)
 		if shard.Attachment, err = json.Marshal(d); err == nil {
 			err = cmp.Or(run.writeSides(cmd, sides), cli.Write(run.out, cmd.OutOrStdout(), shard.Write))
 		}

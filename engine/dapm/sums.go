@@ -102,17 +102,18 @@ func (m *model) sumAssets(ctx context.Context, source betaSource, first, end int
 	ledger := &ledger{early: map[int]*sums{}, fresh: func() *sums {
 		return newSums(len(m.risk), int(work.Indicator(m.LogReturns))*m.pricingRows()*len(m.risk), len(m.Periods))
 	}}
-	err := m.EachChunk(ctx, m.run, func(w *work.Scratch, task, from, to int) error {
-		chunk := ledger.take()
-		for i := from; i < to && w.Err == nil; i++ {
-			w.Reset()
-			if b := source.betas(w, i); b != nil {
-				chunk.add(w, b, first, end)
-			}
-			w.Check(ctx.Err())
+	chunks := make([]*sums, m.Tasks())
+	err := m.EachAsset(ctx, m.run, func(w *work.Scratch, task, i int) {
+		from, to := m.Chunk(task)
+		if i == from {
+			chunks[task] = ledger.take()
 		}
-		ledger.post(task, chunk)
-		return w.Err
+		if b := source.betas(w, i); b != nil {
+			chunks[task].add(w, b, first, end)
+		}
+		if i == to-1 {
+			ledger.post(task, chunks[task])
+		}
 	})
 	if err != nil {
 		return nil, err

@@ -59,13 +59,14 @@ func (d *Document) WriteCSV(w io.Writer) error {
 			for _, record := range part.records(fit, "fit "+strconv.Itoa(number)) {
 				record["fit"], record["model"], record["method"] = strconv.Itoa(number), strings.Join(fit.Model, "+"), fit.Method
 				for key := range record {
-					further[key] = !slices.Contains(header, key)
+					if !slices.Contains(header, key) {
+						further[key] = true
+					}
 				}
 				records = append(records, record)
 			}
 		}
 	}
-	maps.DeleteFunc(further, func(_ string, is bool) bool { return !is })
 	header = append(header, slices.Sorted(maps.Keys(further))...)
 	return writeRows(w, append([][]string{header}, converted(records, func(record map[string]string) []string {
 		return converted(header, func(key string) string { return record[key] })

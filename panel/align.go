@@ -64,6 +64,26 @@ func Align(returns, factors *Panel, names []string, from, to Period) ([]Period, 
 	return periods, nil
 }
 
+// Before returns, for each period of p's calendar, the position on other's calendar of the period before it, or -1.
+// It finds what was known before each return. Before p's first day comes other's last, if that is within a week.
+func (p *Panel) Before(other *Panel) []int {
+	positions := make([]int, len(p.calendar))
+	for t, period := range p.calendar {
+		previous := period.Add(-1)
+		if t > 0 {
+			previous = p.calendar[t-1]
+		} else if start, end := other.between(period.Add(-7), previous); period.frequency == Daily && start < end {
+			previous = other.calendar[end-1]
+		}
+		at, found := other.Position(previous)
+		if !found {
+			at = -1
+		}
+		positions[t] = at
+	}
+	return positions
+}
+
 // Fill sets dst, which has a row for each period and a column for each name, to
 // those series. It is meant for factors: a missing value is a [*MissingError].
 func (p *Panel) Fill(dst *mat.Dense, periods []Period, names []string) error {

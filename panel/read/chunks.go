@@ -27,12 +27,14 @@ type part struct {
 	filled, delisted, uncommon int   // what the rules did
 	err                        error // a *LineError counts lines from 0 within the chunk
 
-	worker  int
-	values  []float64
-	prices  []float64 // of a long table, for the price screen
-	runs    []run     // of a long table
-	columns []int32   // of a wide table: the series of each value
-	dated   []wideRow // of a wide table
+	worker int
+	values []float64
+	prices []float64 // of a long table, for the price screen
+	// Likewise the market values, and those of NYSE stocks alone.
+	sizes, nyseSizes []float64
+	runs             []run     // of a long table
+	columns          []int32   // of a wide table: the series of each value
+	dated            []wideRow // of a wide table
 }
 
 func (p *part) line(row int) int {

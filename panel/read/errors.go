@@ -24,6 +24,8 @@ var (
 	ErrDecimalMark = errors.New("the decimal mark is unclear")
 	// ErrAggregate is settled by [Options.Aggregate].
 	ErrAggregate = errors.New("it may hold returns or levels")
+	// ErrNoSizes means that market values are needed and not found. [Options.Size] names their column.
+	ErrNoSizes = errors.New("the file has no market values")
 	// ErrLimit means that a file is past one of the limits on size, which are far above daily CRSP.
 	ErrLimit = errors.New("past a limit")
 )

@@ -1,6 +1,7 @@
 package read
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -44,10 +45,13 @@ func (j *job) selectSeries(series []panel.Series, long bool) ([]panel.Series, er
 	return series, nil
 }
 
-// finish turns the file's values into returns at the frequency asked for, and screens them. prices may be nil.
-func (j *job) finish(p, prices *panel.Panel) (_ *panel.Panel, err error) {
+// finish turns the file's values into returns at the frequency asked for, and screens them.
+func (j *job) finish(p *panel.Panel, known levels) (_ *panel.Panel, err error) {
 	if j.Frequency != 0 && j.Frequency != p.Frequency() {
-		if p, prices, err = j.convert(p, prices); err != nil {
+		if err := known.periodEnds(j.Frequency); err != nil {
+			return nil, err
+		}
+		if p, err = j.convert(p); err != nil {
 			return nil, err
 		}
 	}
@@ -55,36 +59,19 @@ func (j *job) finish(p, prices *panel.Panel) (_ *panel.Panel, err error) {
 		return p, nil
 	}
 	if j.Prices {
-		if prices == nil {
-			prices = p
-		}
+		known.prices = cmp.Or(known.prices, p)
 		if p, err = panel.FromPrices(p); err != nil {
 			return nil, err
 		}
 	}
-	var count int
-	if j.MinPrice > 0 {
-		if p, count, err = panel.MinPrice(p, prices, j.MinPrice); err != nil {
-			return nil, err
-		}
-		j.report.Rules = append(j.report.Rules, Rule{Name: "min_price", Removed: count})
+	if j.KeepSizes {
+		j.report.Sizes = known.sizes
 	}
-	if j.Winsorize != 0 {
-		if p, count, err = panel.Winsorize(p, j.Winsorize); err != nil {
-			return nil, err
-		}
-		j.report.Rules = append(j.report.Rules, Rule{Name: "winsorize", Changed: count})
-	}
-	return p, nil
+	return j.screen(p, known)
 }
 
-func (j *job) convert(p, prices *panel.Panel) (_, _ *panel.Panel, err error) {
+func (j *job) convert(p *panel.Panel) (_ *panel.Panel, err error) {
 	from := p.Frequency()
-	if prices != nil {
-		if prices, err = panel.PeriodEnds(prices, j.Frequency); err != nil {
-			return nil, nil, err
-		}
-	}
 	switch {
 	case j.returns && j.Prices || !j.returns && j.Aggregate == LastValue:
 		j.note("%v values are made %v by taking each period's last", from, j.Frequency)
@@ -97,7 +84,7 @@ func (j *job) convert(p, prices *panel.Panel) (_, _ *panel.Panel, err error) {
 	default:
 		err = fmt.Errorf("%w: to make its %v values %v, returns are compounded and levels take their last value", ErrAggregate, from, j.Frequency)
 	}
-	return p, prices, err
+	return p, err
 }
 
 // countRules reports what the rules did row by row.

@@ -76,7 +76,7 @@ func (j *job) needs(h *header, name string) bool {
 	if h.column(j.idNames()) < 0 || h.column(j.valueNames()) < 0 || h.column(j.dateNames()) < 0 {
 		return true
 	}
-	return (&header{names: []string{name}}).column(slices.Concat(idColumns, dateColumns, totalColumns, excessColumns, maturityColumns, yieldColumns, ruleColumns(), []string{j.ID, j.Date, j.Value, "day"})) == 0
+	return (&header{names: []string{name}}).column(slices.Concat(idColumns, dateColumns, totalColumns, excessColumns, maturityColumns, yieldColumns, ruleColumns(), []string{j.ID, j.Date, j.Value, j.Size, "day"})) == 0
 }
 
 // recognise decides the layout from the header and the first rows, and records it in the report.
@@ -260,7 +260,7 @@ func findAssets(names, wanted []string) ([]int, error) {
 func (j *job) chooseNumbers(h *header, l *layout, rows [][][]byte) error {
 	columns := l.series
 	if l.long {
-		columns = slices.DeleteFunc([]int{l.value, l.price}, func(column int) bool { return column < 0 })
+		columns = slices.DeleteFunc(append([]int{l.value, l.price}, l.sizes.columns...), func(column int) bool { return column < 0 })
 	}
 	var values [][]byte
 	for _, row := range rows {

@@ -24,12 +24,13 @@ type run struct {
 // A longParser is one worker's state.
 type longParser struct {
 	*layout
-	ids, days         dictionary
-	stocks            []string // of each id
-	periods           []stamp  // of each date
-	runs              []run
-	key               []byte
-	arena, priceArena arena
+	ids, days            dictionary
+	stocks               []string // of each id
+	periods              []stamp  // of each date
+	runs                 []run
+	key                  []byte
+	arena, priceArena    arena
+	sizeArena, nyseArena arena
 }
 
 func parseLong(ctx context.Context, s *splitter, l *layout) (table, error) {

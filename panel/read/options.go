@@ -35,10 +35,24 @@ type Options struct {
 	Delisting Delisting
 	// CommonStocks keeps the ordinary shares on NYSE, AMEX and Nasdaq of a CRSP file.
 	CommonStocks bool
+	// DropReversals removes the returns around a price that was wrong for one period; see [panel.DropReversals].
+	DropReversals bool
+	// MaxReturn removes the returns above it, such as 3 for 300%.
+	MaxReturn float64
+	// BadPrices turns on both of those. A MaxReturn of zero is then [panel.PlausibleReturn].
+	BadPrices bool
 	// MinPrice is the least price in the period before; see [panel.MinPrice].
 	MinPrice float64
+	// MinSize is the least market value in the period before. MinNYSESize is that as a share of the stocks on
+	// the NYSE: 0.2 is their 20th percentile. See [panel.MinSize] and [panel.MinRelativeSize].
+	MinSize, MinNYSESize float64
 	// Winsorize is the share of each tail to pull in, period by period; see [panel.Winsorize].
 	Winsorize float64
+
+	// KeepSizes puts the market values in [Report.Sizes], for size weights.
+	KeepSizes bool
+	// Size names their column. By default it is CRSP's, tidyfinance's or JKP's, and their values are in millions.
+	Size string
 
 	// Threads is the number of workers; zero means one for each core.
 	Threads int

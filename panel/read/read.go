@@ -35,6 +35,8 @@ type Report struct {
 	Repeated int
 	// Rules are those that ran, in order.
 	Rules []Rule
+	// Sizes has each stock's market value at the end of each period, if [Options.KeepSizes] is set.
+	Sizes *panel.Panel
 	// Notes say what else the file held, and what was done with it.
 	Notes []string
 	// Warnings say what may make results differ from those the user expects.
@@ -43,7 +45,8 @@ type Report struct {
 
 // A Rule counts the returns that it changed or removed.
 type Rule struct {
-	// Name is "shumway", "delisting", "common_stocks", "whole_periods", "min_price" or "winsorize".
+	// Name is "shumway", "delisting", "common_stocks", "whole_periods", "reversals", "max_return",
+	// "min_price", "min_size" or "winsorize".
 	Name             string
 	Changed, Removed int
 }
@@ -155,11 +158,11 @@ func (j *job) read(ctx context.Context, r io.Reader, whole *io.SectionReader) (*
 	if j.legacyNames.Load() && j.Encoding == "" {
 		j.warn("some names are not UTF-8, and are read as Windows-1252; give the encoding if they look wrong")
 	}
-	values, prices, err := j.build(cells, shape)
+	values, known, err := j.build(cells, shape)
 	if err != nil {
 		return nil, err
 	}
-	return j.finish(values, prices)
+	return j.finish(values, known)
 }
 
 // locate puts the file's name in an error.
@@ -173,8 +176,8 @@ func (j *job) locate(err error) error {
 
 // settle checks the options.
 func (j *job) settle() (err error) {
-	if !(j.MinPrice >= 0) || !(j.Winsorize >= 0 && j.Winsorize < 0.5) {
-		return fmt.Errorf("%w: the least price cannot be negative, and the share to winsorize must be under 0.5", panel.ErrInvalid)
+	if err := j.checkScreens(); err != nil {
+		return err
 	}
 	if j.encoding, err = htmlindex.Get(cmp.Or(j.Encoding, "windows-1252")); err != nil {
 		return fmt.Errorf("unknown encoding %q: name one such as windows-1251 or shift_jis", j.Encoding)
@@ -211,42 +214,36 @@ func (j *job) open(r io.Reader, whole *io.SectionReader) (head *header, shape *l
 	return head, shape, body, err
 }
 
-// build puts the parsed values in panels. There are prices if the price screen needs a column of its own.
-func (j *job) build(cells table, shape *layout) (values, prices *panel.Panel, err error) {
+// build puts the parsed values in panels.
+func (j *job) build(cells table, shape *layout) (values *panel.Panel, known levels, err error) {
 	calendar, each, err := j.place(cells)
 	if err != nil {
-		return nil, nil, err
+		return nil, known, err
 	}
 	names, parts := cells.contents()
 	j.countRules(parts, shape)
 	series, repeated, err := assemble(names, calendar, each, !shape.long)
 	if err != nil {
-		return nil, nil, err
+		return nil, known, err
 	}
 	if j.report.Repeated = repeated; j.Prices && shape.numbered {
 		crspPrices(series)
 	}
 	if series, err = j.selectSeries(series, shape.long); err != nil {
-		return nil, nil, err
+		return nil, known, err
 	}
 	if err := j.toDecimal(series, calendar[0].Frequency()); err != nil {
-		return nil, nil, err
+		return nil, known, err
 	}
-	if j.lead { // the return moves on a period, and the price stays
+	if j.lead { // the return moves on a period, and its price and size stay
 		calendar = append(calendar, calendar[len(calendar)-1].Add(1))
 		for i := range series {
 			series[i].Start++
 		}
 	}
-	if values, err = panel.New(calendar, series); err != nil || shape.price < 0 {
-		return values, nil, err
+	if values, err = panel.New(calendar, series); err != nil {
+		return nil, known, err
 	}
-	for _, p := range parts {
-		p.values = p.prices
-	}
-	if series, _, err = assemble(names, calendar, each, false); err != nil {
-		return nil, nil, err
-	}
-	prices, err = panel.New(calendar, series)
-	return values, prices, err
+	known, err = buildLevels(cells, shape, calendar, each)
+	return values, known, err
 }

@@ -13,6 +13,7 @@ type rules struct {
 	delistingReturn, delistingCode, exchange, price int
 	// common lists, for each column, the values that a common stock has.
 	common []requirement
+	sizes  sizeRules
 }
 
 type requirement struct {
@@ -31,7 +32,7 @@ var (
 
 // chooseRules finds the columns that the options call for.
 func (j *job) chooseRules(h *header, l *layout) error {
-	l.rules = rules{-1, -1, -1, -1, nil}
+	l.rules = rules{delistingReturn: -1, delistingCode: -1, exchange: -1, price: -1}
 	var absent []string
 	need := func(names ...string) int {
 		i := h.column(names)
@@ -81,12 +82,15 @@ func (j *job) chooseRules(h *header, l *layout) error {
 	if j.MinPrice > 0 && (!j.Prices || j.CommonStocks) {
 		l.price = need(priceColumns...)
 	}
-	return lacking("the price screen")
+	if err := lacking("the price screen"); err != nil {
+		return err
+	}
+	return j.chooseSizes(h, l)
 }
 
 // ruleColumns lists every column that a rule may read.
 func ruleColumns() []string {
-	names := slices.Concat(priceColumns, []string{"dlret", "dlstcd"})
+	names := slices.Concat(priceColumns, sizeColumnNames(), []string{"dlret", "dlstcd"})
 	for _, r := range slices.Concat(legacyCommon, cizCommon) {
 		names = append(names, strings.TrimSuffix(r[0], "?"))
 	}
@@ -98,7 +102,13 @@ func (w *longParser) applyRules(r *records, p *part) error {
 	if w.price >= 0 {
 		p.prices = w.priceArena.take(len(p.values))
 	}
-	if w.delistingReturn < 0 && w.common == nil && w.price < 0 {
+	if w.sizes.columns != nil {
+		p.sizes = w.sizeArena.take(len(p.values))
+	}
+	if w.sizes.nyse != nil {
+		p.nyseSizes = w.nyseArena.take(len(p.values))
+	}
+	if w.delistingReturn < 0 && w.common == nil && w.price < 0 && w.sizes.columns == nil {
 		return nil
 	}
 	for i, run := range p.runs {
@@ -137,15 +147,20 @@ func (w *longParser) applyToRow(r *records, p *part, row int) (err error) {
 	} else if !math.IsNaN(delisting) && delisting != 0 {
 		*value, p.delisted = *value+delisting+*value*delisting/w.unit, p.delisted+1
 	}
+	common := true
 	for _, required := range w.common {
-		if !math.IsNaN(*value) && !required.admits(r.field(row, required.column)) {
-			*value, p.uncommon = math.NaN(), p.uncommon+1
-		}
+		common = common && required.admits(r.field(row, required.column))
+	}
+	if !common && !math.IsNaN(*value) {
+		*value, p.uncommon = math.NaN(), p.uncommon+1
 	}
 	if w.price >= 0 {
 		p.prices[row] = math.Abs(number(w.price, &w.plain)) // CRSP marks a bid-ask midpoint with a minus
 	}
-	return err
+	if err != nil || w.sizes.columns == nil {
+		return err
+	}
+	return w.readSize(r, p, row, common)
 }
 
 func (r requirement) admits(field []byte) bool {

@@ -19,7 +19,7 @@ func TestImportsPointDown(t *testing.T) {
 		"./blas/...":          light + `|blas`,
 		"./panel":             light + `|panel$`,
 		"./panel/read/...":    leaves[1:] + `|panel|gonum\.org/|golang\.org/|google\.golang\.org/|github\.com/`,
-		"./engine":            light + `|blas|engine$`,
+		"./engine":            light + leaves + `|blas|panel$|engine$`,
 		"./engine/economy":    light + leaves + `|panel$|engine/economy`,
 		"./engine/sdf":        light + leaves + `|blas|panel$|engine$|engine/internal|engine/sdf`,
 		"./engine/dapm":       light + leaves + `|blas|panel$|engine$|engine/internal|engine/dapm`,

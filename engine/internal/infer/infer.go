@@ -17,18 +17,31 @@ import (
 // rules are those for a sample mean: Student's t and Hotelling's T².
 type Blocks struct {
 	Count            int
+	freedom          int
 	shrink, critical float64
 }
 
 // NewBlocks finds the critical value, which is slow enough to share between fits.
-func NewBlocks(count int) Blocks {
-	b, df := Blocks{Count: count}, float64(count-1)
-	if count > 1 {
-		b.shrink = math.Sqrt(df / float64(count))
-		b.critical = distuv.StudentsT{Sigma: 1, Nu: df}.Quantile(0.975) / b.shrink
+func NewBlocks(count int) Blocks { return newBlocks(float64(count), count-1) }
+
+// NewOverlappingBlocks is NewBlocks for blocks that start in every period. Count is that of the plain blocks which
+// fit in the sample, and the variance has half as many degrees of freedom again as theirs.
+func NewOverlappingBlocks(periods, length int) Blocks {
+	count := float64(periods) / float64(length)
+	return newBlocks(count, 3*(periods-length)/(2*length))
+}
+
+func newBlocks(count float64, freedom int) Blocks {
+	b := Blocks{Count: int(count), freedom: freedom}
+	if b.Count > 1 {
+		b.shrink = math.Sqrt((count - 1) / count)
+		b.critical = distuv.StudentsT{Sigma: 1, Nu: float64(freedom)}.Quantile(0.975) / b.shrink
 	}
 	return b
 }
+
+// Critical returns the half width of a 95% interval, in standard errors.
+func (b Blocks) Critical() float64 { return b.critical }
 
 // Coefficients returns one coefficient for each name. A nil covariance gives no standard errors.
 func (b Blocks) Coefficients(names []string, estimates []float64, covariance *mat.SymDense) []engine.Coefficient {
@@ -40,7 +53,7 @@ func (b Blocks) Coefficients(names []string, estimates []float64, covariance *ma
 		}
 		return coefficients
 	}
-	df, shrink, critical := float64(b.Count-1), b.shrink, b.critical
+	df, shrink, critical := float64(b.freedom), b.shrink, b.critical
 	for i, name := range names {
 		se := math.Sqrt(covariance.At(i, i))
 		t := estimates[i] / se
@@ -52,19 +65,20 @@ func (b Blocks) Coefficients(names []string, estimates []float64, covariance *ma
 	return coefficients
 }
 
-// Wald tests that all K estimates are zero: (B-K)/(BK) times their quadratic form is F(K, B-K).
+// Wald tests that all K estimates are zero: for B plain blocks, (B-K)/(BK) times their quadratic form is F(K, B-K).
 // It returns [blas.ErrSingular] if there are too few blocks, or the covariance is singular.
 func (b Blocks) Wald(backend blas.Backend, estimates []float64, covariance mat.Matrix) (engine.Test, error) {
 	k := len(estimates)
-	if b.Count <= k {
+	if b.freedom < k {
 		return engine.Test{}, blas.ErrSingular
 	}
 	asymptotic, err := Wald(backend, "wald", estimates, mat.DenseCopyOf(covariance))
 	if err != nil {
 		return engine.Test{}, err
 	}
-	f := asymptotic.Statistic * float64(b.Count-k) / float64(b.Count*k)
-	return F("wald", f, k, b.Count-k), nil
+	residual := b.freedom + 1 - k
+	f := asymptotic.Statistic * b.shrink * b.shrink * float64(residual) / float64(b.freedom*k)
+	return F("wald", f, k, residual), nil
 }
 
 // F returns the test of a statistic with that distribution.

@@ -30,12 +30,12 @@ func NeweyWest(w *work.Scratch, scores *mat.Dense, lags int) *mat.Dense {
 	return work.Scaled(1/float64(lags+1), w.Mul(sums, sums.T()))
 }
 
-// ClearOfNoise reports for each period whether a corrected B'B exceeds its own sampling error, about 2/√N of the
-// noise taken out, three times over. Each period is inverted alone, so one that is nearly singular would swamp their mean.
+// ClearOfNoise reports for each period whether a corrected B'B exceeds the margin times the noise taken out.
+// Each period is inverted alone, so one that is nearly singular would swamp their mean.
 func ClearOfNoise(w *work.Scratch, corrected, noise *mat.Dense, counts []float64) []bool {
 	margins := make([]float64, len(counts))
 	for t, n := range counts {
-		margins[t] = -6 / math.Sqrt(max(n, 1))
+		margins[t] = -noiseMargin(n)
 	}
 	least := w.ScaleColumns(noise, margins)
 	least.Add(least, corrected)

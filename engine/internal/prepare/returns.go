@@ -29,6 +29,19 @@ func FindExtremes(returns *panel.Panel, periods []panel.Period) Extremes {
 	return e
 }
 
+// ExtremesAmong picks the suspect returns from the large ones.
+func ExtremesAmong(large []panel.Observation) Extremes {
+	var suspect []panel.Observation
+	for _, o := range large {
+		if o.Value < LowestReturn || o.Value > HighestReturn {
+			suspect = append(suspect, o)
+		}
+	}
+	var e Extremes
+	e.Add(suspect...)
+	return e
+}
+
 // Add records returns that are outside the bounds.
 func (e *Extremes) Add(found ...panel.Observation) { e.Merge(Extremes{len(found), found}) }
 

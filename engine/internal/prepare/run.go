@@ -82,6 +82,9 @@ func (r *Run) Again(tasks int) *Run {
 	return &Run{Backend: r.Backend, Workers: r.Workers, report: r.report, total: int64(tasks)}
 }
 
+// Silent returns a new run with the same options that reports no progress.
+func (r *Run) Silent() *Run { return &Run{Backend: r.Backend, Workers: r.Workers} }
+
 // Warnings returns the backend's warning, if it has one.
 func (r *Run) Warnings() []string { return BackendWarnings(r.Backend) }
 

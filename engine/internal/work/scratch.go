@@ -171,6 +171,13 @@ func (w *Scratch) Mul(a, b mat.Matrix) *mat.Dense {
 	return product
 }
 
+// MulAligned is Mul for a b from AlignedZeros. It multiplies the padding too, which is faster than stopping short of it.
+func (w *Scratch) MulAligned(a, b *mat.Dense) *mat.Dense {
+	raw := b.RawMatrix()
+	product := w.Mul(a, w.Wrap(raw.Data[:raw.Rows*raw.Stride], raw.Rows, raw.Stride, raw.Stride))
+	return w.View(product, 0, 0, a.RawMatrix().Rows, raw.Cols)
+}
+
 // AddMul adds a b to the block of dst with its corner at (top, left).
 func (w *Scratch) AddMul(dst *mat.Dense, top, left int, a, b *mat.Dense) {
 	w.Check(w.Backend.AddMul(w.View(dst, top, left, a.RawMatrix().Rows, b.RawMatrix().Cols), a, b))

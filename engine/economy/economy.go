@@ -3,7 +3,8 @@
 // Excess returns follow an exact factor model, R = β'f + e, with normal factors
 // whose prices of risk may move with persistent states. Stocks enter, exit and miss
 // returns independently of those returns, in numbers like CRSP's. The same
-// [Config] gives the same market on any number of threads.
+// [Config] gives the same market on any number of threads. [Rough] is a second
+// market, whose returns are as far from normal as those of real stocks.
 package economy
 
 import (

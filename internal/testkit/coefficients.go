@@ -1,6 +1,10 @@
 package testkit
 
-import "github.com/apm/apm/engine"
+import (
+	"math"
+
+	"github.com/apm/apm/engine"
+)
 
 // Estimates returns the estimates of some coefficients.
 func Estimates(coefficients []engine.Coefficient) (values []float64) {
@@ -16,4 +20,12 @@ func SEs(coefficients []engine.Coefficient) (values []float64) {
 		values = append(values, c.SE)
 	}
 	return values
+}
+
+// GreatestMove returns the largest difference between two fits' coefficients, in the smaller of their standard errors.
+func GreatestMove(a, b []engine.Coefficient) (move float64) {
+	for j, c := range a {
+		move = max(move, math.Abs(c.Estimate-b[j].Estimate)/min(c.SE, b[j].SE))
+	}
+	return move
 }

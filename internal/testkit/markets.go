@@ -1,14 +1,17 @@
 package testkit
 
 import (
+	"math"
+	"math/bits"
 	"os"
 	"testing"
 
 	"github.com/apm/apm/engine/economy"
 	"github.com/apm/apm/internal/parallel"
+	"github.com/apm/apm/panel"
 )
 
-// Long skips one of the longest studies, which would take CI past ten minutes, unless APM_LONG is set.
+// Long skips one of the longest studies, unless APM_LONG is set.
 func Long(t *testing.T) {
 	if os.Getenv("APM_LONG") == "" {
 		t.Skip("a long study: set APM_LONG=1")
@@ -29,4 +32,30 @@ func Replicate(t *testing.T, c economy.Config, replications int, each func(r int
 		}
 		return each(r, market)
 	}))
+}
+
+// Sign is Walsh's function: over any 2ⁿ stocks in a row, from a multiple of that, the signs of each period below 2ⁿ - 1
+// sum to zero, and so do their products with another period's. Sums over such stocks are exact expectations.
+func Sign(stock, period int) float64 {
+	return float64(1 - 2*(bits.OnesCount(uint(stock&(period+1)))%2))
+}
+
+// Sizes returns made-up market values for some returns, with a few missing.
+func Sizes(t testing.TB, returns *panel.Panel) *panel.Panel {
+	return Edit(t, returns, func(i, at int, _ float64) float64 {
+		if (3*i+at)%41 == 0 {
+			return math.NaN()
+		}
+		return math.Exp(math.Sin(float64(i*i)) + math.Cos(float64(i+at)/7) + float64(at)/50)
+	})
+}
+
+// Replace returns a copy of a panel with other values at some places, each a series and a position.
+func Replace(t testing.TB, p *panel.Panel, values map[[2]int]float64) *panel.Panel {
+	return Edit(t, p, func(i, at int, x float64) float64 {
+		if value, replaced := values[[2]int{i, at}]; replaced {
+			return value
+		}
+		return x
+	})
 }

@@ -4,8 +4,8 @@
 //
 // On a balanced panel the estimators are the paper's. OLS and WLS also take
 // single stocks, far more than there are periods and each with its own sample:
-// every period then has its own regression, corrected for the noise in the betas
-// as in Shanken (1992), and memory is linear in the number of stocks.
+// the periods' equations are then summed, corrected for the noise in the betas
+// whatever the variances of the returns, and solved once, in memory linear in the number of stocks.
 //
 // No function modifies its inputs, and a Fit shares no memory with them.
 package twopass

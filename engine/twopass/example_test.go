@@ -24,6 +24,6 @@ func ExampleEstimate() {
 		fmt.Printf("%s %.4f (Shanken %.4f, Newey-West %.4f)\n", c.Name, c.Estimate, c.SE, c.SEBy[twopass.NeweyWest])
 	}
 	// Output:
-	// Mkt-RF 0.0056 (Shanken 0.0013, Newey-West 0.0014)
-	// SMB -0.0002 (Shanken 0.0009, Newey-West 0.0009)
+	// Mkt-RF 0.0054 (Shanken 0.0013, Newey-West 0.0013)
+	// SMB -0.0001 (Shanken 0.0009, Newey-West 0.0009)
 }

@@ -2,6 +2,8 @@ package twopass
 
 import (
 	"cmp"
+	"context"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -11,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/work"
 )
@@ -30,6 +33,13 @@ type estimate struct {
 	assets    []fitted
 	firstPass func(theta []float64, asset int)
 
+	// share is how much of the correction was made. The pooled equations have weights, and Γ with none of it.
+	share       float64
+	weights     engine.Weights
+	uncorrected []float64
+	// withoutSuspects, if set, returns Γ without the largest returns, or nil.
+	withoutSuspects func() []float64
+
 	corrected, truncated bool
 	use                  Use
 	warnings             []string
@@ -42,6 +52,10 @@ type fitted struct {
 }
 
 func (m *model) title() string { return "model " + strings.Join(m.factors, ",") }
+
+func (m *model) fitTitle(method Method) string {
+	return strings.ToUpper(method.String()) + " of " + m.title()
+}
 
 // embed returns the identity, with a matrix in the place of the premia.
 func (m *model) embed(block *mat.Dense) *mat.Dense {
@@ -100,12 +114,13 @@ func (m *model) covariances(e *estimate, lags int) map[string]*mat.Dense {
 	return all
 }
 
-func (m *model) label(e *estimate, method Method, d *diagnosis) (*Fit, error) {
+func (m *model) label(ctx context.Context, e *estimate, method Method, d *diagnosis) (*Fit, error) {
 	fit := &Fit{
 		Model: slices.Clone(m.factors), Method: method, UnivariateBetas: m.UnivariateBetas, BiasCorrected: e.corrected, Truncated: e.truncated,
 		RiskFree: m.RiskFree, GMMLags: m.gmmLags(), Untested: d.untested, OLSR2: d.olsR2, GLSR2: d.glsR2, HJDistance: d.hj,
 		Sample: m.Described, Use: e.use, Assets: m.labelAssets(e),
 	}
+	m.labelCorrection(fit, e)
 	fit.Lags, fit.LagRule = infer.ChooseLags(m.Lags, len(m.Periods))
 	m.labelSeries(fit, e)
 	if err := m.labelCoefficients(fit, e); err != nil {
@@ -118,12 +133,28 @@ func (m *model) label(e *estimate, method Method, d *diagnosis) (*Fit, error) {
 		if test, err := m.meansTest(e, whiteMeans); test.Name != "" {
 			own.add(test, err)
 		}
+		fit.Influences = m.influences(ctx, e, fit)
+		own.warnings = append(own.warnings, infer.InfluenceWarnings(m.fitTitle(method), fit.Influences)...)
+	}
+	if m.Weights != e.weights {
+		own.warnings = append(own.warnings, fmt.Sprintf("%v weights are for OLS and WLS: the other methods have their own", m.Weights))
 	}
 	if m.correct && !e.corrected {
 		own.warnings = append(own.warnings, "the correction for noisy betas is for OLS and WLS: ML is its counterpart for GLS")
 	}
 	fit.Tests, fit.Warnings = slices.Concat(own.tests, d.tests), slices.Concat(m.warnings, m.nearlyAlike, e.warnings, own.warnings, d.warnings)
-	return fit, m.w.Err
+	return fit, cmp.Or(m.w.Err, ctx.Err())
+}
+
+func (m *model) labelCorrection(fit *Fit, e *estimate) {
+	fit.Weights = e.weights
+	if !e.corrected {
+		return
+	}
+	fit.Correction, fit.CorrectionShare = m.Correction, e.share
+	if e.uncorrected != nil {
+		fit.Uncorrected = work.Apply(m.embed(m.toUnits), e.uncorrected)
+	}
 }
 
 func (m *model) labelCoefficients(fit *Fit, e *estimate) error {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/internal/enum"
 	"github.com/apm/apm/panel"
 )
@@ -64,11 +65,17 @@ type Options struct {
 	// Lags is that of Newey and West's weights. By default the standard errors
 	// take floor(4 (T/100)^(2/9)), and the N x N matrices of GMM none.
 	Lags *int
-	// SkipTests leaves out the tests and the measures of fit, which cost far more than OLS or WLS on many assets.
+	// SkipTests leaves out the tests and the measures of fit and of influence, which can cost more than OLS or WLS.
 	SkipTests bool
 
 	// BiasCorrection removes the effect of noise in the betas from OLS and WLS. By default it is on for unbalanced panels.
 	BiasCorrection *bool
+	// Correction is the kind of that correction, where it is on.
+	Correction engine.Correction
+	// Weights are for OLS and WLS. WLS has precision weights of its own, which size weights multiply.
+	Weights engine.Weights
+	// Sizes has each asset's market value at the end of each period, for size weights.
+	Sizes *panel.Panel
 	// MinObs is the number of returns that an asset needs. Zero means [DefaultMinObs], or half the periods if that is less.
 	MinObs int
 	// MinAssets is the number of assets that a period needs. Zero means twice the
@@ -96,7 +103,7 @@ func (o Options) check(models [][]string, methods []Method) error {
 	case o.MinObs < 0 || o.MinAssets < 0 || o.Lags != nil && *o.Lags < 0:
 		problem = "the lags and the least numbers of returns and assets cannot be negative"
 	default:
-		return nil
+		return prepare.CheckWeights(o.Weights, o.Sizes, o.Correction)
 	}
 	return fmt.Errorf("%w: %s", engine.ErrOptions, problem)
 }

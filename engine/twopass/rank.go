@@ -82,7 +82,10 @@ func (m *model) robustRankTest(ctx context.Context, d *diagnosis) error {
 		d.add(engine.Test{Name: "rank"}, err)
 		return ctx.Err()
 	}
-	effects := m.betaEffects(own, chosen, scales, v)
+	effects, err := m.betaEffects(ctx, own, chosen, scales, v)
+	if err != nil {
+		return err
+	}
 	if len(known) > 0 {
 		c := work.Pick(x, work.Count(len(chosen)), known)
 		slopes, _ := w.Solve(w.Mul(c.T(), c), w.Mul(c.T(), effects)) // as in partial, which succeeded
@@ -95,11 +98,12 @@ func (m *model) robustRankTest(ctx context.Context, d *diagnosis) error {
 }
 
 // betaEffects returns each period's effect on each asset's scaled beta along v.
-func (m *model) betaEffects(own regressions, chosen []int, scales, v []float64) *mat.Dense {
-	w, n, p := work.New(m.w.Backend), len(m.Periods), 1+m.k
+func (m *model) betaEffects(ctx context.Context, own regressions, chosen []int, scales, v []float64) (*mat.Dense, error) {
+	n, p := len(m.Periods), 1+m.k
 	effects := mat.NewDense(len(chosen), n, bigmem.Floats(len(chosen)*n))
-	for c, i := range chosen {
+	return effects, m.run.Silent().Each(ctx, len(chosen), func(w *work.Scratch, c int) error {
 		w.Reset()
+		i := chosen[c]
 		r, _ := own.at(c)
 		a, row := m.Assets[i], effects.RawRowView(c)
 		z := w.View(m.z, 0, a.Start, p, a.End-a.Start)
@@ -111,9 +115,8 @@ func (m *model) betaEffects(own regressions, chosen []int, scales, v []float64) 
 		for t, gain := range w.Mul(w.Row(v), w.Rows(gains, 1, m.k)).RawRowView(0) {
 			row[a.Start+t] = scales[c] * gain * e[t] / math.Sqrt(max(1-leverages[t], 1e-3))
 		}
-	}
-	m.w.Check(w.Err)
-	return effects
+		return nil
+	})
 }
 
 // matchChiSquared tests a sum of squares whose terms are the row sums of effects, taking the periods to be uncorrelated.

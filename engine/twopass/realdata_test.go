@@ -94,12 +94,12 @@ func TestFilesAsDownloaded(t *testing.T) {
 
 func TestRealStocksFollowTheFormulas(t *testing.T) {
 	market := realdata.Load(t, "stocks/nyse_amex_1963_1993.csv.gz", french)
-	// The plain version wants the factors on the calendar of the returns, and is slow: it gets every eighth stock.
+	// The plain version wants the factors on the calendar of the returns, and is slow: it gets every 24th stock.
 	periods, names := market.Returns.Periods(), []string{"Mkt-RF", "SMB", "RF"}
 	values := mat.NewDense(len(periods), len(names), nil)
 	testkit.Must(t, market.Factors.Fill(values, periods, names))
 	var some []panel.Series
-	for i := 0; i < market.Returns.Len(); i += 8 {
+	for i := 0; i < market.Returns.Len(); i += 24 {
 		some = append(some, market.Returns.Series(i))
 	}
 	var errs [2]error
@@ -107,4 +107,25 @@ func TestRealStocksFollowTheFormulas(t *testing.T) {
 	market.Returns, errs[1] = panel.New(periods, some)
 	testkit.Must(t, errors.Join(errs[:]...))
 	checkStocks(t, market, twopass.Options{Method: twopass.WLS, MinObs: 60, BiasCorrection: new(true)})
+	checkPooled(t, market, twopass.Options{Method: twopass.WLS, MinObs: 60, BiasCorrection: new(true)})
+}
+
+func TestDirtyStocksAgreeWithNumPy(t *testing.T) {
+	const file = "stocks/us_1988_2017.csv.gz"
+	market, model := realdata.LoadScreened(t, file, french), []string{"Mkt-RF", "SMB", "HML"}
+	var jobs []map[string]any
+	for _, weighted := range []bool{false, true} {
+		jobs = append(jobs, map[string]any{
+			"command": "robust", "family": "twopass", "returns": testkit.Data(t, file), "factors": testkit.Data(t, french),
+			"model": model, "weighted": weighted,
+		})
+	}
+	var results []struct{ Estimate []float64 }
+	testkit.Baseline(t, jobs, &results)
+	testkit.EachBackend(t, func(t *testing.T, backend blas.Backend) {
+		for i, weights := range []engine.Weights{engine.EqualWeights, engine.PrecisionWeights} {
+			fit := estimate(t, market, twopass.Options{Model: model, Weights: weights, Engine: engine.Options{Backend: backend}})
+			testkit.Close(t, "estimates", testkit.Estimates(fit.Coefficients), results[i].Estimate, 1e-8)
+		}
+	})
 }

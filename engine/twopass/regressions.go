@@ -62,7 +62,7 @@ func (m *model) regress(w *work.Scratch, rows *mat.Dense, squares runningSums, a
 	for c := range n {
 		a, row := m.Assets[asset(c)], rows.RawRowView(c)
 		y := room[:a.End-a.Start]
-		if len(a.Spells) > 1 {
+		if a.Count < len(y) {
 			clear(y)
 		}
 		m.Fill(y, asset(c), a.Start)

@@ -19,6 +19,8 @@ type sample struct {
 	run      *prepare.Run
 	models   [][]string
 	correct  bool
+	sizes    *prepare.Sizes // nil without size weights
+	suspects prepare.Suspects
 	use      Use
 	warnings []string
 }
@@ -47,7 +49,25 @@ func newSample(returns, factors *panel.Panel, models [][]string, opts Options) (
 	if s.Lags != nil && *s.Lags >= len(s.Periods) {
 		return nil, fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, *s.Lags, len(s.Periods))
 	}
-	return s, s.selectAssets()
+	if err := s.selectAssets(); err != nil {
+		return nil, err
+	}
+	if !s.SkipTests {
+		s.suspects = s.FindSuspects()
+	}
+	return s, s.matchSizes()
+}
+
+func (s *sample) matchSizes() (err error) {
+	if s.Weights != engine.SizeWeights {
+		return nil
+	}
+	if s.sizes, err = prepare.MatchSizes(s.Returns, s.Sizes); err != nil {
+		return err
+	}
+	s.use.NoSize = s.CountUnsized(s.sizes)
+	s.warnings = append(s.warnings, prepare.UnsizedWarnings(s.use.NoSize)...)
+	return nil
 }
 
 // resolveNames spells the models as the factors do, and returns every series that the sample needs.
@@ -95,16 +115,25 @@ func (s *sample) selectAssets() error {
 
 // byPeriod reports whether a method runs as for single stocks, and not by the paper's formulas.
 func (s *sample) byPeriod(method Method) bool {
-	return !method.needsCovariance() && (!s.Balanced || s.correct || len(s.moving) > 0)
+	return !method.needsCovariance() && (!s.Balanced || s.correct || len(s.moving) > 0 || s.pools())
+}
+
+// pools reports whether OLS and WLS solve the sum of the periods' equations, and not each period's.
+func (s *sample) pools() bool {
+	return s.correct && s.Correction == engine.LeaveOut || s.Weights != engine.EqualWeights
 }
 
 // work bounds the tasks of one model, for reports of progress.
 func (s *sample) work(methods []Method) int {
 	tasks := s.Tasks() * int(work.Indicator(s.Balanced)+work.Indicator(s.byPeriod(OLS)))
-	if s.byPeriod(OLS) {
-		tasks += (2*s.sumTasks() + 1) * int(1+work.Indicator(slices.Contains(methods, WLS)))
+	if !s.byPeriod(OLS) {
+		return tasks
 	}
-	return tasks
+	each := 2*s.sumTasks() + 1
+	if s.pools() {
+		each += s.Tasks()
+	}
+	return tasks + each*int(1+work.Indicator(slices.Contains(methods, WLS)))
 }
 
 // completeStretch returns the longest run of periods in which every asset has a return.

@@ -64,20 +64,28 @@ func (c *crossSection) score(ctx context.Context, e *estimate) error {
 	}
 	withErrors := w.Rows(sums, 2*q, q)
 	withErrors.Add(withErrors, e.scores)
-	e.shanken, e.misspecified, e.assets = w.Mul(e.scores, e.scores.T()), w.Mul(withErrors, withErrors.T()), s.assets
+	e.shanken, e.misspecified = w.Mul(e.scores, e.scores.T()), w.Mul(withErrors, withErrors.T())
+	e.setAssets(s.assets, s.unexplained)
+	return w.Err
+}
+
+// setAssets also finds the R², given each asset's mean return less that of the market over the same periods.
+func (e *estimate) setAssets(assets []fitted, unexplained []float64) {
 	residual, total := 0.0, 0.0
-	for i, a := range s.assets {
+	for i, a := range assets {
 		residual += float64(a.count) * a.err * a.err
-		total += float64(a.count) * s.unexplained[i] * s.unexplained[i]
+		total += float64(a.count) * unexplained[i] * unexplained[i]
 		e.use.Assets += min(a.count, 1)
 	}
-	e.r2 = rSquared(residual, total)
-	return w.Err
+	e.assets, e.r2 = assets, rSquared(residual, total)
 }
 
 // add adds an asset to Σ w x e, to the effect of its betas, and to that of its pricing error.
 func (s *scorer) add(w *work.Scratch, sums *mat.Dense, i int, r regression) {
 	m, q, p, weight := s.member(w, i, r), len(s.names), 1+s.k, s.weight(r)
+	if len(m.priced) == 0 { // as when its one priced return is a suspect
+		return
+	}
 	life := s.sums.over(w.Take(s.table.RawMatrix().Cols), m.priced)
 	if !s.price(&m, i, life[q*s.block:]) {
 		return

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -20,7 +19,8 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// stocks has OLS and WLS for any panel. Each period has its own regression,
+// stocks has OLS and WLS for any panel. The leave-out correction and weights take the pooled equations.
+// Otherwise each period has its own regression,
 //
 //	Γ_t = H_t⁻¹ Σ_i w_i (x_i R_it - s_i² [M_i z_t]_β),   H_t = Σ_i w_i (x_i x_i' - s_i² [M_i]_ββ),   M = (Z'Z)⁻¹
 //
@@ -48,9 +48,13 @@ func (s *stocks) estimate(ctx context.Context, method Method) (e *estimate, err 
 		}
 	}
 	c := &crossSection{stocks: s, method: method}
-	e = &estimate{use: s.use, corrected: s.correct, firstPass: func(theta []float64, i int) { copy(theta, s.own.rows.RawRowView(i)) }}
+	e = &estimate{use: s.use, corrected: s.correct, share: 1}
+	e.firstPass = func(theta []float64, i int) { copy(theta, s.own.rows.RawRowView(i)) }
 	if err := c.checkAssets(e); err != nil {
 		return nil, err
+	}
+	if s.pools() {
+		return e, c.solvePooled(ctx, e)
 	}
 	if err := c.solve(ctx, e); err != nil {
 		return nil, err
@@ -61,13 +65,13 @@ func (s *stocks) estimate(ctx context.Context, method Method) (e *estimate, err 
 }
 
 func (c *crossSection) checkAssets(e *estimate) error {
-	if c.method == WLS && c.correct && c.MinObs < c.k+4 {
+	if c.method == WLS && c.correct && !c.pools() && c.MinObs < c.k+4 {
 		return fmt.Errorf("%w: corrected WLS needs %d returns of each asset, and %d are asked for", engine.ErrOptions, c.k+4, c.MinObs)
 	}
 	for i := range c.Assets {
 		if r, ok := c.own.at(i); !ok {
 			e.use.Collinear++
-		} else if r.variance == 0 && c.method == WLS {
+		} else if r.variance == 0 && c.method == WLS && !c.pools() {
 			return c.noWeight(i)
 		}
 	}
@@ -100,7 +104,8 @@ func (s *sample) sumTasks() int { return min(12, s.Tasks()) }
 
 // sumByPeriod adds up what each asset with betas adds to a matrix with a column for each period. Another job may run beside it.
 func (c *crossSection) sumByPeriod(ctx context.Context, rows int, beside func(), add func(w *work.Scratch, sums *mat.Dense, i int, r regression)) (*mat.Dense, error) {
-	tasks, n, extra := c.sumTasks(), len(c.Periods), int(work.Indicator(beside != nil))
+	tasks, extra := c.sumTasks(), int(work.Indicator(beside != nil))
+	n := len(c.Periods) + work.Padded(1) // with room for a life in whole vectors
 	room := bigmem.Floats(tasks * rows * n)
 	err := c.run.Each(ctx, extra+tasks, func(w *work.Scratch, task int) error {
 		if task -= extra; task < 0 {
@@ -120,7 +125,7 @@ func (c *crossSection) sumByPeriod(ctx context.Context, rows int, beside func(),
 	for task := 1; task < tasks; task++ {
 		floats.Add(room[:rows*n], room[task*rows*n:][:rows*n])
 	}
-	return mat.NewDense(rows, n, room[:rows*n]), err
+	return c.w.Wrap(room, rows, len(c.Periods), n), err
 }
 
 // A member is an asset as the cross-sections see it, over its life.
@@ -263,8 +268,9 @@ func (c *crossSection) skipPeriods(e *estimate, counts []float64, distinct, solv
 			prepare.Plural(len(thin), "period is", "periods are"), e.use.MinAssets, prepare.Stretches(thin, c.Periods)))
 	}
 	if len(singular) > 0 {
-		e.warnings = append(e.warnings, fmt.Sprintf("%s of %s skips %s whose regressors are collinear, or within their noise of it, as outliers and useless factors make them: %s",
-			strings.ToUpper(c.method.String()), c.title(), prepare.Plural(len(singular), "period", "periods"), prepare.Stretches(singular, c.Periods)))
+		e.warnings = append(e.warnings, fmt.Sprintf("%s skips %s whose regressors are collinear, "+
+			"or within their noise of it, as outliers and useless factors make them: %s",
+			c.fitTitle(c.method), prepare.Plural(len(singular), "period", "periods"), prepare.Stretches(singular, c.Periods)))
 	}
 	return nil
 }

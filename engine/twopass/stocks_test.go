@@ -63,8 +63,9 @@ func newPlainStock(market *economy.Market, opts twopass.Options, i int, choose *
 	return s
 }
 
-// checkStocks repeats the manual's formulas, stock by stock and period by period.
+// checkStocks repeats the manual's formulas for each period's own regression, stock by stock and period by period.
 func checkStocks(t *testing.T, market *economy.Market, opts twopass.Options) {
+	opts.Correction = engine.Homoskedastic
 	fit, periods := estimate(t, market, opts), market.Returns.Periods()
 	q, k, used := len(fit.Coefficients), len(fit.Model), float64(len(fit.Periods))
 	choose := Build(q, k, func(i, j int) float64 { return Indicator(i == 1+j) })
@@ -152,7 +153,7 @@ func TestTheCorrectionIsShankensOnABalancedPanel(t *testing.T) {
 	market := awkward(t, c)
 	p := newPaper(market, twopass.Options{})
 	noise := Scale(p.sigma.Trace()/float64(p.t-p.k-1), Mul(p.choose, Inv(p.sigmaF), p.choose.T()))
-	fit := estimate(t, market, twopass.Options{BiasCorrection: new(true)})
+	fit := estimate(t, market, twopass.Options{BiasCorrection: new(true), Correction: engine.Homoskedastic})
 	testkit.Close(t, "Γ", testkit.Estimates(fit.Coefficients), Flat(Mul(Inv(Sub(Mul(p.x.T(), p.x), noise)), p.x.T(), p.mean)), 1e-9)
 	if !fit.BiasCorrected || estimate(t, market, twopass.Options{}).BiasCorrected {
 		t.Error("the correction should run on a balanced panel only when it is asked for")

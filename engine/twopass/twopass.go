@@ -25,6 +25,13 @@ type Fit struct {
 	UnivariateBetas bool
 	// BiasCorrected says that the correction for noisy betas ran, and Truncated that TruncatedML gave way to GLS.
 	BiasCorrected, Truncated bool
+	// Correction is its kind, if it ran. CorrectionShare is 1, or less where it was scaled back, or 0 if it did not run.
+	Correction      engine.Correction
+	CorrectionShare float64
+	// Uncorrected solves the same equations with none of it. It is nil if each period had its own regression.
+	Uncorrected []float64
+	// Weights are those that the options asked for, if the method takes them.
+	Weights engine.Weights
 	// RiskFree names the series that was subtracted from the returns, if any was.
 	RiskFree string
 
@@ -59,13 +66,16 @@ type Fit struct {
 	// Assets are those that entered the estimate.
 	Assets []Asset
 	// Premia has the regression of each of Periods in a column, and a row for each
-	// coefficient (equation 3). It is nil for ML and GMM. Skipped periods are in neither.
+	// coefficient (equation 3). It is nil for ML and GMM. Skipped periods are in neither. With the leave-out
+	// correction or weights it has one step from the estimate towards each regression. Its mean is the estimate.
 	Premia  *mat.Dense
 	Periods []panel.Period
 
 	// Sample describes the returns, and Use how many of them entered the estimate.
 	Sample panel.Sample
 	Use    Use
+	// Influences has the few returns, and the one period, that carry much of the estimate, if any do.
+	Influences []engine.Influence
 	// Warnings say why the estimate may mislead.
 	Warnings []string
 }
@@ -93,9 +103,10 @@ type Use struct {
 	ShortLives, MinObs int
 	// Collinear counts the assets that have no betas, because the factors are collinear over their lives.
 	Collinear int
-	// NoCharacteristic counts the returns for which a characteristic is missing.
-	NoCharacteristic int
-	// SkippedPeriods have fewer than MinAssets assets, or betas that do not determine a regression.
+	// NoCharacteristic counts the returns for which a characteristic is missing, and NoSize those with no size weight.
+	NoCharacteristic, NoSize int
+	// SkippedPeriods have fewer than MinAssets assets. Where each period has its own regression,
+	// so are those whose betas do not determine one.
 	MinAssets      int
 	SkippedPeriods []panel.Period
 }
@@ -169,7 +180,7 @@ func (s *sample) fitModel(ctx context.Context, factors *panel.Panel, names []str
 	}
 	fits := make([]*Fit, len(methods))
 	for i, e := range estimates {
-		if fits[i], err = m.label(e, methods[i], d); err != nil {
+		if fits[i], err = m.label(ctx, e, methods[i], d); err != nil {
 			return nil, err
 		}
 	}

@@ -229,7 +229,7 @@ func TestBadInput(t *testing.T) {
 		"80 lags":                           {good, twopass.Options{Lags: new(80)}, engine.ErrOptions},
 		"must be from 4 to the 80":          {good, twopass.Options{MinObs: 3}, engine.ErrOptions},
 		"must be from 3 to the 12":          {good, twopass.Options{MinAssets: 13}, engine.ErrOptions},
-		"corrected WLS needs 6":             {good, twopass.Options{Method: twopass.WLS, MinObs: 5, BiasCorrection: new(true)}, engine.ErrOptions},
+		"corrected WLS needs 6":             {good, twopass.Options{Method: twopass.WLS, MinObs: 5, BiasCorrection: new(true), Correction: engine.Homoskedastic}, engine.ErrOptions},
 		"the model needs 4":                 {good, twopass.Options{To: panel.Month(1926, 3)}, engine.ErrTooFewObservations},
 		"3 coefficients need as many":       {simulate(t, portfolios(1, 2, 80, 2)), twopass.Options{}, engine.ErrTooFewObservations},
 		"either by asset or by period":      {good, with(panel.Characteristic{Name: "x"}), engine.ErrOptions},
@@ -239,7 +239,7 @@ func TestBadInput(t *testing.T) {
 		"size do not vary enough":           {good, with(flat), engine.ErrNotIdentified},
 		"a characteristic is infinite":      {good, with(infinite), engine.ErrNotIdentified},
 		"10004 exactly, so WLS":             {factor, twopass.Options{Method: twopass.WLS}, engine.ErrNotIdentified},
-		"an infinite weight":                {factor, twopass.Options{Method: twopass.WLS, BiasCorrection: new(true)}, engine.ErrNotIdentified},
+		"an infinite weight":                {factor, twopass.Options{Method: twopass.WLS, BiasCorrection: new(true), Correction: engine.Homoskedastic}, engine.ErrNotIdentified},
 		"fit the returns of 10004 exactly;": {factor, twopass.Options{Method: twopass.ML}, twopass.ErrNoCovariance},
 		"an asset is repeated":              {replace(good.Returns.Series(0).At), twopass.Options{Method: twopass.GLS}, twopass.ErrNoCovariance},
 		"too large to square":               {huge, twopass.Options{}, engine.ErrNotIdentified},
@@ -271,11 +271,13 @@ func TestAnyPanelGivesNumbersOrAnError(t *testing.T) {
 		fit, err := twopass.Estimate(t.Context(), market.Returns, market.Factors, twopass.Options{
 			Method: rapid.SampledFrom(allMethods).Draw(r, "method"), NoZeroBeta: rapid.Bool().Draw(r, "no constant"),
 			MinObs: rapid.SampledFrom([]int{0, 4, 6}).Draw(r, "least"), BiasCorrection: rapid.Ptr(rapid.Bool(), true).Draw(r, "correct"),
+			Weights: engine.Weights(rapid.IntRange(0, 2).Draw(r, "weights")), Sizes: testkit.Sizes(t, market.Returns),
+			Correction: engine.Correction(rapid.IntRange(0, 1).Draw(r, "correction")),
 		})
 		if err != nil {
 			return
 		}
-		if _, err := json.Marshal([]any{fit.Coefficients, fit.Tests, fit.Assets, testkit.Estimates(fit.Coefficients)}); err != nil {
+		if _, err := json.Marshal([]any{fit.Coefficients, fit.Tests, fit.Assets, fit.Influences, fit.Uncorrected, testkit.Estimates(fit.Coefficients)}); err != nil {
 			r.Fatalf("%v in %+v", err, fit)
 		}
 	})

@@ -60,10 +60,20 @@ func (a adjusted) addJensen(w *work.Scratch, i int, r *regression, b *assetBetas
 	floats.AddScaled(squares, -floats.Sum(squares)/count, r.Seen)
 	forecasters := work.Scaled(0.5/count, w.Column(work.Apply(w.View(a.states.lags, 0, r.Start, rows, len(r.Y)), r.Seen)))
 	b.jensen = w.Mul(w.KronColumns(forecasters, w.Column(r.beta())), w.Row(squares))
-	if b.noiseY != nil { // the term shares the betas' error, by s²β/n
-		variance := floats.Dot(r.residuals, r.residuals) / (count - float64(len(r.coefficients)))
-		w.AddMul(b.noiseY, 0, 0, w.Column(r.beta()), w.Row(floats.ScaleTo(w.Take(len(r.Y)), variance/count, r.Seen)))
+	if b.noiseY != nil {
+		w.AddMul(b.noiseY, 0, 0, w.Column(a.sharedWithJensen(w, r, b, count)), w.Row(r.Seen))
 	}
+}
+
+// sharedWithJensen returns the covariance of the betas with the term: s²β/n, or with a variance for each return Σ v g β'u/n.
+func (a adjusted) sharedWithJensen(w *work.Scratch, r *regression, b *assetBetas, count float64) []float64 {
+	if a.Correction == engine.LeaveOut {
+		shared := work.Apply(b.noiseY, centred(w, r, w.Zeros(len(r.Y)), 1, a.states.shocks))
+		floats.Scale(1/count, shared)
+		return shared
+	}
+	variance := floats.Dot(r.residuals, r.residuals) / (count - float64(len(r.coefficients)))
+	return floats.ScaleTo(w.Take(len(a.risk)), variance/count, r.beta())
 }
 
 // weigh is Appendix A.1.

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/engine/internal/work"
 )
@@ -16,10 +17,20 @@ import (
 // constantBetas regresses each asset's returns on z = (1, lags, û) over its life (step 2 of Appendix A.1).
 type constantBetas struct {
 	*sample
-	z, byPeriod *mat.Dense // and its transpose
-	correct     bool
+	z, byPeriod             *mat.Dense        // and its transpose, in whole vectors
+	squares                 prepare.SpellSums // of zz'
+	correct, needsLeverages bool
 	// payoffs, if set, is ΛF̃ + û, and the betas are those on it (Remark 1).
 	payoffs *mat.Dense
+}
+
+func newConstantBetas(s *sample, z *mat.Dense) *constantBetas {
+	p, n := z.Dims()
+	c := &constantBetas{sample: s, z: z, byPeriod: mat.NewDense(n, work.Padded(p), nil), correct: s.correct}
+	c.byPeriod.Copy(z.T())
+	c.squares = prepare.NewSpellSums(mat.DenseCopyOf(work.New(s.run.Backend).Squares(z).T()))
+	c.needsLeverages = s.leavesOut() || s.weighsByPrecision()
+	return c
 }
 
 // fitConstant is Appendix A.1.
@@ -38,11 +49,11 @@ func (m *model) fitConstant(ctx context.Context, fit *Fit) (err error) {
 func (m *model) fitRegressions(ctx context.Context, fit *Fit) error {
 	// Over the whole sample û is orthogonal to every lag. Over part of it, the other lags must be held fixed too.
 	lags := 1 + len(m.names)
-	if m.Balanced && (!m.correct || m.Method == QMLE) {
+	if m.Balanced && (!m.correct || m.Method == QMLE) && !m.hasWeights() {
 		lags = m.pricingRows()
 	}
-	source := &constantBetas{sample: m.sample, z: m.states.regressors(m.states.lags, lags), correct: m.correct}
-	source.byPeriod, m.betas = mat.DenseCopyOf(source.z.T()), source
+	source := newConstantBetas(m.sample, m.states.regressors(m.states.lags, lags))
+	m.betas = source
 	var joint *mat.Dense
 	if m.Method == QMLE {
 		var err error
@@ -54,39 +65,55 @@ func (m *model) fitRegressions(ctx context.Context, fit *Fit) error {
 			source.payoffs = m.payoffs(joint)
 		}
 	}
-	s, total, err := m.crossSection(ctx, adjusted{source, m.states, nil})
-	if err == nil && m.Method == FGLS {
-		s, total, err = m.crossSection(ctx, adjusted{source, m.states, work.Sum(s.fitted(), m.states.shocks)})
-	}
+	section, err := m.crossSection(ctx, source)
 	if err != nil {
 		return err
 	}
-	total.report(fit, s.forecasters.RawRowView(0))
+	keep := slices.Repeat([]float64{1}, len(m.Periods))
+	solved, err := m.solveAssets(ctx, fit, section, 0, len(keep), func(raw *sums) (solution, error) {
+		s, total, err := m.regressionSystem(raw, keep, 0)
+		if err != nil {
+			return solution{}, err
+		}
+		if joint != nil {
+			s.prices.Zero()
+			s.prices.Copy(joint)
+		}
+		scores := s.errorScores(total.betaOther, math.Inf(1))
+		if m.LogReturns {
+			scores.Add(scores, total.jensen)
+		}
+		e, err := s.estimate(scores, s.throughVAR)
+		return solution{e, s, total, keep}, err
+	})
+	if err != nil {
+		return err
+	}
 	if joint != nil {
-		s.prices.Zero()
-		s.prices.Copy(joint)
 		source.payoffs = m.payoffs(joint)
 	}
-	scores := s.errorScores(total.betaOther, math.Inf(1))
-	if m.LogReturns {
-		scores.Add(scores, total.jensen)
-	}
-	if m.prices, err = s.estimate(scores, s.throughVAR); err != nil {
-		return err
-	}
-	if m.influences = m.newInfluences(source); m.Method == QMLE || !m.Balanced || m.correct || m.LaggedRisk {
+	m.influences = m.newInfluences(source)
+	if m.Method == QMLE || !m.Balanced || m.correct || m.LaggedRisk || m.hasWeights() {
 		return nil
 	}
-	return m.addClassical(ctx, s, total)
+	return m.addClassical(ctx, solved.system, solved.total.sums)
 }
 
-func (m *model) crossSection(ctx context.Context, source betaSource) (*system, *sums, error) {
-	total, err := m.sumAssets(ctx, source, 0, len(m.Periods))
-	if err != nil {
-		return nil, nil, err
+// crossSection returns the assets as the method weighs them. For the 2011 paper's feasible GLS that takes an OLS fit.
+func (m *model) crossSection(ctx context.Context, source *constantBetas) (betaSource, error) {
+	plain := adjusted{source, m.states, nil}
+	if m.Method != FGLS || m.hasWeights() {
+		return m.weigh(ctx, plain)
 	}
-	s, err := m.regressionSystem(work.New(m.run.Backend), total, slices.Repeat([]float64{1}, len(m.Periods)), 0)
-	return s, total, err
+	raw, err := m.sumAssets(ctx, plain, 0, len(m.Periods))
+	if err != nil {
+		return nil, err
+	}
+	s, _, err := m.regressionSystem(raw, slices.Repeat([]float64{1}, len(m.Periods)), 0)
+	if err != nil {
+		return nil, err
+	}
+	return adjusted{source, m.states, work.Sum(s.fitted(), m.states.shocks)}, nil
 }
 
 // payoffs returns λ_t + û_t, given Λ'.
@@ -102,7 +129,8 @@ type regression struct {
 	prepare.Life
 	coefficients []float64
 	residuals    []float64
-	inverse      *mat.Dense // (Z'Z)⁻¹
+	leverages    []float64  // if they are needed
+	z, inverse   *mat.Dense // the regressors, zero in the gaps, and (Z'Z)⁻¹
 	// gain is the rows of (Z'Z)⁻¹Z' for the betas, zero in the gaps.
 	gain *mat.Dense
 }
@@ -110,20 +138,16 @@ type regression struct {
 // moments returns an asset's life, its regressors with zeros in the gaps, Z'Z and Z'R.
 func (c *constantBetas) moments(w *work.Scratch, i int) (l prepare.Life, z, zz *mat.Dense, zy []float64) {
 	a, p := c.Assets[i], c.z.RawMatrix().Rows
-	l = c.Life(w, i, a.Start, a.End-a.Start)
-	z, zz, zy = w.ScaleColumns(w.View(c.z, 0, a.Start, p, len(l.Y)), l.Seen), w.ZeroMatrix(p, p), w.Take(p)
-	for from := 0; from < len(l.Seen); {
-		spell := slices.Index(l.Seen[from:], 0)
-		if spell < 0 {
-			spell = len(l.Seen) - from
-		}
-		if spell > 0 {
-			w.Check(w.Backend.Gram(zz, w.Rows(c.byPeriod, a.Start+from, spell)))
-		}
-		from += spell + 1
-	}
-	for j := range zy {
+	n := a.End - a.Start
+	l = c.Life(w, i, a.Start, n)
+	z, zz, zy = w.ScaleColumns(w.View(c.z, 0, a.Start, p, n), l.Seen), w.Matrix(p, p), w.Take(p)
+	products := c.squares.Over(w.Take(blas.Packed(p, 0)), a.Spells)
+	for j := range p {
 		zy[j] = floats.Dot(z.RawRowView(j), l.Y)
+		for k, x := range products[blas.Packed(j, 0):][:j+1] {
+			zz.Set(j, k, x)
+			zz.Set(k, j, x)
+		}
 	}
 	return l, z, zz, zy
 }
@@ -131,16 +155,28 @@ func (c *constantBetas) moments(w *work.Scratch, i int) (l prepare.Life, z, zz *
 // regress returns nil if the regressors are collinear over the asset's life.
 func (c *constantBetas) regress(w *work.Scratch, i int) *regression {
 	l, z, zz, zy := c.moments(w, i)
-	inverse, err := w.Inverse(zz)
-	if err != nil {
+	p, k := len(zy), len(c.risk)
+	inverse := w.Matrix(p, p)
+	if !work.InvertSmall(inverse, zz) {
 		return nil
 	}
-	p, k := len(zy), len(c.risk)
-	r := &regression{Life: l, inverse: inverse, coefficients: w.Take(p), residuals: w.Take(len(l.Y)), gain: w.Mul(w.Rows(inverse, p-k, k), z)}
-	copy(r.residuals, l.Y)
+	r := &regression{Life: l, z: z, inverse: inverse, coefficients: w.Take(p)}
+	// One product gives the fitted values and the gains. Only the leverages need those of the lags.
+	rows := k
+	if c.needsLeverages {
+		rows = p
+	}
+	left := w.Matrix(1+rows, p)
 	for j := range p {
 		r.coefficients[j] = floats.Dot(inverse.RawRowView(j), zy)
-		floats.AddScaled(r.residuals, -r.coefficients[j], z.RawRowView(j))
+	}
+	copy(left.RawMatrix().Data, r.coefficients)
+	copy(left.RawMatrix().Data[p:], inverse.RawMatrix().Data[(p-rows)*p:])
+	product := w.MulAligned(left, z)
+	r.residuals = floats.AddScaledTo(w.Take(len(l.Y)), l.Y, -1, product.RawRowView(0))
+	r.gain = w.Rows(product, 1+rows-k, k)
+	if c.needsLeverages {
+		r.leverages = w.Dots(w.Rows(product, 1, p), z)
 	}
 	return r
 }
@@ -175,8 +211,10 @@ func (c *constantBetas) describe(w *work.Scratch, i int, r *regression) *assetBe
 	for j, x := range beta {
 		floats.ScaleTo(b.beta.RawRowView(j), x, r.Seen)
 	}
-	if c.correct {
-		variance := floats.Dot(r.residuals, r.residuals) / float64(c.Assets[i].Count-p)
+	if c.correct && c.Correction == engine.LeaveOut {
+		c.addOwnNoise(w, b, r, i)
+	} else if c.correct {
+		variance := floats.Dot(r.residuals, r.residuals) / float64(c.Assets[i].Count-p) * c.noiseScale(i, p, float64(p))
 		b.noise, b.noiseY = w.Matrix(blas.Packed(k, 0), len(r.Y)), r.gain
 		floats.Scale(variance, r.gain.RawMatrix().Data)
 		for row := range k {

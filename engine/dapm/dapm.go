@@ -23,6 +23,11 @@ type Fit struct {
 	LogReturns bool
 	// BiasCorrected says that the correction for noisy betas ran.
 	BiasCorrected bool
+	// Correction is its kind, if it ran. CorrectionShare is 1, or less where it was scaled back, or 0 if it did not run.
+	Correction      engine.Correction
+	CorrectionShare float64
+	// Weights are those that the options asked for, if the method takes them.
+	Weights engine.Weights
 	// RiskFree names the series that was subtracted from the returns, if any was.
 	RiskFree string
 
@@ -56,6 +61,8 @@ type Fit struct {
 	// Bandwidths are those of kernel betas, and otherwise nil.
 	Bandwidths *Bandwidths
 
+	// Influences has the few returns, and the one period, that carry much of the estimate, if any do.
+	Influences []engine.Influence
 	// Warnings say why the estimate may mislead.
 	Warnings []string
 
@@ -72,9 +79,12 @@ type Use struct {
 	ShortLives, MinObs int
 	// SingularWindows counts the returns that have no beta, because the regressors around them are collinear.
 	SingularWindows int
+	// NoSize counts the returns that have no size weight.
+	NoSize int
 	// Trim is the periods left out at each end by kernel betas, and Window those at the start by rolling ones.
 	Trim, Window int
-	// SkippedPeriods are those in which rolling betas do not determine a cross-sectional regression.
+	// SkippedPeriods have fewer assets with rolling betas than there are risks. Where each period
+	// has its own regression, so are those whose betas do not determine one.
 	SkippedPeriods []panel.Period
 }
 
@@ -110,13 +120,21 @@ func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) 
 
 // passes is the most times that a fit goes over the assets.
 func (s *sample) passes() int {
+	passes := 2
 	switch {
 	case s.Betas == Rolling || s.Betas == Kernel && s.Bandwidth != 0 || s.Betas == Constant && s.Method == OLS && !s.Balanced:
-		return 1
+		passes = 1
 	case s.Method == FGLS:
-		return 3
+		passes = 3
 	}
-	return 2
+	if s.Weights == engine.PrecisionWeights {
+		passes++
+	}
+	return passes
+}
+
+func (s *sample) title() string {
+	return fmt.Sprintf("%s with %v betas", strings.ToUpper(s.Method.String()), s.Betas)
 }
 
 func (s *sample) fit(ctx context.Context) (*Fit, error) {
@@ -128,7 +146,11 @@ func (s *sample) fit(ctx context.Context) (*Fit, error) {
 		Risk: s.Risk, Forecast: s.Forecast, Betas: s.Betas, Method: s.Method, BiasCorrected: s.correct && s.Method != QMLE, LogReturns: s.LogReturns,
 		RiskFree: s.RiskFree, Periods: slices.Clone(s.Periods), Horizons: s.Horizons, Sample: s.Described, model: m,
 		Use:      Use{Balanced: s.Balanced, ShortLives: s.Described.Assets - len(s.Assets), MinObs: s.MinObs},
+		Weights:  s.Weights,
 		Warnings: slices.Clone(s.warnings),
+	}
+	if fit.BiasCorrected {
+		fit.Correction = s.Correction
 	}
 	var err error
 	if m.states, err = newDynamics(s, &fit.Warnings); err != nil {
@@ -138,6 +160,7 @@ func (s *sample) fit(ctx context.Context) (*Fit, error) {
 	if err := steps[s.Betas](ctx, fit); err != nil {
 		return nil, err
 	}
+	m.weighPeriods(fit)
 	if fit.Tests, err = m.tests(ctx, &fit.Warnings); err != nil {
 		return nil, err
 	}
@@ -156,7 +179,7 @@ func (s *sample) fit(ctx context.Context) (*Fit, error) {
 // notIdentified explains a cross-section that does not determine the prices of risk.
 func (s *sample) notIdentified(err error) error {
 	causes := []string{"the assets' betas on " + strings.Join(s.Risk, ", ") + " do not vary enough to tell the prices of risk apart"}
-	if s.correct {
+	if s.correct && !s.pools() {
 		causes[0] += " once their noise is taken out, which happens with a useless factor or with outliers; try fewer factors, cleaner returns, or no bias correction"
 	}
 	extremes := prepare.FindExtremes(s.Returns, s.Periods)

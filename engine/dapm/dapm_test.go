@@ -22,6 +22,7 @@ import (
 var estimators = map[string]dapm.Options{
 	"ols": {}, "qmle": {Method: dapm.QMLE}, "kernel": {Betas: dapm.Kernel, Ridge: new(0.0)},
 	"fh": {Betas: dapm.Rolling, MinObs: 50}, "fm": {Betas: dapm.Rolling, Method: dapm.FamaMacBeth},
+	"robust": {Betas: dapm.Kernel, CrossValidate: true, Weights: engine.PrecisionWeights, Ridge: new(0.0)},
 }
 
 func TestSameBitsOnAnyNumberOfThreads(t *testing.T) {
@@ -231,6 +232,12 @@ func TestOddPanels(t *testing.T) {
 		opts := estimators[rapid.SampledFrom([]string{"ols", "qmle", "kernel", "fh", "fm"}).Draw(r, "estimator")]
 		opts.MinObs, opts.Window, opts.Trim = rapid.IntRange(8, 20).Draw(r, "least"), rapid.IntRange(15, 30).Draw(r, "window"), new(rapid.IntRange(0, 5).Draw(r, "trim"))
 		opts.Bandwidth, opts.Horizons = rapid.SampledFrom([]float64{0, 1, 4, 30}).Draw(r, "bandwidth"), []int{2}
+		opts.Weights, opts.Sizes = engine.Weights(rapid.IntRange(0, 2).Draw(r, "weights")), testkit.Sizes(t, market.Returns)
+		opts.Correction = engine.Correction(rapid.IntRange(0, 1).Draw(r, "correction"))
+		opts.CrossValidate = opts.Bandwidth == 0 && rapid.Bool().Draw(r, "cross-validate")
+		if rapid.Bool().Draw(r, "outliers") {
+			market.Returns = testkit.Edit(t, market.Returns, func(i, at int, x float64) float64 { return x + 50*Indicator((i+at)%29 == 0) })
+		}
 		_, _ = dapm.Compare(t.Context(), market.Returns, market.Factors, options(opts))
 		fit, err := dapm.Estimate(t.Context(), market.Returns, market.Factors, options(opts))
 		if err != nil {

@@ -9,7 +9,7 @@
 // The betas B are constant, smooth in time (a Gaussian kernel), or from rolling
 // windows. Each asset's betas are estimated over its own life and reduced at
 // once to a few sums for each period, so memory does not grow with the number
-// of assets beyond the panel itself. Unbalanced panels and the correction for
+// of assets beyond the panel itself. Unbalanced panels, weights and the correction for
 // noisy betas are our extensions.
 //
 // [Estimate] gives a [Fit], which can go on to stream each asset's betas. [Compare]

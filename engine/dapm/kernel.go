@@ -22,8 +22,8 @@ type Bandwidths struct {
 	States map[string]float64
 	// Min, Median and Max are over the assets. [Fit.Paths] gives each asset's own.
 	Min, Median, Max float64
-	// PlugIn says that the assets' bandwidths were chosen by the data.
-	PlugIn bool
+	// PlugIn says that the data chose each asset's bandwidth, and CrossValidated that they chose one for all.
+	PlugIn, CrossValidated bool
 	// Steady counts the assets whose betas showed no movement, or whose life was too short to tell,
 	// and Clamped those whose bandwidth was raised to the least allowed.
 	Steady, Clamped int
@@ -42,34 +42,54 @@ func (m *model) fitKernel(ctx context.Context, fit *Fit) error {
 	if n-2*min(trim, n) < m.pricingRows()+1 {
 		return fmt.Errorf("%w: trimming %d periods at each end of %d leaves too few", engine.ErrTooFewObservations, trim, n)
 	}
-	fit.Use.Trim, fit.Bandwidths = trim, &Bandwidths{States: map[string]float64{}, PlugIn: m.Bandwidth == 0}
+	fit.Use.Trim = trim
+	fit.Bandwidths = &Bandwidths{States: map[string]float64{}, CrossValidated: m.CrossValidate}
+	fit.Bandwidths.PlugIn = m.Bandwidth == 0 && !m.CrossValidate
 	if err := m.localVAR(fit.Bandwidths); err != nil {
 		return err
 	}
-	source := &kernelBetas{m.sample, newLocalDesign(m.states.regressors(m.states.centred, 1+len(m.names))), slices.Repeat([]float64{m.Bandwidth}, len(m.Assets))}
+	source := &kernelBetas{sample: m.sample, design: newLocalDesign(m.states.regressors(m.states.centred, 1+len(m.names)))}
 	m.betas = source
-	if m.Bandwidth == 0 {
-		if err := source.chooseBandwidths(ctx, fit.Bandwidths); err != nil {
-			return err
-		}
+	if err := source.setBandwidths(ctx, fit.Bandwidths); err != nil {
+		return err
 	}
 	sorted := slices.Sorted(slices.Values(source.bandwidths))
 	fit.Bandwidths.Min, fit.Bandwidths.Median, fit.Bandwidths.Max = sorted[0], sorted[len(sorted)/2], sorted[len(sorted)-1]
 
-	total, err := m.sumAssets(ctx, m.betas, trim, n-trim)
+	section, err := m.weigh(ctx, source)
 	if err != nil {
 		return err
 	}
 	keep := make([]float64, n)
 	floats.AddConst(1, keep[trim:n-trim])
-	total.report(fit, keep)
-	s, err := m.regressionSystem(work.New(m.run.Backend), total, keep, *m.Ridge)
+	solved, err := m.solveAssets(ctx, fit, section, trim, n-trim, func(raw *sums) (solution, error) {
+		s, total, err := m.regressionSystem(raw, keep, *m.Ridge)
+		if err != nil {
+			return solution{}, err
+		}
+		e, err := s.estimate(s.errorScores(total.betaOther, stat.Mean(sorted, nil)), s.throughVAR)
+		return solution{e, s, total, keep}, err
+	})
 	if err != nil {
 		return err
 	}
-	fit.Warnings = append(fit.Warnings, s.checkRidge(*m.Ridge)...)
-	m.prices, err = s.estimate(s.errorScores(total.betaOther, stat.Mean(sorted, nil)), s.throughVAR)
-	return err
+	fit.Warnings = append(fit.Warnings, solved.system.checkRidge(*m.Ridge)...)
+	return nil
+}
+
+// setBandwidths gives each asset the one that was asked for, or that the data choose.
+func (k *kernelBetas) setBandwidths(ctx context.Context, report *Bandwidths) (err error) {
+	shared := k.Bandwidth
+	if k.CrossValidate {
+		if shared, err = k.crossValidate(ctx); err != nil {
+			return err
+		}
+	}
+	k.bandwidths = slices.Repeat([]float64{shared}, len(k.Assets))
+	if report.PlugIn {
+		return k.chooseBandwidths(ctx, report)
+	}
+	return nil
 }
 
 // localVAR replaces the constant VAR by equation 23.
@@ -121,28 +141,31 @@ func (k *kernelBetas) betas(w *work.Scratch, i int) *assetBetas {
 		inverseColumns = risks
 	}
 	f := k.design.fit(w, l, products, k.bandwidths[i], inverseColumns)
+	f.fullSize = fullSize(w, f.leverage, f.used)
 	b := &assetBetas{
-		start: l.Start, used: f.used, y: l.Y, other: f.residuals, singular: f.singular,
+		start: l.Start, used: f.used, y: l.Y, singular: f.singular,
 		beta: w.ScaleColumns(w.Rows(f.coefficients, p-risks, risks), f.used),
 	}
-	if k.correct && !k.addNoise(w, b, f, products, k.bandwidths[i]) {
+	addNoise := k.addNoise
+	if k.leavesOut() {
+		addNoise = k.addOwnNoise
+	}
+	if k.correct && !addNoise(w, b, f, products, i) {
 		return &assetBetas{singular: k.Assets[i].Count}
 	}
-	// A local fit leans towards its own return; the standard errors need the residual's full size.
-	for t, leverage := range f.leverage {
-		b.other[t] /= math.Sqrt(max(1-leverage, 0.01))
-	}
+	b.other = w.Zeros(len(f.residuals))
+	w.AddProducts(b.other, f.residuals, f.fullSize)
 	return b
 }
 
-// addNoise sets the terms of our correction: s²[M⁻¹M₂M⁻¹] for β β', and s²[M⁻¹z] for β R, on the risk rows.
-func (k *kernelBetas) addNoise(w *work.Scratch, b *assetBetas, f localFit, products *mat.Dense, bandwidth float64) bool {
+// addNoise is our correction with one variance for each asset: s²[M⁻¹M₂M⁻¹] for β β', and s²[M⁻¹z] for β R, on the risk rows.
+func (k *kernelBetas) addNoise(w *work.Scratch, b *assetBetas, f localFit, products *mat.Dense, asset int) bool {
 	p, risks := k.design.p, len(k.risk)
-	variance, weighted, ok := k.design.noise(w, f, products, bandwidth)
+	variance, weighted, ok := k.design.noise(w, f, products, k.bandwidths[asset])
 	if !ok {
 		return false
 	}
-	scale := floats.ScaleTo(w.Take(len(f.used)), variance, f.used)
+	scale := floats.ScaleTo(w.Take(len(f.used)), variance*k.noiseScale(asset, p, floats.Sum(f.leverage)), f.used)
 	b.noise, b.noiseY = w.ZeroMatrix(blas.Packed(risks, 0), len(scale)), w.ScaleColumns(w.Rows(f.gains, p-risks, risks), scale)
 	for i := range risks {
 		for j := range i + 1 {

@@ -72,7 +72,7 @@ func TestKernelBetasAsPrinted(t *testing.T) {
 	}{{17.5, false}, {25, true}, {300, true}} {
 		want, betas := kernelBetas(notation(market), c.h, 40, 12, 1e-6, c.correct)
 		testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
-			fit := estimate(t, market, dapm.Options{Betas: dapm.Kernel, Bandwidth: c.h, StateBandwidth: 40, BiasCorrection: &c.correct, Engine: engine.Options{Backend: b}})
+			fit := estimate(t, market, dapm.Options{Betas: dapm.Kernel, Bandwidth: c.h, StateBandwidth: 40, BiasCorrection: &c.correct, Correction: engine.Homoskedastic, Engine: engine.Options{Backend: b}})
 			testkit.Close(t, "prices", Flat(lambda(fit, testkit.Estimates)), Flat(want), 1e-9)
 			got := paths(t, fit)
 			if len(got) != len(betas) || fit.Use.ShortLives != fit.Sample.Assets-len(betas) || fit.Use.Balanced {

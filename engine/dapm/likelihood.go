@@ -40,8 +40,8 @@ func (m *model) fitLikelihood(ctx context.Context, fit *Fit) error {
 		return err
 	}
 	keep := slices.Repeat([]float64{1}, len(m.Periods))
-	total.report(fit, keep)
-	s, err := m.regressionSystem(w, total, keep, 0)
+	corrected{sums: total}.report(fit, keep)
+	s, err := m.solveReturns(w, corrected{sums: total}, keep, 0)
 	if err != nil {
 		return err
 	}
@@ -90,7 +90,7 @@ func (l *likelihood) find(ctx context.Context, u *unrestricted) (weighted *mat.D
 // sum returns the sums of the cross-section, for the betas as they are weighted and the residuals of the unrestricted regressions.
 func (l *likelihood) sum(ctx context.Context, weighted *mat.Dense) (*sums, error) {
 	w, n := l.w, len(l.Periods)
-	total, chunks := newSums(l.k, 0, n), make([]*mat.Dense, l.Tasks())
+	total, chunks := newSums(l.k, 0, 0, n), make([]*mat.Dense, l.Tasks())
 	err := l.EachChunk(ctx, l.run, func(w *work.Scratch, task, first, end int) error {
 		const batch = 16
 		for chunks[task] = mat.NewDense(l.k, n, nil); first < end; first += batch {

@@ -76,7 +76,8 @@ type localFit struct {
 	gains *mat.Dense
 	// used is 1 where there is a return and M is not singular. Residuals and leverage are zero elsewhere.
 	used, residuals, leverage []float64
-	solved                    []bool // lasts until the scratch space's next batch
+	fullSize                  []float64 // 1/√(1 - h), which the caller sets if it needs it
+	solved                    []bool    // lasts until the scratch space's next batch
 	singular                  int
 }
 
@@ -134,10 +135,15 @@ func setUnitVectors(m *mat.Dense, top, p, count int) {
 // noise returns the residual variance, with n - 2 tr S + tr S'S degrees of freedom
 // for the smoother matrix S, and M₂ = Σ w² z z' times the gains. It is not ok if under one degree is left.
 func (d *localDesign) noise(w *work.Scratch, f localFit, products *mat.Dense, bandwidth float64) (variance float64, weighted *mat.Dense, ok bool) {
-	n, _ := products.Dims()
-	second := w.Matrix(work.Padded(d.pairs), n)
-	w.Check(w.Backend.Smooth(second, w.View(products, 0, 0, n, work.Padded(d.pairs)), d.weights(w, bandwidth/math.Sqrt2))) // a squared Gaussian is a narrower one
-	weighted = w.MulBatch(w.Rows(second, 0, d.pairs), f.gains)
+	weighted = w.MulBatch(d.squaredMoments(w, products, bandwidth), f.gains)
 	freedom := floats.Sum(f.used) - 2*floats.Sum(f.leverage) + floats.Dot(f.used, w.Dots(w.Rows(f.gains, 0, d.p), w.Rows(weighted, 0, d.p)))
 	return floats.Dot(f.residuals, f.residuals) / freedom, weighted, freedom >= 1
+}
+
+// squaredMoments returns the batch Σ w² z z'. A squared Gaussian is a narrower one.
+func (d *localDesign) squaredMoments(w *work.Scratch, products *mat.Dense, bandwidth float64) *mat.Dense {
+	n, _ := products.Dims()
+	second := w.Matrix(work.Padded(d.pairs), n)
+	w.Check(w.Backend.Smooth(second, w.View(products, 0, 0, n, work.Padded(d.pairs)), d.weights(w, bandwidth/math.Sqrt2)))
+	return w.Rows(second, 0, d.pairs)
 }

@@ -78,7 +78,7 @@ func CompareMethods(ctx context.Context, returns, factors *panel.Panel, benchmar
 
 func (c *MethodComparison) addMethods(ctx context.Context, s *sample, add func(string, func(int) []float64)) error {
 	methods := []Method{OLS, FGLS, LML}
-	if !s.allStatesDoBoth() || s.correct {
+	if !s.allStatesDoBoth() || s.correct || s.Weights != engine.EqualWeights {
 		methods = methods[:2]
 	}
 	for _, s.Method = range methods {

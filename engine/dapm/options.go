@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/internal/enum"
 	"github.com/apm/apm/panel"
 )
@@ -84,6 +85,12 @@ type Options struct {
 	// BiasCorrection removes the effect of noise in the betas. By default it is on
 	// for kernel betas and for unbalanced panels. QMLE needs none, and ignores it.
 	BiasCorrection *bool
+	// Correction is the kind of that correction, where it is on.
+	Correction engine.Correction
+	// Weights are for all methods but QMLE, LML and MLE. FGLS has precision weights of its own, which size weights multiply.
+	Weights engine.Weights
+	// Sizes has each asset's market value at the end of each period, for size weights.
+	Sizes *panel.Panel
 	// LaggedRisk adds the lags of the risk-only states to the return
 	// regressions (Appendix C). It is for constant betas.
 	LaggedRisk bool
@@ -94,7 +101,10 @@ type Options struct {
 	// Bandwidth is the standard deviation of the kernel for betas, and StateBandwidth
 	// that for the VAR. Either may be infinite. Zero chooses one for each asset or equation.
 	Bandwidth, StateBandwidth float64
-	// Trim is the number of periods at each end that kernel betas leave out; the default is [DefaultTrim].
+	// CrossValidate chooses one Bandwidth for all assets: that which best predicts each return from the others.
+	CrossValidate bool
+	// Trim is the number of periods at each end that kernel betas leave out. The default is [DefaultTrim],
+	// or an eighth of a sample that is too short for that.
 	Trim *int
 	// Ridge is ρ of equation 24; the default is [DefaultRidge].
 	Ridge *float64
@@ -132,7 +142,7 @@ func (o Options) settled() (Options, error) {
 			o.Method = FamaMacBeth
 		}
 	}
-	o.Trim, o.Ridge = new(*cmp.Or(o.Trim, new(DefaultTrim))), new(*cmp.Or(o.Ridge, new(DefaultRidge)))
+	o.Ridge = new(*cmp.Or(o.Ridge, new(DefaultRidge)))
 	o.Window, o.Horizons = cmp.Or(o.Window, DefaultWindow), slices.Clone(o.Horizons)
 	methods := map[Betas][]Method{Constant: {OLS, QMLE, FGLS, LML, MLE}, Kernel: {OLS}, Rolling: {FamaMacBeth, FersonHarvey}}
 	problem := ""
@@ -149,12 +159,14 @@ func (o Options) settled() (Options, error) {
 		problem = "lagged risk states are an option of constant betas only"
 	case !(o.Bandwidth >= 0) || !(o.StateBandwidth >= 0):
 		problem = "a bandwidth must be positive"
-	case *o.Trim < 0 || !(*o.Ridge >= 0 && *o.Ridge < 1e300) || o.Window < 0 || o.MinObs < 0:
+	case o.CrossValidate && o.Bandwidth != 0:
+		problem = "a bandwidth is either given or cross-validated"
+	case o.Trim != nil && *o.Trim < 0 || !(*o.Ridge >= 0 && *o.Ridge < 1e300) || o.Window < 0 || o.MinObs < 0:
 		problem = "the trim, the ridge, the window and the least number of returns cannot be negative"
 	case slices.ContainsFunc(o.Horizons, func(h int) bool { return h < 1 || h > maxHorizon }):
 		problem = fmt.Sprintf("a horizon must be from 1 to %d periods", maxHorizon)
 	default:
-		return o, nil
+		return o, prepare.CheckWeights(o.Weights, o.Sizes, o.Correction)
 	}
 	return o, fmt.Errorf("%w: %s", engine.ErrOptions, problem)
 }

@@ -50,7 +50,8 @@ func (m *model) newSystem(w *work.Scratch, keep []float64, weights, targets *mat
 		return nil, m.notIdentified(err)
 	}
 	rhs := w.Mul(s.forecasters, targets.T())
-	if m.Betas == Constant && m.Balanced && !m.correct { // S_t is constant, so the system is one Kronecker product
+	if m.Betas == Constant && m.Balanced && !m.correct && !m.hasWeights() {
+		// S_t is constant, so the system is one Kronecker product.
 		s.prices = w.Matrix(rows, k)
 		err = w.Backend.KronSolve(s.prices, work.Build(k, k, func(i, j int) float64 { return weights.At(blas.Packed(i, j), 0) }),
 			w.Mul(s.forecasters, s.forecasters.T()), rhs)
@@ -65,8 +66,17 @@ func (m *model) newSystem(w *work.Scratch, keep []float64, weights, targets *mat
 	return s, w.Err
 }
 
-// regressionSystem is equation 24.
-func (m *model) regressionSystem(w *work.Scratch, total *sums, keep []float64, ridge float64) (*system, error) {
+// regressionSystem is equation 24. Each period's weights have a mean of one.
+func (m *model) regressionSystem(raw *sums, keep []float64, ridge float64) (*system, corrected, error) {
+	total, err := m.takeOutNoise(raw, raw.count, keep)
+	if err != nil {
+		return nil, total, err
+	}
+	s, err := m.solveReturns(work.New(m.run.Backend), total, keep, ridge)
+	return s, total, err
+}
+
+func (m *model) solveReturns(w *work.Scratch, total corrected, keep []float64, ridge float64) (*system, error) {
 	targets := mat.DenseCopyOf(total.betaY)
 	targets.Sub(targets, w.MulBatch(total.betaBeta, m.states.shocks))
 	return m.newSystem(w, keep, total.betaBeta, targets, ridge)

@@ -3,6 +3,7 @@ package dapm
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -25,7 +26,11 @@ func (r *windows) betas(w *work.Scratch, i int) *assetBetas {
 	w.AddProducts(b.used, f.Seen[r.Window:], f.solved)
 	b.singular = int(floats.Dot(f.Seen[r.Window:], f.enough[:m]) - floats.Sum(b.used))
 	b.beta = w.ScaleColumns(w.View(f.coefficients, p-k, 0, k, m), b.used)
-	if r.correct { // the next return is outside the window, so only the intercept shares the betas' error
+	if r.leavesOut() {
+		if !r.addOwnNoise(w, b, f, i) {
+			return &assetBetas{singular: b.singular + int(floats.Sum(b.used))}
+		}
+	} else if r.correct { // the next return is outside the window, so only the intercept shares the betas' error
 		scale := w.Zeros(m)
 		w.AddProducts(scale, b.used, f.variances)
 		b.noise, b.noiseOther = w.ZeroMatrix(blas.Packed(k, 0), m), w.ZeroMatrix(k, m)
@@ -44,7 +49,7 @@ func (r *windows) betas(w *work.Scratch, i int) *assetBetas {
 // Ferson-Harvey regresses on F̃ the slopes for the period's returns (equation 27):
 // those for the intercepts would hold none of the movement in the prices.
 func (m *model) fitRolling(ctx context.Context, fit *Fit) (err error) {
-	n, k := len(m.Periods), len(m.risk)
+	n := len(m.Periods)
 	fit.Use.Window = m.Window
 	if n-m.Window < m.pricingRows()+1 {
 		return fmt.Errorf("%w: a first window of %d periods leaves only %d", engine.ErrTooFewObservations, m.Window, n-m.Window)
@@ -52,45 +57,115 @@ func (m *model) fitRolling(ctx context.Context, fit *Fit) (err error) {
 	if m.betas, err = newWindows(m.sample, m.states.regressors(m.states.centred, m.pricingRows())); err != nil {
 		return err
 	}
-	total, err := m.sumAssets(ctx, m.betas, 0, n)
+	section, err := m.weigh(ctx, m.betas)
 	if err != nil {
 		return err
 	}
-	w := work.New(m.run.Backend)
-	var slopes mat.Dense
-	slopes.Stack(total.betaY, total.betaOther)
-	keep, unit := make([]float64, n), w.ZeroMatrix(blas.Packed(k, 0), n)
-	distinct := infer.ClearOfNoise(w, total.betaBeta, total.noise, total.count)
-	for t, ok := range w.SolveBatch(&slopes, total.betaBeta) {
-		if keep[t] = work.Indicator(ok && distinct[t] && total.count[t] >= float64(k)); keep[t] == 0 && t >= m.Window {
+	solved, err := m.solveAssets(ctx, fit, section, 0, n, m.solveRolling)
+	if err != nil {
+		return err
+	}
+	m.reportSkipped(fit, solved.keep)
+	return nil
+}
+
+func (m *model) solveRolling(raw *sums) (solution, error) {
+	s, found, err := m.rollingSystem(raw)
+	if err != nil {
+		return solution{}, err
+	}
+	// A period's slope is λ_t + u_t + an error. The intercepts instead hold u - û, as kernel betas do.
+	errs, shockWeights := s.w.Matrix(len(m.risk), len(m.Periods)), s.shockWeights
+	errs.Sub(found.onReturns, m.payoffs(s.prices))
+	if m.Method == FamaMacBeth {
+		shockWeights = s.throughVAR
+	}
+	e, err := s.estimate(s.w.KronColumns(s.forecasters, errs), shockWeights)
+	return solution{e, s, found.total, found.keep}, err
+}
+
+func (m *model) reportSkipped(fit *Fit, keep []float64) {
+	for t := m.Window; t < len(keep); t++ {
+		if keep[t] == 0 {
 			fit.Use.SkippedPeriods = append(fit.Use.SkippedPeriods, m.Periods[t])
 		}
 	}
-	for j := range k {
-		floats.AddConst(1, unit.RawRowView(blas.Packed(j, j)))
-	}
-	total.report(fit, keep)
 	if skipped := fit.Use.SkippedPeriods; len(skipped) > 0 {
 		fit.Warnings = append(fit.Warnings, fmt.Sprintf("%s skipped, %s: their betas do not determine a cross-sectional regression",
 			prepare.Plural(len(skipped), "period is", "periods are"), prepare.Span(skipped)))
 	}
-	if floats.Sum(keep) <= float64(m.pricingRows()) {
-		return m.notIdentified(blas.ErrSingular)
+}
+
+// crossSlopes are those of each period's returns, and of its windows' intercepts, on the betas.
+type crossSlopes struct {
+	onReturns, onIntercepts *mat.Dense
+	keep                    []float64
+	total                   corrected
+}
+
+// rollingSystem regresses the method's slopes on F̃.
+func (m *model) rollingSystem(raw *sums) (*system, crossSlopes, error) {
+	w, n, k := work.New(m.run.Backend), len(m.Periods), len(m.risk)
+	keep := make([]float64, n)
+	for t, count := range raw.count {
+		keep[t] = work.Indicator(count >= float64(k))
 	}
-	onReturns, targets := w.Rows(&slopes, 0, k), w.Rows(&slopes, 0, k)
+	total, err := m.takeOutNoise(raw, slices.Repeat([]float64{1}, n), keep)
+	found := crossSlopes{keep: keep, total: total}
+	if err != nil {
+		return nil, found, err
+	}
+	if !m.pools() {
+		found.solveEach(w)
+	} else if err := m.solveOnce(w, &found); err != nil {
+		return nil, found, err
+	}
+	if floats.Sum(keep) <= float64(m.pricingRows()) {
+		return nil, found, m.notIdentified(blas.ErrSingular)
+	}
+	targets, unit := found.onReturns, w.ZeroMatrix(blas.Packed(k, 0), n)
 	if m.Method == FamaMacBeth {
-		targets = w.Rows(&slopes, k, k)
+		targets = found.onIntercepts
+	}
+	for j := range k {
+		floats.AddConst(1, unit.RawRowView(blas.Packed(j, j)))
 	}
 	s, err := m.newSystem(w, keep, unit, targets, 0)
+	return s, found, err
+}
+
+// solveEach runs each period's own regression, and skips those that have none.
+func (c *crossSlopes) solveEach(w *work.Scratch) {
+	k, slopes := c.total.betaY.RawMatrix().Rows, work.Stack(c.total.betaY, c.total.betaOther)
+	distinct := infer.ClearOfNoise(w, c.total.betaBeta, c.total.noise, c.total.count)
+	for t, solved := range w.SolveBatch(slopes, c.total.betaBeta) {
+		c.keep[t] *= work.Indicator(solved && distinct[t])
+	}
+	c.onReturns, c.onIntercepts = w.Rows(slopes, 0, k), w.Rows(slopes, k, k)
+}
+
+// solveOnce is ours, and skips no period for its returns. It solves the sum of the periods' equations S_t x = g_t,
+// and takes for each period's slopes one step from that solution p_t towards its own: p_t + mean(S)⁻¹ (g_t - S_t p_t).
+func (m *model) solveOnce(w *work.Scratch, c *crossSlopes) error {
+	k, total := len(m.risk), c.total
+	s, err := m.solveReturns(w, total, c.keep, 0)
 	if err != nil {
 		return err
 	}
-	// A period's slope is λ_t + u_t + an error. The intercepts instead hold u - û, as kernel betas do.
-	errs, shockWeights := w.Matrix(k, n), s.shockWeights
-	errs.Sub(onReturns, m.payoffs(s.prices))
-	if m.Method == FamaMacBeth {
-		shockWeights = s.throughVAR
+	mean := work.Build(k, k, func(i, j int) float64 {
+		return floats.Dot(total.betaBeta.RawRowView(blas.Packed(i, j)), c.keep) / floats.Sum(c.keep)
+	})
+	inverse, err := w.Inverse(mean)
+	if err != nil {
+		return m.notIdentified(err)
 	}
-	m.prices, err = s.estimate(w.KronColumns(s.forecasters, errs), shockWeights)
-	return err
+	payoffs, errs := m.payoffs(s.prices), mat.DenseCopyOf(total.betaY)
+	errs.Sub(errs, w.MulBatch(total.betaBeta, payoffs))
+	c.onReturns = work.Sum(payoffs, w.Mul(inverse, errs))
+
+	// Only the mean of these counts. They are no residuals, and so take the same share of the correction as S.
+	intercepts := mat.DenseCopyOf(total.betaOther)
+	subtract(intercepts, total.share-1, total.noiseOther)
+	c.onIntercepts = w.Mul(inverse, intercepts)
+	return nil
 }

@@ -62,7 +62,8 @@ func TestRollingEstimatorsAsPrinted(t *testing.T) {
 				want := rolling(notation(market), method, 36, minObs, correct)
 				testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
 					fit := estimate(t, market, dapm.Options{
-						Betas: dapm.Rolling, Method: method, Window: 36, MinObs: minObs, BiasCorrection: &correct, Engine: engine.Options{Backend: b},
+						Betas: dapm.Rolling, Method: method, Window: 36, MinObs: minObs, BiasCorrection: &correct,
+						Correction: engine.Homoskedastic, Engine: engine.Options{Backend: b},
 					})
 					testkit.Close(t, method.String(), Flat(lambda(fit, testkit.Estimates)), Flat(want), 1e-9)
 				})

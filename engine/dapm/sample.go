@@ -28,6 +28,7 @@ type sample struct {
 	risk []int // columns of x
 
 	correct bool
+	sizes   *prepare.Sizes // nil without size weights
 }
 
 func newSample(returns, factors *panel.Panel, opts Options, lagged bool) (*sample, error) {
@@ -57,7 +58,36 @@ func newSample(returns, factors *panel.Panel, opts Options, lagged bool) (*sampl
 	if err := s.selectAssets(); err != nil {
 		return nil, err
 	}
+	s.settleTrim()
+	if err := s.settleWeights(); err != nil {
+		return nil, err
+	}
 	return s, s.checkLikelihood()
+}
+
+func (s *sample) settleTrim() {
+	switch n := len(s.Periods); {
+	case s.Trim != nil:
+		s.Trim = new(*s.Trim)
+	case n-2*DefaultTrim <= s.pricingRows():
+		s.Trim = new(n / 8)
+	default:
+		s.Trim = new(DefaultTrim)
+	}
+}
+
+func (s *sample) settleWeights() (err error) {
+	if s.Method == QMLE { // which needs no correction, and whose variance is derived for constant variances
+		s.Correction = engine.Homoskedastic
+	}
+	if s.Weights != engine.EqualWeights && slices.Contains([]Method{QMLE, LML, MLE}, s.Method) {
+		s.warnings = append(s.warnings, fmt.Sprintf("%v takes no %v weights", s.Method, s.Weights))
+		s.Weights = engine.EqualWeights
+	}
+	if s.Weights == engine.SizeWeights {
+		s.sizes, err = prepare.MatchSizes(s.Returns, s.Sizes)
+	}
+	return err
 }
 
 func (s *sample) allStatesDoBoth() bool {

@@ -26,38 +26,75 @@ type assetBetas struct {
 	used  []float64
 	// y is the excess return, and other is the residual or, for rolling betas, the intercept.
 	y, other []float64
-	// singular counts the returns that have no beta because the regressors are collinear.
-	singular int
+	// weights, if set, are in the rest already: their roots in beta, y and other, and themselves in the noise.
+	weights []float64
+	// singular counts the returns that have no beta because the regressors are collinear,
+	// and unsized those that have no size weight.
+	singular, unsized int
 
 	// With the correction: the covariance of beta's error with itself (a batch), with y and with other. Nil is zero.
 	noise, noiseY, noiseOther *mat.Dense
+	// variances, if set, stand for the noise of rolling betas. They are v, from the start of the first window.
+	variances []float64
 	// jensen is each period's effect on F̃ ⊗ β'R through the Jensen term, for log returns.
 	jensen *mat.Dense
 }
 
 // sums are all that the prices of risk need of the assets. Each has a column for each period.
 type sums struct {
-	betaBeta, betaY, betaOther *mat.Dense // B'B (a batch), B'R and B'e, corrected
-	noise                      *mat.Dense // what the correction took from B'B
+	betaBeta, betaY, betaOther *mat.Dense // B'B (a batch), B'R and B'e
+	noise, noiseY, noiseOther  *mat.Dense // what the correction takes from each
 	jensen                     *mat.Dense
-	count                      []float64
-	assets, singular           int
+	// variances has Σ v over the assets with whole rolling windows, in a row for each period of the window.
+	variances *mat.Dense
+	// count is the number of assets, and mass the sum of their weights.
+	count, mass []float64
+	tally
 
 	all *mat.Dense // the rows above are views of it
 }
 
-func newSums(k, jensenRows, n int) *sums {
+// A tally counts the assets that are used, and the returns that are not.
+type tally struct{ assets, singular, unsized int }
+
+func (t *tally) merge(other tally) {
+	t.assets += other.assets
+	t.singular += other.singular
+	t.unsized += other.unsized
+}
+
+func newSums(k, jensenRows, lags, n int) *sums {
 	pairs := blas.Packed(k, 0)
-	s, row := &sums{all: mat.NewDense(2*pairs+2*k+1+jensenRows, n, nil)}, 0
+	s, row := &sums{all: mat.NewDense(2*pairs+4*k+2+jensenRows+lags, n, nil)}, 0
 	next := func(rows int) *mat.Dense {
 		row += rows
 		return s.all.Slice(row-rows, row, 0, n).(*mat.Dense)
 	}
-	s.betaBeta, s.betaY, s.betaOther, s.noise, s.count = next(pairs), next(k), next(k), next(pairs), next(1).RawRowView(0)
+	s.betaBeta, s.betaY, s.betaOther = next(pairs), next(k), next(k)
+	s.noise, s.noiseY, s.noiseOther = next(pairs), next(k), next(k)
+	s.count, s.mass = next(1).RawRowView(0), next(1).RawRowView(0)
 	if jensenRows > 0 {
 		s.jensen = next(jensenRows)
 	}
+	if lags > 0 {
+		s.variances = next(lags)
+	}
 	return s
+}
+
+func (m *model) newSums() *sums {
+	jensenRows := 0
+	if m.LogReturns {
+		jensenRows = m.pricingRows() * len(m.risk)
+	}
+	return newSums(len(m.risk), jensenRows, m.sharedLags(), len(m.Periods))
+}
+
+func (m *model) clone(s *sums) *sums {
+	copied := m.newSums()
+	copied.all.Copy(s.all)
+	copied.tally = s.tally
+	return copied
 }
 
 // A ledger adds up the chunks in their order as they finish, and uses their memory again. On daily data each takes megabytes.
@@ -91,17 +128,15 @@ func (l *ledger) post(task int, chunk *sums) {
 			continue
 		}
 		floats.Add(l.total.all.RawMatrix().Data, chunk.all.RawMatrix().Data)
-		l.total.assets, l.total.singular = l.total.assets+chunk.assets, l.total.singular+chunk.singular
+		l.total.merge(chunk.tally)
 		chunk.all.Zero()
-		chunk.assets, chunk.singular, l.spare = 0, 0, append(l.spare, chunk)
+		chunk.tally, l.spare = tally{}, append(l.spare, chunk)
 	}
 }
 
 // sumAssets is the pass over the market. An asset counts as used if it has a beta in the periods from first up to end.
 func (m *model) sumAssets(ctx context.Context, source betaSource, first, end int) (*sums, error) {
-	ledger := &ledger{early: map[int]*sums{}, fresh: func() *sums {
-		return newSums(len(m.risk), int(work.Indicator(m.LogReturns))*m.pricingRows()*len(m.risk), len(m.Periods))
-	}}
+	ledger := &ledger{early: map[int]*sums{}, fresh: m.newSums}
 	chunks := make([]*sums, m.Tasks())
 	err := m.EachAsset(ctx, m.run, func(w *work.Scratch, task, i int) {
 		from, to := m.Chunk(task)
@@ -126,12 +161,11 @@ func (m *model) sumAssets(ctx context.Context, source betaSource, first, end int
 		return nil, fmt.Errorf("%w: only %d assets have betas, and %d returns have none because the regressors around them are collinear",
 			engine.ErrTooFewObservations, total.assets, total.singular)
 	}
-	total.betaBeta.Sub(total.betaBeta, total.noise)
 	return total, nil
 }
 
 func (s *sums) add(w *work.Scratch, b *assetBetas, first, end int) {
-	s.singular += b.singular
+	s.merge(tally{singular: b.singular, unsized: b.unsized})
 	if b.beta == nil {
 		return
 	}
@@ -142,31 +176,23 @@ func (s *sums) add(w *work.Scratch, b *assetBetas, first, end int) {
 		w.AddProducts(s.betaY.RawRowView(k)[b.start:], beta.RawRowView(k), b.y)
 		w.AddProducts(s.betaOther.RawRowView(k)[b.start:], beta.RawRowView(k), b.other)
 	}
-	for _, part := range [...]struct {
-		to, from *mat.Dense
-		sign     float64
-	}{{s.noise, b.noise, 1}, {s.betaY, b.noiseY, -1}, {s.betaOther, b.noiseOther, -1}, {s.jensen, b.jensen, 1}} {
-		for k := 0; part.from != nil && k < part.from.RawMatrix().Rows; k++ {
-			floats.AddScaled(part.to.RawRowView(k)[b.start:][:n], part.sign, part.from.RawRowView(k)[:n])
+	parts := [...][2]*mat.Dense{{s.noise, b.noise}, {s.noiseY, b.noiseY}, {s.noiseOther, b.noiseOther}, {s.jensen, b.jensen}}
+	for _, part := range parts {
+		to, from := part[0], part[1]
+		for k := 0; from != nil && k < from.RawMatrix().Rows; k++ {
+			floats.Add(to.RawRowView(k)[b.start:][:n], from.RawRowView(k)[:n])
 		}
+	}
+	weights := b.weights
+	if weights == nil {
+		weights = b.used
+	}
+	for lag := 0; b.variances != nil && lag < s.variances.RawMatrix().Rows; lag++ {
+		w.AddProducts(s.variances.RawRowView(lag)[b.start:], weights[:n], b.variances[lag:])
 	}
 	floats.Add(s.count[b.start:][:n], b.used[:n])
+	floats.Add(s.mass[b.start:][:n], weights[:n])
 	if from, to := max(first-b.start, 0), min(end-b.start, n); from < to && floats.Sum(b.used[from:to]) > 0 {
 		s.assets++
-	}
-}
-
-// report counts what was used in the periods that have a weight, and warns of betas that are mostly noise.
-func (s *sums) report(fit *Fit, weights []float64) {
-	fit.Use.Assets, fit.Use.SingularWindows, fit.Use.Observations = s.assets, s.singular, int(floats.Dot(s.count, weights))
-	if s.singular > 0 {
-		fit.Warnings = append(fit.Warnings, fmt.Sprintf("%d returns are left out: the regressors around them are collinear, so they have no beta", s.singular))
-	}
-	for k, name := range fit.Risk {
-		noise := floats.Dot(s.noise.RawRowView(blas.Packed(k, k)), weights)
-		if share := noise / (noise + floats.Dot(s.betaBeta.RawRowView(blas.Packed(k, k)), weights)); share > 0.8 {
-			fit.Warnings = append(fit.Warnings, fmt.Sprintf(
-				"noise is %.0f%% of the squared betas on %s, so its price is weakly identified", 100*share, name))
-		}
 	}
 }

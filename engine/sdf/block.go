@@ -23,18 +23,26 @@ type reducedBlock struct {
 
 // reduce keeps its results in w, which must not be reset.
 func (m *Moments) reduce(w *work.Scratch, d *design) []reducedBlock {
-	blocks, gram, p := make([]reducedBlock, len(m.blocks)), w.Matrix(m.length, m.length), len(d.scale)
-	for i, sums := range m.blocks {
-		b := reducedBlock{z: w.View(d.z, 0, i*m.length, p, m.length), diagonal: w.Take(m.length), mean: w.Take(m.length)}
-		sums.average(gram, b.mean, d.shift[i*m.length:][:m.length])
-		for t := range m.length {
-			b.diagonal[t] = gram.At(t, t)
-		}
-		b.zg = w.Mul(b.z, gram)
-		b.zz, b.zgz, b.zr = w.Mul(b.z, b.z.T()), w.Mul(b.zg, b.z.T()), work.Apply(b.z, b.mean)
-		blocks[i] = b
+	if m.overlaps {
+		return d.reduced
+	}
+	blocks, gram := make([]reducedBlock, len(m.blocks)), w.Matrix(m.length, m.length)
+	for i := range blocks {
+		blocks[i] = m.reduceBlock(w, gram, d, i)
 	}
 	return blocks
+}
+
+// reduceBlock overwrites gram.
+func (m *Moments) reduceBlock(w *work.Scratch, gram *mat.Dense, d *design, i int) reducedBlock {
+	b := reducedBlock{z: w.View(d.z, 0, m.start(i), len(d.scale), m.length), diagonal: w.Take(m.length), mean: w.Take(m.length)}
+	m.blocks[i].average(gram, b.mean, d.shift[m.start(i):][:m.length])
+	for t := range m.length {
+		b.diagonal[t] = gram.At(t, t)
+	}
+	b.zg = w.Mul(b.z, gram)
+	b.zz, b.zgz, b.zr = w.Mul(b.z, b.z.T()), w.Mul(b.zg, b.z.T()), work.Apply(b.z, b.mean)
+	return b
 }
 
 // terms are the blocks' shares of Theorem 2.2, a row for each.

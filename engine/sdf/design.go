@@ -29,6 +29,8 @@ type design struct {
 	// distinct says that no factors are even nearly collinear, and so none of any subset are.
 	distinct bool
 	latent   *Latent
+	// reduced has overlapping blocks, whose sums are not kept.
+	reduced  []reducedBlock
 	warnings []string
 }
 

@@ -12,7 +12,8 @@
 // can feed stocks in one at a time and never hold a panel.
 //
 // [Options] also give the paper's balanced and agnostic estimators, latent factors,
-// and checks of sensitivity. [EstimateSubsets] fits every subset of a model.
+// checks of sensitivity, and our overlapping blocks and weights. [EstimateSubsets]
+// fits every subset of a model.
 //
 // No function modifies its inputs, and a Fit shares no memory with them.
 package sdf

@@ -25,6 +25,7 @@ type fitter struct {
 	*Moments
 	*design
 	reduced []reducedBlock
+	whole   *mat.Dense // Z'Z/T
 	rule    infer.Blocks
 	// fewest is the block with the least stocks.
 	fewest Block
@@ -35,8 +36,13 @@ func (m *Moments) newFitter(run *prepare.Run, d *design) (*fitter, error) {
 	if f.fewest.Assets == 0 { // which has no moments at all
 		return nil, f.checkAssets(len(d.names))
 	}
-	if f.rule = infer.NewBlocks(len(m.blocks)); d.method == Balanced {
+	switch {
+	case d.method == Balanced:
 		f.rule = infer.NewBlocks(m.length)
+	case m.overlaps:
+		f.rule = infer.NewOverlappingBlocks(len(m.periods), m.length)
+	default:
+		f.rule = infer.NewBlocks(len(m.blocks))
 	}
 	if d.lags != nil && *d.lags >= f.rule.Count {
 		return nil, fmt.Errorf("%w: there are %d lags, and only %d blocks or periods", engine.ErrOptions, *d.lags, f.rule.Count)
@@ -45,7 +51,7 @@ func (m *Moments) newFitter(run *prepare.Run, d *design) (*fitter, error) {
 		return nil, fmt.Errorf("%w: a window has %d blocks, and the sample %d", engine.ErrOptions, d.window, len(m.blocks))
 	}
 	w := work.New(run.Backend)
-	f.reduced = m.reduce(w, d)
+	f.reduced, f.whole = m.reduce(w, d), work.Scaled(1/float64(len(m.periods)), w.Mul(d.z, d.z.T()))
 	return f, w.Err
 }
 
@@ -60,6 +66,8 @@ type model struct {
 func (f *fitter) model(rows []int) *model {
 	return &model{f, rows, work.Elements(append([]string{"const"}, f.names...), rows)[1:], work.Elements(f.scale, rows)}
 }
+
+func (m *model) title() string { return "model " + strings.Join(m.factors, ",") }
 
 // fitModel fits all of a design's factors.
 func (m *Moments) fitModel(run *prepare.Run, d *design) (*Fit, error) {
@@ -80,13 +88,9 @@ func (m *model) fit(w *work.Scratch, detailed bool) (*Fit, error) {
 	w.Reset()
 	fit := m.describe(m.design)
 	fit.Model = m.factors
-	all, err := m.solve(w, fit)
+	all, p, err := m.estimate(w, fit)
 	if err != nil {
 		return nil, err
-	}
-	p, err := pool(w, all, 0, len(m.blocks), m.first())
-	if err != nil {
-		return nil, m.notIdentified(err)
 	}
 	influence, err := m.infer(fit, p, m.rule)
 	if err != nil {
@@ -103,17 +107,39 @@ func (m *model) fit(w *work.Scratch, detailed bool) (*Fit, error) {
 	for j, row := range m.rows {
 		floats.AddScaled(sdf, p.theta[j], m.z.RawRowView(row))
 	}
-	if m.addDetails(fit, w.Backend, m.design, sdf); m.method == Unbalanced {
-		fit.Influence = mat.DenseCopyOf(influence.T())
+	if fit.weak {
+		fit.WeakIntervals = m.weakIntervals(p)
+	}
+	m.addInfluences(fit, p)
+	m.addDetails(fit, w.Backend, m.design, sdf)
+	if m.method == Unbalanced {
+		fit.Influence = m.inflate(mat.DenseCopyOf(influence.T())) // once more, for all the blocks that share its periods
 	}
 	m.addWindows(w, fit, all)
 	return fit, w.Err
+}
+
+// estimate returns the blocks' terms, and θ from them all.
+func (m *model) estimate(w *work.Scratch, fit *Fit) (terms, *pooled, error) {
+	all, err := m.solve(w, fit)
+	if err == nil && m.overlaps {
+		err = m.evenOut(w, all)
+	}
+	if err != nil {
+		return all, nil, err
+	}
+	p, err := pool(w, all, 0, len(m.blocks), m.first())
+	if err != nil {
+		return all, nil, m.notIdentified(err)
+	}
+	return all, p, nil
 }
 
 // describe returns a fit with what every model of a design shares.
 func (m *Moments) describe(d *design) *Fit {
 	fit := &Fit{
 		Method: d.method, Gross: d.gross, BiasCorrected: d.correct, Pairwise: d.pairwise, Latent: d.latent, BlockLength: m.length, AssetsUsed: m.assetsUsed,
+		Overlap: m.overlaps, Weights: d.weights,
 		Sample: panel.Sample{From: m.periods[0], To: m.periods[len(m.periods)-1], Periods: len(m.periods), Assets: m.assets, Observations: m.observations},
 	}
 	if d.rateSign != 0 {
@@ -142,7 +168,7 @@ func (m *model) solve(w *work.Scratch, fit *Fit) (all terms, err error) {
 	all, b, err := solveBlocks(w, m.reduced, m.rows, m.correct)
 	switch {
 	case errors.Is(err, errCollinear):
-		names, _, err := prepare.Collinear(w.Backend, m.byPeriod(m.rows[1:], b*m.length, (b+1)*m.length), m.factors)
+		names, _, err := prepare.Collinear(w.Backend, m.byPeriod(m.rows[1:], m.start(b), m.start(b)+m.length), m.factors)
 		return all, errors.Join(err, &engine.CollinearError{Factors: names, Where: "in the block " + prepare.Span(m.blockPeriods(b))})
 	case errors.Is(err, errVariances):
 		return all, fmt.Errorf("%w: %s the factors fit some periods exactly, which hides their residual variances; "+
@@ -165,13 +191,17 @@ func (m *model) unscale(delta []float64) []float64 {
 	return floats.MulTo(make([]float64, len(delta)), delta, m.scale[m.first():])
 }
 
+// errorsAt returns the effect of each block, or for the balanced method of each period, on price u - Dθ.
+func (m *model) errorsAt(p *pooled, theta []float64, price float64) *mat.Dense {
+	if m.method == Balanced {
+		return p.periodErrors(m.reduced[0], m.rows, theta, price)
+	}
+	return m.inflate(p.blockErrors(theta, price))
+}
+
 // infer sets the coefficients, their covariance and the joint test. It returns the influence of each block or period.
 func (m *model) infer(fit *Fit, p *pooled, rule infer.Blocks) (influence *mat.Dense, err error) {
-	if m.method == Balanced {
-		influence, err = p.periodInfluence(m.reduced[0], m.rows)
-	} else {
-		influence, err = p.blockInfluence()
-	}
+	influence, err = p.solveFree(m.errorsAt(p, p.theta, work.Indicator(p.first == 0)))
 	if err != nil {
 		return nil, err
 	}
@@ -203,7 +233,7 @@ func (m *model) addRobustErrors(w *work.Scratch, fit *Fit, influence *mat.Dense)
 	if fit.Lags, fit.LagRule = infer.ChooseLags(m.lags, m.rule.Count); fit.Covariance == nil {
 		return
 	}
-	robust := infer.NeweyWest(w, influence, fit.Lags)
+	robust := m.neweyWest(w, influence, fit.Lags)
 	for j, c := range fit.Coefficients {
 		fit.Coefficients[j].SEBy = map[string]float64{Independent: c.SE, NeweyWest: math.Sqrt(robust.At(j, j))}
 	}
@@ -217,7 +247,8 @@ func (m *model) compareWithFactors(fit *Fit, p *pooled) error {
 	if err != nil {
 		return fmt.Errorf("the second moments of the factors: %w", err)
 	}
-	fit.Warnings = append(fit.Warnings, m.checkPrecision(fit, inverse)...)
+	weak := m.checkPrecision(fit, inverse)
+	fit.weak, fit.Warnings = len(weak) > 0, append(fit.Warnings, weak...)
 	if slices.ContainsFunc(m.factors, func(name string) bool { return slices.Contains(m.nonTraded, name) }) || m.gross && m.rate == nil {
 		return nil
 	}

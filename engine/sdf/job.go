@@ -22,6 +22,7 @@ type job struct {
 	specs            []*spec
 	periods          []panel.Period
 	length           int
+	sizes            *prepare.Sizes // nil without size weights
 	run              *prepare.Run
 	warnings         []string
 }
@@ -45,13 +46,26 @@ func newJob(returns, factors *panel.Panel, models [][]string, opts Options) (j *
 	if j.periods, err = panel.Align(returns, factors, needed, opts.From, opts.To); err != nil {
 		return nil, err
 	}
-	if j.warnings = prepare.CheckCoverage(returns, factors, j.periods, opts.From, opts.To); opts.Method != Unbalanced {
+	j.warnings = prepare.CheckCoverage(returns, factors, j.periods, opts.From, opts.To)
+	if opts.Weights == engine.SizeWeights {
+		if err := j.matchSizes(opts.Sizes); err != nil {
+			return nil, err
+		}
+	}
+	j.trimThinEnds(opts)
+	if opts.Method != Unbalanced {
 		j.length = len(j.periods)
 	}
 	// At most: the blocks, their partial stocks and the whole panel, at each offset.
 	tasks := len(j.periods)/j.length*int(1+work.Indicator(opts.Pairwise)) + min(opts.Latent, 1)
 	if opts.Offsets {
 		tasks *= min(j.length, len(j.periods))
+	}
+	if opts.Overlap && j.length > 0 {
+		tasks = max(len(j.periods)-j.length+1, 0)
+		if opts.Weights == engine.EqualWeights {
+			tasks = tasks/min(j.length, widestGroup) + 1
+		}
 	}
 	j.run, err = prepare.NewRun(opts.Engine, tasks)
 	return j, err
@@ -62,6 +76,9 @@ func (j *job) prepare(ctx context.Context, periods []panel.Period) (*Moments, []
 	moments, err := NewMoments(periods, j.length)
 	if err != nil {
 		return nil, nil, err
+	}
+	if j.specs[0].overlap {
+		moments.overlap()
 	}
 	// Finding each block's stocks and laying out the factors are independent, and take about as long.
 	var blocks *panel.Blocks
@@ -75,7 +92,7 @@ func (j *job) prepare(ctx context.Context, periods []panel.Period) (*Moments, []
 		return j.nameModel(err, task-1)
 	})
 	if err == nil {
-		err = moments.collect(ctx, j.run, j.returns, blocks)
+		err = j.collect(ctx, moments, blocks, designs)
 	}
 	if err == nil && j.specs[0].pairwise {
 		err = moments.addPartial(ctx, j.run, j.returns)
@@ -84,6 +101,28 @@ func (j *job) prepare(ctx context.Context, periods []panel.Period) (*Moments, []
 		err = j.addLatent(ctx, moments, designs)
 	}
 	return moments, designs, err
+}
+
+// collect sums the blocks in the quickest way that the options allow. Plain blocks have the given members.
+func (j *job) collect(ctx context.Context, m *Moments, plain *panel.Blocks, designs []*design) (err error) {
+	for _, d := range designs {
+		if m.overlaps {
+			d.reduced = make([]reducedBlock, len(m.blocks))
+		}
+	}
+	weigher := j.newWeigher(m)
+	switch {
+	case weigher.kind != engine.EqualWeights:
+		err = weigher.collect(ctx, j.run, designs)
+	case m.overlaps:
+		err = m.collectOverlapping(ctx, j.run, j.returns, designs)
+	default:
+		err = m.collect(ctx, j.run, j.returns, plain)
+	}
+	if err == nil && !j.specs[0].pairwise { // where a stock that loses a return stays in its block
+		m.suspects = weigher.findSuspects()
+	}
+	return err
 }
 
 // addLatent takes components over the whole sample where every stock that counts spans it, and otherwise block by block.

@@ -1,6 +1,7 @@
 package sdf
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -36,9 +37,14 @@ type Moments struct {
 	leftOut []panel.Period
 	length  int
 	blocks  []blockSums
+	// overlaps says that a block starts in every period.
+	overlaps bool
 
 	assets, assetsUsed, observations int
 	extremes                         prepare.Extremes
+	// These two are known only where the moments are those of one panel.
+	large    []panel.Observation
+	suspects suspects
 }
 
 type blockSums struct {
@@ -48,6 +54,20 @@ type blockSums struct {
 	// partial is Σxx' over the stocks with gaps, where x is the returns, zero if missing, and then 1 for each that is not.
 	partial       *mat.Dense
 	partialAssets int
+	// With weights the values are weighted, mass is the weights' sum, and unweighted counts the stocks that have none.
+	mass       float64
+	unweighted int
+	prior      prepare.Prior
+}
+
+func (s *blockSums) totalWeight() float64 { return cmp.Or(s.mass, float64(s.assets)) }
+
+// set fills the values from Σr and the corner of a Gram matrix.
+func (s *blockSums) set(gram *mat.Dense, sum []float64) {
+	copy(s.values, sum)
+	for t := range sum {
+		copy(s.row(len(sum), t), gram.RawRowView(t))
+	}
 }
 
 // average sets G and r for the returns plus shift, c:  r + c  and  G + rc' + c(r+c)'.
@@ -56,7 +76,7 @@ func (s *blockSums) average(gram *mat.Dense, mean, shift []float64) {
 		s.averagePairs(gram, mean, shift)
 		return
 	}
-	length, weight, data := len(shift), 1/float64(s.assets), gram.RawMatrix().Data
+	length, weight, data := len(shift), 1/s.totalWeight(), gram.RawMatrix().Data
 	for t, sum := range s.values[:length] {
 		r := sum * weight
 		mean[t] = r + shift[t]
@@ -123,7 +143,7 @@ func (m *Moments) check() error {
 	return nil
 }
 
-func (m *Moments) blockPeriods(b int) []panel.Period { return m.periods[b*m.length:][:m.length] }
+func (m *Moments) blockPeriods(b int) []panel.Period { return m.periods[m.start(b):][:m.length] }
 
 // Blocks returns the blocks, with the number of stocks that each has so far.
 func (m *Moments) Blocks() []Block {
@@ -176,9 +196,8 @@ func (m *Moments) collect(ctx context.Context, run *prepare.Run, returns *panel.
 	collectors := make([]*collector, run.Workers)
 	return run.For(ctx, len(m.blocks), func(worker, task int) error {
 		if task == 0 {
-			sample := returns.Describe(m.periods[0], m.periods[len(m.periods)-1])
-			m.assets, m.observations, m.assetsUsed = sample.Assets, sample.Observations, blocks.Members()
-			m.extremes = prepare.FindExtremes(returns, m.periods)
+			m.describeReturns(returns)
+			m.assetsUsed = blocks.Members()
 		}
 		b := len(m.blocks) - 1 - task // markets grow, and large tasks should go first
 		if collectors[worker] == nil {
@@ -186,6 +205,13 @@ func (m *Moments) collect(ctx context.Context, run *prepare.Run, returns *panel.
 		}
 		return collectors[worker].sum(&m.blocks[b], blocks, b)
 	})
+}
+
+func (m *Moments) describeReturns(returns *panel.Panel) {
+	sample := returns.Describe(m.periods[0], m.periods[len(m.periods)-1])
+	m.assets, m.observations = sample.Assets, sample.Observations
+	m.large = prepare.LargeReturns(returns, m.periods)
+	m.extremes = prepare.ExtremesAmong(m.large)
 }
 
 // A collector is one worker's scratch space.
@@ -205,9 +231,7 @@ func (c *collector) sum(sums *blockSums, blocks *panel.Blocks, b int) error {
 			return err
 		}
 	}
-	for t := range length {
-		copy(sums.row(length, t), c.gram.RawRowView(t))
-	}
+	sums.set(c.gram, sums.values[:length])
 	return nil
 }
 

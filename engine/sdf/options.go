@@ -100,6 +100,13 @@ type Options struct {
 	Offsets bool
 	// Window, if positive, also fits it to each run of so many blocks.
 	Window int
+	// Overlap starts a block in every period, so that the estimate does not depend on where they start.
+	// It is for the unbalanced method with observed factors, and without the three options above.
+	Overlap bool
+	// Weights are those of the stocks in each block, for the unbalanced method without pairwise moments.
+	Weights engine.Weights
+	// Sizes has each stock's market value at the end of each period, for size weights.
+	Sizes *panel.Panel
 
 	// Engine says how to run.
 	Engine engine.Options
@@ -118,8 +125,12 @@ func (o Options) check() error {
 		problem = "the agnostic method has no latent factors and no bias correction"
 	case o.Heteroskedastic && o.Latent == 0:
 		problem = "Jones's method is for latent factors"
+	case o.Overlap && (o.Method != Unbalanced || o.Latent > 0 || o.Pairwise || o.Offsets || o.Window > 0):
+		problem = "overlapping blocks are for the unbalanced method, with no latent factors, pairwise moments, offsets or windows"
+	case o.Weights != engine.EqualWeights && (o.Method != Unbalanced || o.Pairwise):
+		problem = "weights are for the unbalanced method, with no pairwise moments"
 	default:
-		return nil
+		return prepare.CheckWeights(o.Weights, o.Sizes, engine.LeaveOut)
 	}
 	return fmt.Errorf("%w: %s", engine.ErrOptions, problem)
 }
@@ -134,6 +145,8 @@ type spec struct {
 	gross, correct, pairwise, heteroskedastic bool
 	components, window                        int
 	lags                                      *int
+	overlap                                   bool
+	weights                                   engine.Weights
 }
 
 func newSpec(factors *panel.Panel, model []string, opts Options) (*spec, error) {
@@ -143,6 +156,7 @@ func newSpec(factors *panel.Panel, model []string, opts Options) (*spec, error) 
 	s := &spec{
 		method: opts.Method, gross: opts.Gross || opts.Method == Agnostic, correct: *cmp.Or(opts.BiasCorrection, new(opts.Method == Unbalanced)),
 		pairwise: opts.Pairwise, heteroskedastic: opts.Heteroskedastic, components: opts.Latent, window: opts.Window, lags: opts.Lags,
+		overlap: opts.Overlap, weights: opts.Weights,
 	}
 	switch {
 	case s.gross && opts.Excess:

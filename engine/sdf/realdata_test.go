@@ -162,3 +162,23 @@ func TestLatentFactorsOfRealStocks(t *testing.T) {
 		}
 	}
 }
+
+func TestOverlappingBlocksOnDirtyStocks(t *testing.T) {
+	const file, factors = "stocks/us_1988_2017.csv.gz", "factors/F-F_Research_Data_Factors.csv"
+	market := realdata.LoadScreened(t, file, factors)
+	opts := sdf.Options{Model: []string{"Mkt-RF", "SMB", "HML"}, Overlap: true}
+	first, moves := testkit.Estimates(estimate(t, market, opts).Coefficients), make([]float64, 3)
+	for late := 1; late <= 12; late++ {
+		opts.From = panel.Month(1988, 1).Add(late)
+		for j, c := range estimate(t, market, opts).Coefficients {
+			moves[j] = max(moves[j], math.Abs(c.Estimate-first[j]))
+		}
+	}
+	testkit.Within(t, "the greatest moves from a start up to a year later", moves, 0, 1.5)
+
+	var results []struct{ Estimate []float64 }
+	testkit.Baseline(t, []map[string]any{{
+		"command": "robust", "family": "sdf", "returns": testkit.Data(t, file), "factors": testkit.Data(t, factors), "model": opts.Model,
+	}}, &results)
+	testkit.Close(t, "estimates", first, results[0].Estimate, 1e-8)
+}

@@ -20,6 +20,9 @@ type Fit struct {
 	Method Method
 	// BiasCorrected says that residual variances were taken out (Lemma 2.1), and Pairwise that blocks kept stocks with gaps.
 	BiasCorrected, Pairwise bool
+	// Overlap says that a block starts in every period, and Weights are those of the stocks in each.
+	Overlap bool
+	Weights engine.Weights
 	// Latent is nil for observed factors.
 	Latent *Latent
 	// Gross says that the SDF prices gross returns, and not excess returns.
@@ -31,7 +34,11 @@ type Fit struct {
 	// are those of Theorem 2.4. P and the interval allow for the small number of
 	// blocks B, by referring T·√((B-1)/B) to Student's t with B-1 degrees of freedom.
 	// The balanced method has periods in the place of blocks, and the agnostic one no coefficients.
+	// Overlapping blocks have T/τ in the place of B, and half as many degrees of freedom again.
 	Coefficients []engine.Coefficient
+	// WeakIntervals has one for each coefficient if the model is weakly identified, and is otherwise nil.
+	// They invert the test of the moment condition, and so stay valid where those of the coefficients do not.
+	WeakIntervals []Interval
 	// Lags is that of the NeweyWest standard errors, and LagRule says how it was chosen.
 	Lags    int
 	LagRule string
@@ -65,10 +72,13 @@ type Fit struct {
 	// LeftOut are the periods after the last whole block.
 	LeftOut []panel.Period
 
+	// Influences has the few returns, and the one period, that carry much of the estimate, if any do.
+	Influences []engine.Influence
 	// Warnings say why the estimate may mislead.
 	Warnings []string
 
 	shift []float64 // makes a return excess or gross
+	weak  bool
 }
 
 // A Summary describes an SDF series. A negative value in it admits arbitrage.
@@ -130,6 +140,9 @@ func (m *Moments) Fit(ctx context.Context, factors *panel.Panel, opts Options) (
 	}
 	if opts.Method != Unbalanced && len(m.blocks) > 1 || opts.Offsets || opts.Pairwise {
 		return nil, fmt.Errorf("%w: offsets and pairwise moments need a panel, and the balanced and agnostic methods moments of one block", engine.ErrOptions)
+	}
+	if opts.Overlap || opts.Weights != engine.EqualWeights {
+		return nil, fmt.Errorf("%w: overlapping blocks and weights need a panel", engine.ErrOptions)
 	}
 	s, err := newSpec(factors, opts.Model, opts)
 	if err != nil {

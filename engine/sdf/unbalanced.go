@@ -28,10 +28,10 @@ type pooled struct {
 // pool solves for θ (Theorem 2.2) from n blocks, starting at the given one.
 func pool(w *work.Scratch, all terms, start, n, first int) (*pooled, error) {
 	p := &pooled{w: w, first: first, blocks: terms{w.Rows(all.second, start, n), w.Rows(all.cross, start, n), w.Rows(all.price, start, n), all.variances}}
-	weights, size := w.Zeros(n), all.price.RawMatrix().Cols
-	floats.AddConst(1/float64(n), weights)
-	mean := func(m *mat.Dense) []float64 { return w.Mul(w.Row(weights), m).RawRowView(0) }
-	p.second, p.cross, p.price = w.Wrap(mean(p.blocks.second), size, size, size), w.Wrap(mean(p.blocks.cross), size, size, size), mean(p.blocks.price)
+	size := all.price.RawMatrix().Cols
+	p.second = w.Wrap(columnMeans(w, p.blocks.second), size, size, size)
+	p.cross = w.Wrap(columnMeans(w, p.blocks.cross), size, size, size)
+	p.price = columnMeans(w, p.blocks.price)
 	p.d = w.Mul(p.second, p.cross)
 	target := w.Column(p.price)
 	if first == 1 {
@@ -40,6 +40,12 @@ func pool(w *work.Scratch, all terms, start, n, first int) (*pooled, error) {
 	free, err := p.solveFree(target)
 	p.theta = append(p.theta, free.RawMatrix().Data...)
 	return p, err
+}
+
+func columnMeans(w *work.Scratch, m *mat.Dense) []float64 {
+	weights := w.Zeros(m.RawMatrix().Rows)
+	floats.AddConst(1/float64(len(weights)), weights)
+	return w.Mul(w.Row(weights), m).RawRowView(0)
 }
 
 // solveFree returns D⁻¹ rhs on the free rows and columns.
@@ -58,11 +64,12 @@ func (p *pooled) squaredError() float64 {
 	return squares
 }
 
-// blockInfluence returns ψ_b/B in column b, whose outer products sum to the covariance (Theorem 2.4):
+// blockErrors returns D ψ_b/B in column b. At the estimate, the outer products of ψ_b/B sum to the covariance
+// (Theorem 2.4). The price, of u, is 1 for gross returns and 0 for excess ones.
 //
 //	ψ_b = D⁻¹ (u_b - u - η_b θ),   η_b = (mean(V) d_b - D) + (V_b mean(d) - D)      equations 2.30 and 2.31
-func (p *pooled) blockInfluence() (*mat.Dense, error) {
-	w, n, size := p.w, p.blocks.price.RawMatrix().Rows, len(p.theta)
+func (p *pooled) blockErrors(theta []float64, price float64) *mat.Dense {
+	w, n, size := p.w, p.blocks.price.RawMatrix().Rows, len(theta)
 	// each returns every block's matrix times x, in a row.
 	each := func(term *mat.Dense, x []float64) *mat.Dense {
 		product := w.Take(n * size)
@@ -71,32 +78,32 @@ func (p *pooled) blockInfluence() (*mat.Dense, error) {
 		}
 		return w.Wrap(product, n, size, size)
 	}
-	eta, fitted := each(p.blocks.second, work.Apply(p.cross, p.theta)), work.Apply(p.d, p.theta)
-	w.Check(w.Backend.AddMul(eta, each(p.blocks.cross, p.theta), p.second.T()))
+	eta, fitted := each(p.blocks.second, work.Apply(p.cross, theta)), work.Apply(p.d, theta)
+	w.Check(w.Backend.AddMul(eta, each(p.blocks.cross, theta), p.second.T()))
 	errs := w.Matrix(size, n)
 	for b := range n {
 		for j, x := range eta.RawRowView(b) {
-			priceError := work.Indicator(p.first == 0) * (p.blocks.price.At(b, j) - p.price[j])
+			priceError := price * (p.blocks.price.At(b, j) - p.price[j])
 			errs.Set(j, b, (priceError-(x-2*fitted[j]))/float64(n))
 		}
 	}
-	return p.solveFree(errs)
+	return errs
 }
 
-// periodInfluence is ours, for the one block of a balanced panel. Dθ - u is a double sum over periods,
+// periodErrors is ours, for the one block of a balanced panel. Dθ - u is a double sum over periods,
 // Σ_s Σ_t z_s (G_st m_t/T - r_s)/T, so each period acts once through its factors and once through its SDF.
-func (p *pooled) periodInfluence(b reducedBlock, rows []int) (*mat.Dense, error) {
+func (p *pooled) periodErrors(b reducedBlock, rows []int, theta []float64, price float64) *mat.Dense {
 	w, n := p.w, float64(len(b.mean))
 	periods := work.Count(len(b.mean))
 	z, zg := work.Pick(b.z, rows, periods), work.Pick(b.zg, rows, periods)
 	if p.blocks.variances != nil {
 		zg.Sub(zg, w.ScaleColumns(z, p.blocks.variances.RawRowView(0)))
 	}
-	sdf, mispricing := w.Mul(w.Row(p.theta), z).RawRowView(0), work.Scaled(1/n, w.Mul(w.Row(p.theta), zg)).RawRowView(0)
-	floats.AddScaled(mispricing, -work.Indicator(p.first == 0), b.mean)
+	sdf, mispricing := w.Mul(w.Row(theta), z).RawRowView(0), work.Scaled(1/n, w.Mul(w.Row(theta), zg)).RawRowView(0)
+	floats.AddScaled(mispricing, -price, b.mean)
 	errs := work.Sum(w.ScaleColumns(z, mispricing), work.Scaled(1/n, w.ScaleColumns(zg, sdf)))
-	for j := range p.theta {
+	for j := range theta {
 		floats.AddConst(-floats.Sum(errs.RawRowView(j))/n, errs.RawRowView(j))
 	}
-	return p.solveFree(work.Scaled(-1/n, errs))
+	return work.Scaled(-1/n, errs)
 }

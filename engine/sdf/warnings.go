@@ -3,6 +3,7 @@ package sdf
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
@@ -41,13 +42,16 @@ func (m *Moments) sampleWarnings(d *design) []string {
 	if d.rateSign != 0 {
 		warnings = append(warnings, prepare.CheckRiskFree(d.riskFree, d.rate, m.periods[0].Frequency())...)
 	}
-	return append(warnings, m.extremes.Warnings()...)
+	return slices.Concat(warnings, m.weightWarnings(), m.extremes.Warnings())
 }
 
 // whyNoErrors returns "" if the covariance gives standard errors.
 func (m *model) whyNoErrors(blocks int, delta []float64, covariance *mat.SymDense) string {
 	if m.method == Balanced && m.length <= len(m.rows) {
 		return "there are no standard errors: the SDF has a coefficient for each period"
+	}
+	if blocks == 1 && len(m.blocks) > 1 {
+		return "a sample shorter than two blocks gives no standard errors: use a longer one or shorter blocks"
 	}
 	if blocks == 1 {
 		return "one block gives no standard errors: use a longer sample or shorter blocks"

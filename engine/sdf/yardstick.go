@@ -27,9 +27,8 @@ func (m *model) newYardstick(w *work.Scratch) (*yardstick, error) {
 		return nil, err
 	}
 	p, whole, weight := len(m.rows), len(m.design.scale), 1/float64(len(m.reduced))
-	second, moments := w.ZeroMatrix(whole, whole), w.ZeroMatrix(p+1, p+1) // of z, and of (b, 1)
-	for b, block := range m.reduced {
-		floats.AddScaled(second.RawMatrix().Data, weight/float64(m.length), block.zz.RawMatrix().Data)
+	second, moments := m.whole, w.ZeroMatrix(p+1, p+1) // of z, and of (b, 1)
+	for b := range m.reduced {
 		own := work.Stack(w.Wrap(all.cross.RawRowView(b), p, p, p), w.Rows(all.price, b, 1))
 		inverse, err := w.Inverse(w.Wrap(all.second.RawRowView(b), p, p, p))
 		w.Check(err)

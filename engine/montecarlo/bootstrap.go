@@ -94,6 +94,9 @@ func BootstrapSDF(returns, factors *panel.Panel, opts sdf.Options, fits ...*sdf.
 		if fit.Method != sdf.Unbalanced || fit.Latent != nil || fit.Pairwise || len(fit.Blocks) < 5 {
 			return fmt.Errorf("%w: the bootstrap needs five blocks of the unbalanced method, with observed factors and no pairwise moments", engine.ErrOptions)
 		}
+		if fit.Overlap || fit.Weights != engine.EqualWeights {
+			return fmt.Errorf("%w: the bootstrap needs blocks that do not overlap, and equal weights", engine.ErrOptions)
+		}
 		own := sdf.Options{Model: fit.Model, NonTraded: fit.Model, Gross: fit.Gross, BiasCorrection: &fit.BiasCorrected, RiskFree: fit.RiskFree, Excess: opts.Excess}
 		names, rows, err := factorsAt(factors, fit.Periods, fit.Model, fit.RiskFree)
 		moments, other := sdf.NewMoments(fit.Periods, fit.BlockLength)
@@ -134,6 +137,10 @@ func BootstrapTwoPass(returns, factors *panel.Panel, opts twopass.Options, fits 
 		if slices.ContainsFunc(opts.Characteristics, func(c panel.Characteristic) bool { return c.ByPeriod != nil }) {
 			return fmt.Errorf("%w: the bootstrap takes only characteristics that do not change over time", engine.ErrOptions)
 		}
+		if fit.Weights == engine.SizeWeights {
+			return fmt.Errorf("%w: the bootstrap takes no size weights", engine.ErrOptions)
+		}
+		t.setCorrection(opts.Correction)
 		own := opts
 		own.Model, own.Method, own.From, own.To, own.SkipTests, own.Engine = fit.Model, fit.Method, fit.Sample.From, fit.Sample.To, true, t.engine
 		periods, err := panel.Align(returns, factors, fit.Model, own.From, own.To)
@@ -141,15 +148,15 @@ func BootstrapTwoPass(returns, factors *panel.Panel, opts twopass.Options, fits 
 			return err
 		}
 		names, rows, err := factorsAt(factors, periods, fit.Model, fit.RiskFree)
-		centre := fit
-		if own.BiasCorrection = new(false); err == nil && fit.BiasCorrected {
-			// In the bootstrap's world the sample's betas are the true ones, noise and all.
-			centre, err = twopass.Estimate(ctx, returns, factors, own)
-		}
-		if own.BiasCorrection, own.From, own.To = &fit.BiasCorrected, (panel.Period{}), (panel.Period{}); err != nil {
+		if err != nil {
 			return err
 		}
-		return t.studentise(fit.Method.String(), fit.Coefficients, estimates(centre.Coefficients), func(r *replication) ([]engine.Coefficient, error) {
+		centres, err := uncorrected(ctx, returns, factors, own, fit)
+		if err != nil {
+			return err
+		}
+		own.BiasCorrection, own.From, own.To = &fit.BiasCorrected, panel.Period{}, panel.Period{}
+		return t.studentise(fit.Method.String(), fit.Coefficients, centres, func(r *replication) ([]engine.Coefficient, error) {
 			at := make([]int, len(periods))
 			for i := range at {
 				at[i] = r.IntN(len(at))
@@ -169,6 +176,22 @@ func BootstrapTwoPass(returns, factors *panel.Panel, opts twopass.Options, fits 
 			return again.Coefficients, nil
 		})
 	})
+}
+
+// uncorrected returns the truth of the bootstrap's world, in which the sample's betas are the true ones, noise and all.
+func uncorrected(ctx context.Context, returns, factors *panel.Panel, opts twopass.Options, fit *twopass.Fit) ([]float64, error) {
+	if !fit.BiasCorrected {
+		return estimates(fit.Coefficients), nil
+	}
+	if fit.Uncorrected != nil {
+		return fit.Uncorrected, nil
+	}
+	opts.BiasCorrection = new(false)
+	plain, err := twopass.Estimate(ctx, returns, factors, opts)
+	if err != nil {
+		return nil, err
+	}
+	return estimates(plain.Coefficients), nil
 }
 
 // gather returns a panel whose period i has the returns of period at[i], which must ascend.

@@ -32,6 +32,9 @@ type DAPM struct {
 	// Noise is the median standard deviation of the errors in the built-in calibration; zero means 2%.
 	Noise float64
 
+	// Correction is that for noisy betas. A run that resumes keeps that of its state.
+	Correction engine.Correction
+
 	// Data, if set, give the VAR, the prices of risk by OLS, and the assets whose betas and error variances are resampled.
 	Data           *Data
 	Risk, Forecast []string
@@ -116,6 +119,10 @@ func (e DAPM) design(ctx context.Context, d *design) error {
 	d.set("drift of the betas", e.Drift)
 	d.set("life", unlessZero(e.Life, "the whole sample"))
 	d.set("bandwidth", unlessZero(e.Bandwidth, "plug-in"))
+	if d.resumed != nil && e.Correction == engine.LeaveOut {
+		e.Correction = d.resumed.Correction()
+	}
+	d.setCorrection(e.Correction)
 	d.set("assets", assets)
 	d.set("periods", periods)
 	d.set("estimators", estimators)
@@ -167,7 +174,7 @@ func (e DAPM) draw(r *replication, m *dynamicEconomy, f *frame) error {
 }
 
 func (e DAPM) addEstimator(t *trial, m *dynamicEconomy, name string) {
-	opts := dapm.Options{Risk: m.names[:m.risks], Forecast: work.Elements(m.names, m.forecast), Excess: true}
+	opts := dapm.Options{Risk: m.names[:m.risks], Forecast: work.Elements(m.names, m.forecast), Excess: true, Correction: e.Correction}
 	switch name {
 	case "kernel", "kernel-uncorrected":
 		opts.Betas, opts.Bandwidth, opts.StateBandwidth, opts.BiasCorrection = dapm.Kernel, e.Bandwidth, e.Bandwidth, new(name == "kernel")

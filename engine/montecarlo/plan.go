@@ -62,6 +62,8 @@ type design struct {
 	cases    []*trial
 	// engine is for the preparations.
 	engine engine.Options
+	// resumed is the state from which the run goes on, if any.
+	resumed *Shard
 }
 
 // A trial is one case: a way to draw data, and the estimators that are tried on them.

@@ -54,7 +54,7 @@ func Run(ctx context.Context, e Experiment, opts Options) (*Shard, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &design{engine: engine.Options{Backend: run.Backend, Threads: opts.Engine.Threads}}
+	d := &design{engine: engine.Options{Backend: run.Backend, Threads: opts.Engine.Threads}, resumed: opts.Resume}
 	if err := e.design(ctx, d); err != nil {
 		return nil, err
 	}

@@ -22,6 +22,24 @@ func (d *design) set(name string, value any) {
 	d.settings = append(d.settings, Setting{name, text})
 }
 
+const correctionSetting = "correction"
+
+// setCorrection names none for the homoskedastic one, so that its shards match those from before there was a choice.
+func (d *design) setCorrection(kind engine.Correction) {
+	setting := Setting{correctionSetting, kind.String()}
+	if kind != engine.Homoskedastic && !slices.Contains(d.settings, setting) {
+		d.settings = append(d.settings, setting)
+	}
+}
+
+// Correction returns the kind of correction for noisy betas with which the shard's replications were run, if any was.
+func (s *Shard) Correction() engine.Correction {
+	if slices.Contains(s.state.Settings, Setting{correctionSetting, engine.LeaveOut.String()}) {
+		return engine.LeaveOut
+	}
+	return engine.Homoskedastic
+}
+
 func unlessZero[T comparable](value T, meaning string) any {
 	if value == *new(T) {
 		return meaning

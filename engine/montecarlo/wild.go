@@ -28,6 +28,7 @@ func BootstrapDAPM(returns, factors *panel.Panel, opts dapm.Options, fits ...*da
 		if err != nil {
 			return err
 		}
+		t.setCorrection(opts.Correction)
 		own := opts
 		own.Method, own.Excess, own.RiskFree, own.From, own.To, own.Horizons = fit.Method, true, "", b.periods[0], b.periods[len(b.periods)-1], nil
 		return t.studentise(fit.Method.String(), fit.Coefficients, b.truth(), func(r *replication) ([]engine.Coefficient, error) {

@@ -1,0 +1,72 @@
+package montecarlo_test
+
+import (
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/montecarlo"
+	"github.com/apm/apm/internal/testkit"
+)
+
+func TestOneVarianceForEachStockIsBiasedOnARoughMarket(t *testing.T) {
+	e := montecarlo.Rough{Assets: []int{1500}, Periods: []int{180}, Estimators: []string{"twopass-ols", "dapm-constant"}}
+	result := study(t, e, 120)
+	e.Correction = engine.Homoskedastic
+	old := study(t, e, 120)
+	for _, estimator := range e.Estimators {
+		agrees(t, result, estimator, "", "sample_bias", 0, 0)
+		agrees(t, result, estimator, "", "coverage", 0.01, 0.95)
+		values, errs := figures(old, estimator, "HML", "sample_bias")
+		testkit.Within(t, "the old bias of HML, in standard errors", []float64{values[0] / errs[0]}, -100, -4)
+	}
+}
+
+func TestEstimatesHoldOnRoughMarkets(t *testing.T) {
+	testkit.Long(t)
+	for _, e := range []montecarlo.Rough{
+		{Estimators: []string{"all"}},
+		{Estimators: []string{"all"}, Tilt: 0.15},
+		{Estimators: []string{"dapm-kernel"}, Drift: 0.3},
+		{Estimators: []string{"dapm-kernel"}, Drift: 0.3, Tilt: 0.15, Robust: true},
+	} {
+		result := study(t, e, 500)
+		for _, estimator := range []string{"sdf-overlap", "twopass-ols", "twopass-wls", "dapm-constant", "dapm-kernel", "dapm-fm", "dapm-fh"} {
+			biases, _ := figures(result, estimator, "", "sample_bias")
+			coverage, _ := figures(result, estimator, "", "coverage")
+			if len(biases) > 0 {
+				testkit.Within(t, estimator+" coverage", coverage, 0.92, 0.98)
+			}
+			if len(biases) > 0 && estimator != "sdf-overlap" {
+				testkit.Within(t, estimator+" bias", biases, -0.0003, 0.0003)
+			}
+		}
+		if plain, _ := figures(result, "sdf", "", "rmse"); len(plain) > 0 {
+			overlapping, _ := figures(result, "sdf-overlap", "", "rmse")
+			testkit.Within(t, "the error of overlapping blocks over that of plain ones", floats.DivTo(plain, overlapping, plain), 0, 1)
+		}
+	}
+}
+
+func TestRobustEstimatesIgnoreBadPrices(t *testing.T) {
+	testkit.Long(t)
+	e := montecarlo.Rough{Robust: true, Estimators: []string{"sdf-overlap", "twopass-ols", "dapm-kernel"}}
+	clean := study(t, e, 400)
+	e.BadPrices = 0.0002
+	dirty := study(t, e, 400)
+	for _, estimator := range e.Estimators {
+		got, _ := figures(dirty, estimator, "", "sample_rmse")
+		want, _ := figures(clean, estimator, "", "sample_rmse")
+		testkit.Within(t, estimator+" error over the clean market's", floats.DivTo(got, got, want), 0.9, 1.1)
+	}
+}
+
+// A size that holds the returns which it weighs would add half a percent a month to Fama-MacBeth's market premium.
+func TestSizeWeightsUseNoReturnThatTheyWeigh(t *testing.T) {
+	e := montecarlo.Rough{Assets: []int{600}, Periods: []int{180}, Weights: engine.SizeWeights, Estimators: []string{"twopass-ols", "dapm-constant", "dapm-fm"}}
+	result := study(t, e, 100)
+	for _, estimator := range e.Estimators {
+		agrees(t, result, estimator, "", "sample_bias", 0, 0)
+	}
+}

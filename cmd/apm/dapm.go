@@ -28,7 +28,8 @@ func (f *dapmFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	f.opts.Excess = f.excess
+	f.opts.Excess, f.opts.Weights, f.opts.Sizes = f.excess, f.weights, in.sizes
+	f.keepCorrection(cmd, &f.opts.Correction)
 	fits := make([]*dapm.Fit, len(methods))
 	for i, method := range methods {
 		f.opts.Method = method
@@ -37,7 +38,7 @@ func (f *dapmFlags) run(cmd *cobra.Command) error {
 			return f.explain(err)
 		}
 	}
-	d := in.annotate(report.FromDAPM(fits, f.opts.Engine.Backend.Info()))
+	d := f.advise(report.FromDAPM(fits, f.opts.Engine.Backend.Info()), in)
 	d.Warn(f.idle(cmd)...)
 	exposures, err := f.describe(ctx, d, fits)
 	if err != nil {

@@ -1,7 +1,11 @@
 package main
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
+	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -14,6 +18,7 @@ type dapmFlags struct {
 	runFlags
 	replicationFlags
 	correctionFlags
+	stockFlags
 	opts                             dapm.Options
 	risk, forecast                   string
 	methods, restrictions, benchmark []string
@@ -40,11 +45,14 @@ states move their prices. Assets may be portfolios or every stock in a market.`,
 	flags.StringVar(&f.forecast, "forecast", "", "`NAMES` of the states that move the prices of risk (default: constant prices)")
 	flags.Var(cli.Choice[dapm.Betas]{Target: &f.opts.Betas, Parse: dapm.ParseBetas, Name: "KIND"}, "betas", "constant, kernel or rolling")
 	flags.StringSliceVar(&f.methods, "method", nil, "`METHODS`, a fit each: ols, qmle, fgls, lml or mle; fh or fm for rolling betas (default: ols, or fh,fm)")
+	f.registerStocks(cmd, "precision weights and a cross-validated bandwidth")
 	flags.BoolVar(&f.opts.LogReturns, "log-returns", false, "fit the exponentially affine model, to log excess returns formed from the simple ones")
 	flags.IntVar(&f.opts.MinObs, "min-obs", 0, "an asset, or a rolling window, needs `N` returns (default 60)")
 	f.correctionFlags.register(cmd)
+	registerCorrection(cmd, &f.opts.Correction)
 	flags.BoolVar(&f.opts.LaggedRisk, "lagged-risk", false, "constant betas: control for the lags of the risk-only states")
-	flags.Float64Var(&f.opts.Bandwidth, "bandwidth", 0, "kernel betas: `PERIODS`, or inf (default: chosen for each asset)")
+	flags.Var(f.bandwidth(), "bandwidth",
+		"kernel betas: `PERIODS`, inf, or cv for one by cross-validation (default: chosen for each asset)")
 	flags.Float64Var(&f.opts.StateBandwidth, "state-bandwidth", 0, "the same for the states' VAR, in `PERIODS`")
 	flags.IntVar(f.opts.Trim, "trim", dapm.DefaultTrim, "kernel betas: `PERIODS` left out at each end")
 	flags.Float64Var(f.opts.Ridge, "ridge", dapm.DefaultRidge, "kernel betas: `NUMBER` added to the diagonal of the normal equations")
@@ -63,6 +71,8 @@ states move their prices. Assets may be portfolios or every stock in a market.`,
 	return cmd
 }
 
+func (f *dapmFlags) bandwidth() bandwidth { return bandwidth{&f.opts.Bandwidth, &f.opts.CrossValidate} }
+
 // settle turns the flags into options, and returns the methods to fit.
 func (f *dapmFlags) settle(cmd *cobra.Command) (methods []dapm.Method, err error) {
 	switch {
@@ -75,9 +85,17 @@ func (f *dapmFlags) settle(cmd *cobra.Command) (methods []dapm.Method, err error
 	case len(f.benchmark) > 0 && !f.compareMethods:
 		return nil, cli.Usagef("--benchmark needs --compare-methods")
 	}
-	if err := positive(cmd, "bandwidth", "state-bandwidth", "window", "min-obs"); err != nil {
+	if err := cmp.Or(f.bandwidth().check(cmd), positive(cmd, "state-bandwidth", "window", "min-obs", "max-return")); err != nil {
 		return nil, err
 	}
+	if !cmd.Flags().Changed("trim") {
+		f.opts.Trim = nil // which suits a short sample too
+	}
+	f.weighByPrecision(cmd)
+	if f.robust && !cmd.Flags().Changed("bandwidth") && (f.opts.Betas == dapm.Kernel || f.compare) {
+		f.opts.CrossValidate, f.chosen = true, append(f.chosen, "a cross-validated bandwidth")
+	}
+	f.settleStocks(&f.reading)
 	if f.opts.BiasCorrection, err = f.correction(); err != nil {
 		return nil, err
 	}
@@ -120,4 +138,38 @@ func (f *dapmFlags) idle(cmd *cobra.Command) (warnings []string) {
 		}
 	}
 	return warnings
+}
+
+// bandwidth is the value of --bandwidth: a number of periods, or cv.
+type bandwidth struct {
+	periods       *float64
+	crossValidate *bool
+}
+
+func (b bandwidth) Set(text string) (err error) {
+	*b.periods, *b.crossValidate = 0, strings.EqualFold(text, "cv")
+	if *b.crossValidate {
+		return nil
+	}
+	if *b.periods, err = strconv.ParseFloat(text, 64); err != nil {
+		return errors.New("give a number of periods, inf or cv")
+	}
+	return nil
+}
+
+func (b bandwidth) String() string {
+	if *b.crossValidate {
+		return "cv"
+	}
+	return strconv.FormatFloat(*b.periods, 'g', -1, 64)
+}
+
+func (bandwidth) Type() string { return "PERIODS" }
+
+// check refuses a number that is not positive, since zero stands for the default.
+func (b bandwidth) check(cmd *cobra.Command) error {
+	if *b.crossValidate {
+		return nil
+	}
+	return positive(cmd, "bandwidth")
 }

@@ -54,7 +54,11 @@ var choices = map[string]string{
 	"delisting": "compound shumway none", "returns-units": "decimal percent", "factors-units": "decimal percent", "yields-units": "decimal percent",
 	"sdf method": "unbalanced balanced agnostic", "twopass method": "ols wls gls ml ml-truncated gmm1 gmm2", "dapm method": "ols qmle fgls lml mle fm fh",
 	"betas": "constant kernel rolling", "term model": "gaussian quadratic cir", "weights": "equal pooled by-period", "dynamics": "var gmm smm",
+	"sdf weights": stockWeights, "twopass weights": stockWeights, "dapm weights": stockWeights, "rough weights": stockWeights,
+	"correction": "leave-out homoskedastic",
 }
+
+const stockWeights = "equal precision size"
 
 func addCompletions(cmd *cobra.Command) {
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {

@@ -48,6 +48,7 @@ func (f *inputFlags) paths() []string { return slices.Concat(f.returns, f.factor
 // inputs are the files, read.
 type inputs struct {
 	returns, factors *panel.Panel
+	sizes            *panel.Panel // for size weights
 	described        []report.Input
 	warnings         []string
 }
@@ -73,6 +74,7 @@ func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 		return nil, readHint(err, "")
 	}
 	in.described[0], in.warnings, f.excess = describeInput("returns", f.returns[0], r), append(in.warnings, r.Warnings...), f.excess || r.Excess
+	in.sizes = r.Sizes
 	return in, nil
 }
 
@@ -109,7 +111,7 @@ func (f *inputFlags) hint(err error) error {
 	case errors.Is(err, panel.ErrFrequency):
 		return fmt.Errorf("%w (--frequency converts every file to a longer period)", err)
 	case errors.Is(err, engine.ErrNotIdentified) && strings.Contains(err.Error(), "no bias correction"):
-		return fmt.Errorf("%w (--winsorize 0.01, --no-bias-correction)", err)
+		return fmt.Errorf("%w (--robust, --correction leave-out, --no-bias-correction)", err)
 	case missing:
 		return fmt.Errorf("%w (--from, --to)", err)
 	}

@@ -45,7 +45,8 @@ func (f *inspectFlags) run(cmd *cobra.Command) error {
 	case role != "returns" && role != "factors" && role != "yields":
 		return cli.Usagef("unknown --as %q: choose returns, factors or yields", role)
 	}
-	if err := errors.Join(checkRead(f.Options), cli.CheckOutputs([]string{f.out}, []string{path})); err != nil {
+	outputs := cli.CheckOutputs([]string{f.out}, []string{path})
+	if err := errors.Join(checkRead(f.Options), positive(cmd, "max-return"), outputs); err != nil {
 		return err
 	}
 	var m meter
@@ -53,7 +54,7 @@ func (f *inspectFlags) run(cmd *cobra.Command) error {
 	defer m.clear()
 	f.Progress = m.callback()
 	p, r, err := readFile(cmd.Context(), role, path, f.Options)
-	screened := f.CommonStocks || f.MinPrice > 0 || f.Winsorize > 0
+	screened := f.CommonStocks || f.DropReversals || f.MaxReturn+f.MinPrice+f.MinSize+f.MinNYSESize+f.Winsorize > 0
 	if notReturns := err; errors.Is(err, read.ErrUnits) && f.as == "" && path != "-" && !screened {
 		// Showing the values as given is how a user finds out what they are.
 		f.Units, role = read.Decimal, "factors"

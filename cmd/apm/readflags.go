@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"strconv"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -39,7 +41,12 @@ func registerRead(flags *pflag.FlagSet, o *read.Options) {
 	flags.BoolVar(&o.Prices, "prices", false, "the file holds prices: form returns from them")
 	flags.Var(cli.Choice[read.Delisting]{Target: &o.Delisting, Parse: read.ParseDelisting, Name: "RULE"}, "delisting", "compound, shumway or none; auto compounds where the file has DLRET")
 	flags.BoolVar(&o.CommonStocks, "common-stocks", false, "keep CRSP's ordinary shares on NYSE, AMEX and Nasdaq")
+	flags.BoolVar(&o.DropReversals, "drop-reversals", false, "remove a jump and the return that undoes it, as a wrong price makes")
+	flags.Float64Var(&o.MaxReturn, "max-return", 0, "remove returns above `RETURN`, such as 3 for 300%")
 	flags.Float64Var(&o.MinPrice, "min-price", 0, "keep returns whose price in the period before was at least `PRICE`")
+	flags.Var(minSize{o}, "min-size",
+		"keep returns whose market value before was at least so many millions, or an NYSE percentile such as nyse20")
+	flags.StringVar(&o.Size, "size", "", "the market value's `COLUMN`, if it is not recognised")
 	flags.Float64Var(&o.Winsorize, "winsorize", 0, "pull in this `SHARE` of each tail, period by period, such as 0.01")
 }
 
@@ -47,6 +54,10 @@ func checkRead(o read.Options) error {
 	switch {
 	case !(o.MinPrice >= 0) || math.IsInf(o.MinPrice, 0):
 		return cli.Usagef("--min-price must be a positive number")
+	case !(o.MaxReturn >= 0) || math.IsInf(o.MaxReturn, 0):
+		return cli.Usagef("--max-return must be a positive number: for 300%%, give 3")
+	case o.Size != "" && !o.KeepSizes && o.MinSize == 0 && o.MinNYSESize == 0:
+		return cli.Usagef("--size needs --weights size or --min-size")
 	case !(o.Winsorize >= 0 && o.Winsorize < 0.5):
 		return cli.Usagef("--winsorize is the share of each tail, under 0.5: for 1%%, give 0.01")
 	}
@@ -77,6 +88,7 @@ func readHint(err error, prefix string) error {
 	for cause, hint := range map[error]string{
 		read.ErrUnits:       "say which with " + units,
 		read.ErrColumns:     columns,
+		read.ErrNoSizes:     "name their column with --size",
 		read.ErrTable:       "pick one with --" + prefix + "table",
 		read.ErrDateFormat:  "say which with --date-format (mdy, dmy, yyyyq or serial)",
 		read.ErrDecimalMark: "say which with --decimal point or --decimal comma, or give the file one mark",
@@ -102,3 +114,28 @@ func describeInput(role, path string, r *read.Report) report.Input {
 	}
 	return in
 }
+
+// minSize is the value of --min-size: an amount, or a percentile of NYSE stocks.
+type minSize struct{ reading *read.Options }
+
+func (m minSize) Set(text string) error {
+	number, relative := strings.CutPrefix(strings.ToLower(text), "nyse")
+	x, err := strconv.ParseFloat(number, 64)
+	if err != nil || !(x > 0 && x < 1e300) || relative && (x < 1 || x >= 100) {
+		return errors.New("give a positive amount, or a percentile from nyse1 to nyse99, such as nyse20")
+	}
+	m.reading.MinSize, m.reading.MinNYSESize = x, 0
+	if relative {
+		m.reading.MinSize, m.reading.MinNYSESize = 0, x/100
+	}
+	return nil
+}
+
+func (m minSize) String() string {
+	if m.reading.MinNYSESize > 0 {
+		return fmt.Sprintf("nyse%.10g", 100*m.reading.MinNYSESize)
+	}
+	return strconv.FormatFloat(m.reading.MinSize, 'g', -1, 64)
+}
+
+func (minSize) Type() string { return "SIZE" }

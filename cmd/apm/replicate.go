@@ -82,6 +82,17 @@ func (f *replicationFlags) plan(cmd *cobra.Command, run *runFlags) (scripted boo
 	return false, nil
 }
 
+// keepCorrection lets a bootstrap whose state was saved with the homoskedastic correction finish with it, as those
+// that name none were. The result says which correction ran.
+func (f *replicationFlags) keepCorrection(cmd *cobra.Command, kind *engine.Correction) {
+	if f.replication.Replications == 0 || cmd.Flags().Changed("correction") {
+		return
+	}
+	if earlier, err := readShard(f.state); err == nil { // runShard reports any error
+		*kind = earlier.Correction()
+	}
+}
+
 // runName is the same for runs that differ only in how they run and where they write.
 func runName(cmd *cobra.Command) string {
 	digest := sha256.Sum256([]byte(strings.Join(arguments(cmd, incidental...), "\x00")))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/engine/sdf"
 	"github.com/apm/apm/internal/cli"
@@ -21,6 +22,7 @@ type sdfFlags struct {
 	runFlags
 	replicationFlags
 	correctionFlags
+	stockFlags
 	opts                    sdf.Options
 	models, methods, keep   []string
 	blocks                  []int
@@ -47,6 +49,8 @@ the stocks that have all their returns in it.`,
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.models, "model", nil, "comma-separated `NAMES` of factors; repeat for several models")
 	flags.IntSliceVar(&f.blocks, "block", []int{sdf.DefaultBlockLength}, "`PERIODS` in a block; a list gives a fit for each")
+	f.registerStocks(cmd, "overlapping blocks")
+	flags.BoolVar(&f.opts.Overlap, "overlap", false, "start a block in every period, so that no choice of start matters")
 	flags.BoolVar(&f.opts.Gross, "gross", false, "price gross returns, with a free constant in the SDF")
 	flags.StringSliceVar(&f.methods, "method", []string{"unbalanced"}, "`METHODS`, a fit each: unbalanced, balanced or agnostic")
 	f.correctionFlags.register(cmd)
@@ -89,15 +93,35 @@ func (f *sdfFlags) settle(cmd *cobra.Command) (models [][]string, methods []sdf.
 		return nil, nil, cli.Usagef("--all-subsets takes one --model, one --method and one --block")
 	case f.allSubsets && changed("bootstrap"):
 		return nil, nil, cli.Usagef("--bootstrap cannot go with --all-subsets")
+	case changed("bootstrap") && (f.opts.Overlap || f.weights != engine.EqualWeights):
+		return nil, nil, cli.Usagef("--bootstrap cannot go with --overlap or --weights")
+	case (f.opts.Overlap || f.weights != engine.EqualWeights) && !slices.Contains(methods, sdf.Unbalanced):
+		return nil, nil, cli.Usagef("--overlap and --weights are for the unbalanced method")
 	case !f.allSubsets && (changed("keep") || changed("best")):
 		return nil, nil, cli.Usagef("--keep and --best need --all-subsets")
 	}
 	if changed("lags") {
 		f.opts.Lags, f.diagnostics = &f.lags, true
 	}
+	f.chooseOverlap(cmd, methods)
+	f.settleStocks(&f.reading)
 	f.opts.RiskFree, f.opts.From, f.opts.To = f.riskFree, f.from, f.to
 	f.opts.BiasCorrection, err = f.correction()
-	return models, methods, cmp.Or(err, positive(cmd, "latent", "window", "best"))
+	return models, methods, cmp.Or(err, positive(cmd, "latent", "window", "best", "max-return"))
+}
+
+// chooseOverlap is the choice of --robust, unless --overlap is given or another flag needs plain blocks.
+func (f *sdfFlags) chooseOverlap(cmd *cobra.Command, methods []sdf.Method) {
+	if !f.robust || cmd.Flags().Changed("overlap") || !slices.Contains(methods, sdf.Unbalanced) {
+		return
+	}
+	for _, name := range []string{"latent", "pairwise", "offsets", "window", "bootstrap"} {
+		if cmd.Flags().Changed(name) {
+			f.chosen = append(f.chosen, "plain blocks, as --"+name+" needs")
+			return
+		}
+	}
+	f.opts.Overlap, f.chosen = true, append(f.chosen, "overlapping blocks")
 }
 
 func (f *sdfFlags) run(cmd *cobra.Command) error {
@@ -117,14 +141,14 @@ func (f *sdfFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	f.opts.Excess = f.excess
+	f.opts.Excess, f.opts.Weights, f.opts.Sizes = f.excess, f.weights, in.sizes
 	fits, d, err := f.estimate(ctx, in, models, methods)
 	if err != nil {
 		return f.explain(blockHint(err, methods))
 	}
 	d.Diagnostics = f.diagnostics
 	bootstrap := montecarlo.BootstrapSDF(in.returns, in.factors, f.opts, fits...)
-	return f.replicate(cmd, &f.runFlags, f.opts.Engine, bootstrap, in.annotate(d), sideFile{f.series, d.WriteSDFSeries},
+	return f.replicate(cmd, &f.runFlags, f.opts.Engine, bootstrap, f.advise(d, in), sideFile{f.series, d.WriteSDFSeries},
 		sideFile{f.pricingErrors, func(w io.Writer) error { return d.WritePricingErrors(ctx, w, fits, in.returns) }})
 }
 
@@ -140,6 +164,10 @@ func (f *sdfFlags) estimate(ctx context.Context, in *inputs, models [][]string, 
 		return search.Fits, report.FromSearch(search, f.best, backend), nil
 	}
 	for _, opts.Method = range methods {
+		opts.Overlap, opts.Weights = f.opts.Overlap, f.opts.Weights
+		if opts.Method != sdf.Unbalanced {
+			opts.Overlap, opts.Weights = false, engine.EqualWeights
+		}
 		own := models
 		if opts.Method == sdf.Agnostic {
 			own = models[:1]

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/internal/cli"
 	"github.com/apm/apm/internal/report"
@@ -14,13 +15,13 @@ func simulateCommand() *cobra.Command {
 	var list bool
 	cmd := &cobra.Command{
 		Use:   "simulate EXPERIMENT",
-		Short: "Run one of the papers' Monte Carlo experiments, whole or in shards",
+		Short: "Run a Monte Carlo experiment, whole or in shards",
 		Example: `  apm simulate --list
   apm simulate twopass --periods 120,480 --reps 10000
   apm simulate sdf --assets 4000 --reps 100000 --sbatch 20 --out table.txt > job.sh`,
 		RunE: cli.Action(func(cmd *cobra.Command) error {
 			if args := cmd.Flags().Args(); !list || len(args) > 0 {
-				return cli.Usagef("give an experiment: sdf, twopass, dapm or term")
+				return cli.Usagef("give an experiment: sdf, twopass, dapm, term or rough")
 			}
 			for _, experiment := range cmd.Commands() {
 				if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%-8s %s\n", experiment.Name(), experiment.Short); err != nil {
@@ -31,7 +32,7 @@ func simulateCommand() *cobra.Command {
 		}),
 	}
 	cmd.Flags().BoolVar(&list, "list", false, "list the experiments")
-	cmd.AddCommand(sdfExperiment(), twoPassExperiment(), dapmExperiment(), termExperiment())
+	cmd.AddCommand(sdfExperiment(), twoPassExperiment(), dapmExperiment(), termExperiment(), roughExperiment())
 	return cmd
 }
 
@@ -140,6 +141,7 @@ func dapmExperiment() *cobra.Command {
 	flags.Float64Var(&e.Drift, "drift", 0, "the betas move in waves of this `AMPLITUDE`")
 	flags.IntVar(&e.Life, "life", 0, "each asset lasts so many `PERIODS` (default: all)")
 	flags.Float64Var(&e.Noise, "noise", 0, "the built-in errors' median standard `DEVIATION` (default 0.02)")
+	registerCorrection(cmd, &e.Correction)
 	flags.StringSliceVar(&e.Risk, "risk", nil, "`NAMES` of the priced states, to calibrate to --returns and --factors")
 	flags.StringSliceVar(&e.Forecast, "forecast", nil, "`NAMES` of the forecasting states, likewise")
 	return marketCommand(cmd, func(data *montecarlo.Data) montecarlo.Experiment { e.Data = data; return e })
@@ -174,5 +176,35 @@ func termExperiment() *cobra.Command {
 			e.Model, e.Estimator = models[0], own.opts
 		}
 		return e, in, err
+	})
+}
+
+func roughExperiment() *cobra.Command {
+	var e montecarlo.Rough
+	cmd := &cobra.Command{
+		Use: "rough", Short: "Single stocks as rough as real ones: bias and coverage of sdf, twopass and dapm",
+		Example: "  apm simulate rough --assets 1000,4000 --periods 120 --tilt 0.15 --bad-prices 0.0002 --robust",
+	}
+	flags := cmd.Flags()
+	flags.IntSliceVar(&e.Assets, "assets", nil, "numbers of stocks, `N`, a case each (default 4000)")
+	flags.IntSliceVar(&e.Periods, "periods", nil, "numbers of months, `T`, a case each (default 360)")
+	flags.StringSliceVar(&e.Estimators, "estimators", nil, "`NAMES`: all, sdf, sdf-overlap, twopass-ols, twopass-wls, "+
+		"dapm-constant, dapm-kernel, dapm-fm, dapm-fh (default sdf,twopass-ols,dapm-constant)")
+	flags.Float64Var(&e.Tilt, "tilt", 0, "residuals are larger when the market rises, by this `AMOUNT`, such as 0.15")
+	flags.Float64Var(&e.Drift, "drift", 0, "each beta wanders with this standard `DEVIATION`, such as 0.3")
+	flags.Float64Var(&e.BadPrices, "bad-prices", 0, "this `SHARE` of prices is off by a power of ten, such as 0.0002")
+	flags.BoolVar(&e.Robust, "robust", false,
+		"screen out bad prices; twopass and dapm take precision weights and a cross-validated bandwidth")
+	registerWeights(cmd, &e.Weights)
+	registerCorrection(cmd, &e.Correction)
+	flags.IntVar(&e.BlockLength, "block", 0, "`PERIODS` in a block (default 30)")
+	flags.IntVar(&e.MinObs, "min-obs", 0, "a stock needs `N` returns (default: the estimator's)")
+	flags.Float64Var(&e.Bandwidth, "bandwidth", 0, "the kernel's bandwidth in `PERIODS` (default: chosen by the data)")
+	noFiles := func() []string { return nil }
+	return new(simulationFlags).command(cmd, noFiles, func(cmd *cobra.Command) (montecarlo.Experiment, *inputs, error) {
+		if e.Robust && e.Weights == engine.EqualWeights && cmd.Flags().Changed("weights") {
+			return nil, nil, cli.Usagef("--robust takes precision or size weights here")
+		}
+		return e, nil, nil
 	})
 }

@@ -22,6 +22,7 @@ type twoPassFlags struct {
 	runFlags
 	replicationFlags
 	correctionFlags
+	stockFlags
 	opts                        twopass.Options
 	models, methods, regressors []string
 	lags                        int
@@ -46,6 +47,7 @@ every stock in a market; the others need a balanced panel with fewer assets than
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.models, "model", nil, "comma-separated `NAMES` of factors; repeat for several models")
 	flags.StringSliceVar(&f.methods, "method", []string{"ols"}, "`METHODS`, a fit each: ols, wls, gls, ml, ml-truncated, gmm1, gmm2")
+	f.registerStocks(cmd, "precision weights")
 	flags.BoolVar(&f.opts.NoZeroBeta, "no-zero-beta", false, "leave out the constant: the zero-beta rate is the risk-free rate")
 	flags.BoolVar(&f.opts.UnivariateBetas, "univariate-betas", false, "give the premia on betas from a regression on each factor alone")
 	flags.StringSliceVar(&f.opts.NonTraded, "non-traded", nil, "`NAMES` of factors that are not excess returns")
@@ -56,6 +58,7 @@ every stock in a market; the others need a balanced panel with fewer assets than
 	flags.IntVar(&f.opts.MinObs, "min-obs", 0, "an asset needs `N` returns (default: 60, or half the periods if fewer)")
 	flags.IntVar(&f.opts.MinAssets, "min-assets", 0, "a period needs `N` assets (default: twice the coefficients)")
 	f.correctionFlags.register(cmd)
+	registerCorrection(cmd, &f.opts.Correction)
 	flags.StringVar(&f.series, "series", "", "write each period's regression to `FILE`, as CSV")
 	flags.StringVar(&f.exposures, "exposures", "", "write each asset's betas and pricing error to `FILE`, as CSV")
 	f.registerBootstrap(cmd, "the periods")
@@ -80,9 +83,13 @@ func (f *twoPassFlags) settle(cmd *cobra.Command) (models [][]string, methods []
 	if cmd.Flags().Changed("lags") {
 		f.opts.Lags = &f.lags
 	}
+	if len(methods) > 0 && slices.Min(methods) <= twopass.WLS {
+		f.weighByPrecision(cmd)
+	}
+	f.settleStocks(&f.reading)
 	f.opts.RiskFree, f.opts.From, f.opts.To = f.riskFree, f.from, f.to
 	f.opts.BiasCorrection, err = f.correction()
-	return models, methods, cmp.Or(err, positive(cmd, "min-obs", "min-assets"))
+	return models, methods, cmp.Or(err, positive(cmd, "min-obs", "min-assets", "max-return"))
 }
 
 func (f *twoPassFlags) run(cmd *cobra.Command) error {
@@ -105,7 +112,8 @@ func (f *twoPassFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	f.opts.Excess = f.excess
+	f.opts.Excess, f.opts.Weights, f.opts.Sizes = f.excess, f.weights, in.sizes
+	f.keepCorrection(cmd, &f.opts.Correction)
 	f.meter.stage("estimating")
 	fits, err := twopass.EstimateModels(ctx, in.returns, in.factors, models, methods, f.opts)
 	if errors.Is(err, twopass.ErrNoCovariance) {
@@ -114,7 +122,8 @@ func (f *twoPassFlags) run(cmd *cobra.Command) error {
 		return f.explain(err)
 	}
 	bootstrap := montecarlo.BootstrapTwoPass(in.returns, in.factors, f.opts, fits...)
-	return f.replicate(cmd, &f.runFlags, f.opts.Engine, bootstrap, in.annotate(report.FromTwoPass(fits, f.opts.Engine.Backend.Info())),
+	d := f.advise(report.FromTwoPass(fits, f.opts.Engine.Backend.Info()), in)
+	return f.replicate(cmd, &f.runFlags, f.opts.Engine, bootstrap, d,
 		sideFile{f.series, func(w io.Writer) error { return report.WritePremia(w, fits) }},
 		sideFile{f.exposures, func(w io.Writer) error { return report.WritePricedAssets(w, fits) }})
 }

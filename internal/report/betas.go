@@ -12,6 +12,9 @@ import (
 type BetaDetails struct {
 	Betas string `json:"betas"`
 	Use   Use    `json:"use"`
+	// Correction is the kind of the correction for noisy betas, and CorrectionShare how much of it ran.
+	Correction      string  `json:"correction,omitempty"`
+	CorrectionShare float64 `json:"correction_share,omitempty"`
 }
 
 // Use counts what entered an estimate.
@@ -24,6 +27,7 @@ type Use struct {
 	MinAssets        int            `json:"min_assets,omitempty"`
 	Collinear        int            `json:"collinear,omitempty"`
 	NoCharacteristic int            `json:"no_characteristic,omitempty"`
+	NoSize           int            `json:"no_size,omitempty"`
 	SingularWindows  int            `json:"singular_windows,omitempty"`
 	Trim             int            `json:"trim,omitempty"`
 	Window           int            `json:"window,omitempty"`
@@ -37,7 +41,7 @@ func (fit Fit) useFacts() [][]string {
 		shape = "balanced"
 	}
 	if *fit.BiasCorrection {
-		correction = "on"
+		correction = "on" + fit.correctionText()
 	} else if slices.Contains([]string{"qmle", "mle", "ml", "gmm1"}, fit.Method) {
 		correction = "not needed"
 	}
@@ -48,7 +52,8 @@ func (fit Fit) useFacts() [][]string {
 		what string
 	}{
 		{use.ShortLives, "assets with fewer than " + count(use.MinObs) + " returns"}, {use.Collinear, "assets with no betas"},
-		{use.NoCharacteristic, "returns with no characteristic"}, {use.SingularWindows, "returns in singular windows"},
+		{use.NoCharacteristic, "returns with no characteristic"}, {use.NoSize, "returns with no size"},
+		{use.SingularWindows, "returns in singular windows"},
 		{use.Trim, "periods at each end"}, {use.Window, "periods in the first window"}, {len(use.SkippedPeriods), "periods with no regression"},
 	} {
 		if rule.n > 0 {
@@ -60,6 +65,9 @@ func (fit Fit) useFacts() [][]string {
 	}
 	if fit.Betas == "univariate" {
 		facts = append(facts, []string{"", "Betas", "on each factor alone"})
+	}
+	if fit.StockWeights != "" {
+		facts = append(facts, []string{"", "Weights", weightTexts[fit.StockWeights]})
 	}
 	return append(facts, []string{"", "Correction", "for noisy betas: " + correction})
 }

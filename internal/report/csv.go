@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"io"
 	"maps"
@@ -81,6 +82,11 @@ func (d *Document) records(fit Fit, itsCase string) (records []map[string]string
 		}
 		for kind, se := range c.SEBy {
 			record["se_"+kind] = digits(se)
+		}
+		if fit.SDFDetails != nil && j < len(fit.WeakIntervals) {
+			interval := fit.WeakIntervals[j]
+			record["weak_lower"] = cmp.Or(optionalDigits(interval.Lower), "-Inf")
+			record["weak_upper"] = cmp.Or(optionalDigits(interval.Upper), "Inf")
 		}
 		if j < len(fit.Truth) {
 			record["truth"] = digits(fit.Truth[j])

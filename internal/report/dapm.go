@@ -68,6 +68,8 @@ type Bandwidths struct {
 	PlugIn  bool                `json:"plug_in"`
 	Steady  int                 `json:"steady"`
 	Clamped int                 `json:"clamped"`
+
+	CrossValidated bool `json:"cross_validated,omitempty"`
 }
 
 // An Exposure is one asset's constant betas.
@@ -138,10 +140,12 @@ func FromDAPM(fits []*dapm.Fit, backend blas.Info) *Document {
 		u := fit.Use
 		betas := &BetaDetails{Betas: fit.Betas.String(), Use: Use{
 			Balanced: u.Balanced, Assets: u.Assets, Observations: u.Observations, ShortLives: u.ShortLives, MinObs: u.MinObs,
-			SingularWindows: u.SingularWindows, Trim: u.Trim, Window: u.Window, SkippedPeriods: u.SkippedPeriods,
+			SingularWindows: u.SingularWindows, Trim: u.Trim, Window: u.Window, SkippedPeriods: u.SkippedPeriods, NoSize: u.NoSize,
 		}}
+		betas.setCorrection(fit.Correction, fit.CorrectionShare)
 		f := newFit(fit.Risk, fit.Method.String(), fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
 		f.BiasCorrection, f.BetaDetails, f.DAPMDetails = &fit.BiasCorrected, betas, details
+		f.setStocks(fit.Weights, fit.Influences)
 		d.Fits = append(d.Fits, f)
 		d.Warn(fit.Warnings...)
 	}
@@ -156,7 +160,7 @@ func bandwidths(b *dapm.Bandwidths) *Bandwidths {
 	for name, h := range b.States {
 		states[name] = finite(h)
 	}
-	return &Bandwidths{states, finite(b.Min), finite(b.Median), finite(b.Max), b.PlugIn, b.Steady, b.Clamped}
+	return &Bandwidths{states, finite(b.Min), finite(b.Median), finite(b.Max), b.PlugIn, b.Steady, b.Clamped, b.CrossValidated}
 }
 
 // SetExposures adds the table of betas.

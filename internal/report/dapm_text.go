@@ -81,6 +81,9 @@ func (fit Fit) dapmFacts() [][]string {
 			assets = fmt.Sprintf("plug-in, %s to %s with median %s (%s steady, %s at the lower limit)",
 				periods(b.Min), periods(b.Max), assets, count(b.Steady), count(b.Clamped))
 		}
+		if b.CrossValidated {
+			assets += ", by cross-validation"
+		}
 		var states []string
 		for _, name := range slices.Sorted(maps.Keys(b.States)) {
 			states = append(states, name+" "+periods(b.States[name]))

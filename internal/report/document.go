@@ -20,7 +20,9 @@ type Document struct {
 	Command string `json:"command"`
 	Version string `json:"version"`
 	// Options are the flags that were given, but for those that only say how to run and where to write.
-	Options    map[string]any    `json:"options,omitempty"`
+	Options map[string]any `json:"options,omitempty"`
+	// Robust lists what --robust turned on.
+	Robust     []string          `json:"robust,omitempty"`
 	Inputs     []Input           `json:"inputs,omitempty"`
 	Sample     Sample            `json:"sample,omitzero"`
 	PerPeriod  *Series           `json:"per_period,omitempty"`
@@ -89,6 +91,9 @@ type Fit struct {
 	BiasCorrection *bool                `json:"bias_correction,omitempty"`
 	Lags           *int                 `json:"lags,omitempty"`
 	LagRule        string               `json:"lag_rule,omitempty"`
+	// StockWeights is empty for equal ones.
+	StockWeights string      `json:"weights,omitempty"`
+	Influences   []Influence `json:"influences,omitempty"`
 	// Truth has the true coefficients of a simulated market.
 	Truth []float64 `json:"truth,omitempty"`
 	*SDFDetails

@@ -17,9 +17,12 @@ type SDFDetails struct {
 	FactorOnly   []float64 `json:"factor_only,omitempty"`
 	BlockLength  int       `json:"block_length"`
 	Pairwise     bool      `json:"pairwise,omitempty"`
+	Overlap      bool      `json:"overlap,omitempty"`
 	AssetsUsed   int       `json:"assets_used"`
 	SquaredError float64   `json:"squared_error"`
 	Warnings     []string  `json:"warnings,omitempty"`
+
+	WeakIntervals []Interval `json:"weak_intervals,omitempty"`
 
 	Blocks  []Block        `json:"blocks,omitempty"`
 	LeftOut []panel.Period `json:"left_out,omitempty"`
@@ -28,6 +31,13 @@ type SDFDetails struct {
 	Offsets []Variant      `json:"offsets,omitempty"`
 	Windows []Variant      `json:"windows,omitempty"`
 	SDF     *Series        `json:"sdf,omitempty"`
+}
+
+// An Interval stays valid under weak identification. Its ends are nil if it is unbounded.
+type Interval struct {
+	Name  string   `json:"name"`
+	Lower *float64 `json:"lower"`
+	Upper *float64 `json:"upper"`
 }
 
 // A Block is a stretch of the sample, its number of stocks, and its influence on each coefficient.
@@ -117,6 +127,11 @@ func sdfFit(fit *sdf.Fit) Fit {
 	details := &SDFDetails{
 		Returns: "excess", FactorOnly: fit.FactorOnly, BlockLength: fit.BlockLength, Pairwise: fit.Pairwise, AssetsUsed: fit.AssetsUsed,
 		SquaredError: fit.SquaredError, LeftOut: fit.LeftOut, Offsets: variants(fit.Offsets), Windows: variants(fit.Windows),
+		Overlap: fit.Overlap,
+	}
+	for j, interval := range fit.WeakIntervals {
+		named := Interval{fit.Coefficients[j].Name, finite(interval.Lower), finite(interval.Upper)}
+		details.WeakIntervals = append(details.WeakIntervals, named)
 	}
 	if fit.Gross {
 		details.Returns = "gross"
@@ -134,6 +149,7 @@ func sdfFit(fit *sdf.Fit) Fit {
 		details.Latent = &Latent{l.Components, l.Heteroskedastic, l.Spliced, l.Explained, l.Mimics, l.R2, rowsOf(l.Factors)}
 	}
 	f := newFit(fit.Model, fit.Method.String(), fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
+	f.setStocks(fit.Weights, fit.Influences)
 	if fit.SDF == nil {
 		f.Covariance = nil // which would double the size of a search
 	}

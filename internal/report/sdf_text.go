@@ -29,17 +29,35 @@ func (d *Document) sdfText(p *page) {
 		for _, fit := range fits {
 			p.sdfModel(fit, d.Diagnostics)
 		}
-		if n := len(fits[0].Blocks); n > 1 {
-			p.line("\np and the intervals allow for the number of blocks (Student's t, %d degrees of freedom).", n-1)
+		if freedom := fits[0].freedom(); freedom > 0 {
+			p.line("\np and the intervals allow for the number of blocks (Student's t, %d degrees of freedom).", freedom)
 		}
 	}
 	if slices.ContainsFunc(d.shown(), func(fit Fit) bool { return fit.FactorOnly != nil }) {
 		p.line(`"factors only" prices the factors themselves, taking them to be traded excess returns.`)
 	}
-	if blocks := d.Fits[0].Blocks; d.Demo == nil && !d.Diagnostics && len(groups) == 1 && len(blocks) > 1 {
+	if blocks := d.Fits[0].distinctBlocks(); d.Demo == nil && !d.Diagnostics && len(groups) == 1 && len(blocks) > 1 {
 		p.line("\nStocks per block, by its first period")
 		p.counts(blocks)
 	}
+}
+
+// distinctBlocks returns those that a table lists: of overlapping ones, only as many as would fit side by side.
+func (fit Fit) distinctBlocks() (blocks []Block) {
+	if !fit.Overlap {
+		return fit.Blocks
+	}
+	for b := 0; b < len(fit.Blocks); b += fit.BlockLength {
+		blocks = append(blocks, fit.Blocks[b])
+	}
+	return blocks
+}
+
+func (fit Fit) freedom() int {
+	if !fit.Overlap {
+		return len(fit.Blocks) - 1
+	}
+	return 3 * (len(fit.Blocks) - 1) / (2 * fit.BlockLength)
 }
 
 func (fit Fit) sdfTitle() string {
@@ -61,6 +79,12 @@ func (fit Fit) sdfFacts() [][]string {
 		bySize := func(a, b Block) int { return a.stocks() - b.stocks() }
 		facts[1] = []string{"Blocks", fmt.Sprintf("%d of %d periods, with %s to %s stocks each; %s stocks are in at least one", len(fit.Blocks), fit.BlockLength,
 			count(slices.MinFunc(fit.Blocks, bySize).stocks()), count(slices.MaxFunc(fit.Blocks, bySize).stocks()), count(fit.AssetsUsed))}
+	}
+	if fit.Overlap {
+		facts = append(facts, []string{"", "they overlap: one starts in every period"})
+	}
+	if fit.StockWeights != "" {
+		facts = append(facts, []string{"Weights", weightTexts[fit.StockWeights]})
 	}
 	if fit.Pairwise {
 		facts = append(facts, []string{"", "stocks with gaps are kept, by pairwise moments"})
@@ -92,6 +116,7 @@ func (p *page) sdfModel(fit Fit, diagnostics bool) {
 			p.line("  Newey-West standard errors allow for dependence between blocks, with lags: %d (%s)", *fit.Lags, fit.LagRule)
 		}
 	}
+	p.weakIntervals(fit.WeakIntervals)
 	for _, test := range fit.Tests {
 		p.line("  %s: %s", testTitle(test), testText(test))
 	}
@@ -107,6 +132,22 @@ func (p *page) sdfModel(fit Fit, diagnostics bool) {
 	p.windows(fit)
 }
 
+func (p *page) weakIntervals(intervals []Interval) {
+	if len(intervals) == 0 {
+		return
+	}
+	p.line("  The model is weakly identified. These 95%% intervals allow for that, and those above do not:")
+	var rows [][]string
+	for _, interval := range intervals {
+		text := "unbounded"
+		if interval.Lower != nil && interval.Upper != nil {
+			text = number(*interval.Lower) + " to " + number(*interval.Upper)
+		}
+		rows = append(rows, []string{"", "", interval.Name, text})
+	}
+	p.headed(0, rows, 3)
+}
+
 func (fit Fit) coefficientNames() (names []string) {
 	for _, c := range fit.Coefficients {
 		names = append(names, c.Name)
@@ -119,7 +160,7 @@ func (p *page) influence(fit Fit) {
 		return
 	}
 	rows := [][]string{append([]string{"", "Each block's influence", "stocks"}, fit.coefficientNames()...)}
-	for _, b := range fit.Blocks {
+	for _, b := range fit.distinctBlocks() {
 		row := []string{"", fmt.Sprintf("%v to %v", b.From, b.To), count(b.stocks())}
 		for _, x := range b.Influence {
 			row = append(row, fixed(x, 4))

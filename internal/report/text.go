@@ -68,6 +68,8 @@ var ruleTexts = map[string]string{
 	"shumway": "missing delisting returns filled by Shumway's rule", "delisting": "returns changed by a delisting return",
 	"common_stocks": "returns removed as not of common stocks", "whole_periods": "returns removed for not filling a whole period",
 	"min_price": "returns removed by the price screen", "winsorize": "returns winsorized",
+	"reversals": "returns removed as a jump and its reversal", "max_return": "returns removed as too high",
+	"min_size": "returns removed by the size screen",
 }
 
 func (in Input) facts() [][]string {
@@ -102,6 +104,9 @@ func (d *Document) heading(p *page, title string, own [][]string) {
 	if s.Periods > 0 {
 		facts = append(facts, []string{"Sample", fmt.Sprintf("%v to %v: %s %s periods, %s %s, %s %s",
 			s.From, s.To, count(s.Periods), s.Frequency, count(s.Assets), series, count(s.Observations), values)})
+	}
+	if len(d.Robust) > 0 {
+		facts = append(facts, []string{"Robust", strings.Join(d.Robust, "; ")})
 	}
 	facts = append(facts, own...)
 	p.title(title)

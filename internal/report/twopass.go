@@ -15,6 +15,7 @@ import (
 type TwoPassDetails struct {
 	Truncated   bool      `json:"truncated,omitempty"`
 	FactorMeans []float64 `json:"factor_means"`
+	Uncorrected []float64 `json:"uncorrected,omitempty"`
 	GMMLags     int       `json:"gmm_lags"`
 	Untested    string    `json:"untested,omitempty"`
 
@@ -54,7 +55,8 @@ func FromTwoPass(fits []*twopass.Fit, backend blas.Info) *Document {
 	for _, fit := range fits {
 		details := &TwoPassDetails{
 			Truncated: fit.Truncated, FactorMeans: fit.FactorMeans, GMMLags: fit.GMMLags, Untested: fit.Untested,
-			OLSR2: finite(fit.OLSR2), GLSR2: finite(fit.GLSR2), HJDistance: finite(fit.HJDistance),
+			Uncorrected: fit.Uncorrected,
+			OLSR2:       finite(fit.OLSR2), GLSR2: finite(fit.GLSR2), HJDistance: finite(fit.HJDistance),
 		}
 		for i, a := range fit.Assets {
 			details.MeanAbsoluteError += math.Abs(a.PricingError) / float64(len(fit.Assets))
@@ -68,12 +70,15 @@ func FromTwoPass(fits []*twopass.Fit, backend blas.Info) *Document {
 		betas := &BetaDetails{Betas: "multiple", Use: Use{
 			Balanced: u.Balanced, Assets: u.Assets, Observations: u.Observations, ShortLives: u.ShortLives, MinObs: u.MinObs,
 			Collinear: u.Collinear, NoCharacteristic: u.NoCharacteristic, MinAssets: u.MinAssets, SkippedPeriods: u.SkippedPeriods,
+			NoSize: u.NoSize,
 		}}
+		betas.setCorrection(fit.Correction, fit.CorrectionShare)
 		if fit.UnivariateBetas {
 			betas.Betas = "univariate"
 		}
 		f := newFit(fit.Model, fit.Method.String(), fit.RiskFree, fit.Coefficients, fit.Covariance, fit.Tests)
 		f.BiasCorrection, f.Lags, f.LagRule, f.BetaDetails, f.TwoPassDetails = &fit.BiasCorrected, &fit.Lags, fit.LagRule, betas, details
+		f.setStocks(fit.Weights, fit.Influences)
 		d.Fits = append(d.Fits, f)
 		d.Warn(fit.Warnings...)
 	}

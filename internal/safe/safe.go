@@ -44,7 +44,7 @@ func Lines(text string) string {
 	return strings.Join(lines, "\n")
 }
 
-var number = regexp.MustCompile(`^-\d+(\.\d+)?(e[+-]\d+)?$`)
+var number = regexp.MustCompile(`^-(\d+(\.\d+)?(e[+-]\d+)?|Inf)$`)
 
 // Cell is Text for CSV. What a spreadsheet would take for a formula gets an apostrophe before it.
 func Cell(text string) string {

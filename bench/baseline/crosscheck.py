@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import dapm
+import leaveout
 import numpy as np
 import pandas as pd
 import sdf
@@ -88,6 +89,15 @@ def run_twopass(job: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def run_robust(job: dict[str, Any]) -> dict[str, Any]:
+    returns = load(job["returns"]).dropna(how="all")
+    factors = load(job["factors"]).loc[returns.index]
+    r, f = leaveout.screen(returns.to_numpy()) - factors[["RF"]].to_numpy(), factors[job["model"]].to_numpy()
+    if job["family"] == "sdf":
+        return {"estimate": leaveout.overlapping_sdf(r, f, 30).tolist()}
+    return {"estimate": leaveout.two_pass(r, f, job["weighted"]).tolist()}
+
+
 if __name__ == "__main__":
-    runners = {"sdf": run_sdf, "dapm": run_dapm, "twopass": run_twopass}
+    runners = {"sdf": run_sdf, "dapm": run_dapm, "twopass": run_twopass, "robust": run_robust}
     json.dump([runners[job["command"]](job) for job in json.load(sys.stdin)], sys.stdout)

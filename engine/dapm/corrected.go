@@ -3,6 +3,7 @@ package dapm
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -52,30 +53,29 @@ func (s *sample) pools() bool {
 	return s.correct && (s.Correction == engine.LeaveOut || s.Weights != engine.EqualWeights)
 }
 
-// rescaled returns a copy in which each period's weights sum to its total.
-func (m *model) rescaled(s *sums, totals []float64) *sums {
-	copied := m.clone(s)
-	scale := make([]float64, len(totals))
+// rescale makes each period's weights sum to its total.
+func (s *sums) rescale(totals []float64) {
+	scale, count := make([]float64, len(totals)), slices.Clone(s.count)
 	for t, mass := range s.mass {
-		if s.count[t] > 0 {
+		if count[t] > 0 {
 			scale[t] = totals[t] / mass
 		}
 	}
-	for i := range copied.all.RawMatrix().Rows {
-		floats.Mul(copied.all.RawRowView(i), scale)
+	for i := range s.all.RawMatrix().Rows {
+		floats.Mul(s.all.RawRowView(i), scale)
 	}
-	copy(copied.count, s.count)
-	return copied
+	copy(s.count, count)
 }
 
 // takeOutNoise returns a copy whose weights sum to the totals, with as much of the correction as leaves the equations
 // of the periods that are kept clear of singular. B'e has all of it, since the standard errors need that.
 func (m *model) takeOutNoise(raw *sums, totals, keep []float64) (corrected, error) {
-	c := corrected{m.rescaled(raw, totals), 1}
+	c := corrected{m.clone(raw), 1}
 	w := work.New(m.run.Backend)
 	if c.variances != nil {
 		m.betas.(*windows).addSharedNoise(w, c.sums)
 	}
+	c.rescale(totals)
 	if m.pools() {
 		order := m.pricingRows() * len(m.risk)
 		forecasters := w.Squares(w.ScaleColumns(w.Rows(m.states.lags, 0, m.pricingRows()), keep))

@@ -2,7 +2,6 @@ package dapm
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -120,29 +119,4 @@ func (r *windows) sandwich(w *work.Scratch, moments *mat.Dense, f windowFit, use
 		}
 	}
 	return noise, withIntercept
-}
-
-// sharedLags is the window's length, if assets with whole windows only add up their variances at each lag, and
-// otherwise zero. They share Z'Z, so one sandwich serves them all; but past this length each one's own costs less.
-func (s *sample) sharedLags() int {
-	const longest = 128
-	if s.Betas != Rolling || !s.leavesOut() || s.Window > longest {
-		return 0
-	}
-	return s.Window
-}
-
-// addSharedNoise moves the variances by lag into the noise.
-func (r *windows) addSharedNoise(w *work.Scratch, s *sums) {
-	p, k, pairs, m := r.p, len(r.risk), blas.Packed(r.p, 0), len(r.Periods)-r.Window
-	moments := w.ZeroMatrix(pairs, m)
-	for lag := range r.Window {
-		for row := range pairs {
-			w.AddProducts(moments.RawRowView(row), s.variances.RawRowView(lag)[r.Window:], r.products.RawRowView(row)[lag:])
-		}
-	}
-	whole := windowFit{inverses: w.View(r.inverses, (p-k)*p, 0, k*p, m), firstInverse: w.View(r.inverses, 0, 0, p, m)}
-	noise, withIntercept := r.sandwich(w, moments, whole, slices.Repeat([]float64{1}, m))
-	subtract(w.View(s.noise, 0, r.Window, blas.Packed(k, 0), m), -1, noise)
-	subtract(w.View(s.noiseOther, 0, r.Window, k, m), -1, withIntercept)
 }

@@ -45,8 +45,7 @@ type sums struct {
 	betaBeta, betaY, betaOther *mat.Dense // B'B (a batch), B'R and B'e
 	noise, noiseY, noiseOther  *mat.Dense // what the correction takes from each
 	jensen                     *mat.Dense
-	// variances has Σ v over the assets with whole rolling windows, in a row for each period of the window.
-	variances *mat.Dense
+	variances                  *windowVariances // of the assets with whole rolling windows
 	// count is the number of assets, and mass the sum of their weights.
 	count, mass []float64
 	tally
@@ -77,7 +76,7 @@ func newSums(k, jensenRows, lags, n int) *sums {
 		s.jensen = next(jensenRows)
 	}
 	if lags > 0 {
-		s.variances = next(lags)
+		s.variances = newWindowVariances(next(lags))
 	}
 	return s
 }
@@ -187,8 +186,8 @@ func (s *sums) add(w *work.Scratch, b *assetBetas, first, end int) {
 	if weights == nil {
 		weights = b.used
 	}
-	for lag := 0; b.variances != nil && lag < s.variances.RawMatrix().Rows; lag++ {
-		w.AddProducts(s.variances.RawRowView(lag)[b.start:], weights[:n], b.variances[lag:])
+	if b.variances != nil {
+		s.variances.add(w, b.start, weights[:n], b.variances)
 	}
 	floats.Add(s.count[b.start:][:n], b.used[:n])
 	floats.Add(s.mass[b.start:][:n], weights[:n])

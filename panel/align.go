@@ -130,8 +130,8 @@ func (p *Panel) visit(periods []Period, names []string, use func(t, j int, value
 	return nil
 }
 
-// checkSpacing refuses periods of another length. Weekly data are dated by
-// day, so every date would match a daily factor: only their number gives them away.
+// checkSpacing refuses periods of another length. If weekly data are dated by
+// day, every date matches a daily factor: only their number gives them away.
 func (p *Panel) checkSpacing(periods []Period) error {
 	if f := periods[0].frequency; f != p.Frequency() {
 		return fmt.Errorf("%w: the returns are %v but the factors are %v", ErrFrequency, f, p.Frequency())

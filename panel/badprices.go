@@ -17,7 +17,7 @@ type limits struct {
 // lie well below the 900% of a misplaced decimal point, but for a year's highest return.
 func limitsFor(f Frequency) limits {
 	switch f {
-	case Daily:
+	case Daily, Weekly:
 		return limits{highest: 2, jump: 1, net: 0.2}
 	case Quarterly:
 		return limits{highest: 5, jump: 4, net: 0.5}
@@ -28,7 +28,7 @@ func limitsFor(f Frequency) limits {
 	}
 }
 
-// PlausibleReturn is a bound for [MaxReturn] that suits a frequency: 2 for days, 3 for months,
+// PlausibleReturn is a bound for [MaxReturn] that suits a frequency: 2 for days and weeks, 3 for months,
 // 5 for quarters and 10 for years.
 func PlausibleReturn(f Frequency) float64 { return limitsFor(f).highest }
 
@@ -48,7 +48,7 @@ func MaxReturn(returns *Panel, highest float64) (screened *Panel, removed int, e
 
 // DropReversals removes the two returns around a price that was wrong for one period, and counts the returns.
 // Monthly ones go if either is above 300% and together they gain less than 50% (Ince and Porter 2006).
-// The bounds are 100% and 20% for days, 400% and 50% for quarters, and 600% and 50% for years.
+// The bounds are 100% and 20% for days and weeks, 400% and 50% for quarters, and 600% and 50% for years.
 //
 // Run it before other screens, which may remove one of the two.
 func DropReversals(returns *Panel) (screened *Panel, removed int, err error) {

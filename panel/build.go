@@ -70,7 +70,7 @@ func FromLong(names []string, periods []Period, values []float64) (*Panel, error
 }
 
 // Join returns the series of all the panels on one calendar, matched by period.
-// Series that share a name must agree wherever both have a value.
+// Series that share a name must agree wherever both have a value. It is marked as holding excess returns if all are.
 func Join(panels ...*Panel) (*Panel, error) {
 	var periods []Period
 	var names []string
@@ -87,7 +87,7 @@ func Join(panels ...*Panel) (*Panel, error) {
 			}
 		}
 	}
-	return build(periods, names, func(put func(int, Period, float64)) {
+	joined, err := build(periods, names, func(put func(int, Period, float64)) {
 		for _, p := range panels {
 			for k, name := range p.names {
 				i, s := index[name], p.Series(k)
@@ -97,6 +97,10 @@ func Join(panels ...*Panel) (*Panel, error) {
 			}
 		}
 	})
+	if err == nil {
+		joined.excess = !slices.ContainsFunc(panels, func(p *Panel) bool { return !p.excess })
+	}
+	return joined, err
 }
 
 // build goes through the values twice: to measure each life, and to fill it.

@@ -6,14 +6,14 @@ import (
 )
 
 // Calendar returns the calendar that covers the given periods, which may repeat
-// and come in any order: the distinct days, or every longer period between the ends.
+// and come in any order: the distinct days or weeks, or every longer period between the ends.
 func Calendar(periods []Period) ([]Period, error) {
 	if err := checkPeriods(periods); err != nil {
 		return nil, err
 	}
 	first, last := slices.MinFunc(periods, Period.Compare), slices.MaxFunc(periods, Period.Compare)
 	calendar := Range(first, last.Sub(first)+1)
-	if first.frequency != Daily {
+	if !first.frequency.mayBeClosed() {
 		return calendar, nil
 	}
 	seen := make([]bool, len(calendar))
@@ -47,7 +47,7 @@ func checkCalendar(calendar []Period) error {
 		return err
 	}
 	for i, p := range calendar[1:] {
-		if step := p.Sub(calendar[i]); step < 1 || step > 1 && p.frequency != Daily {
+		if step := p.Sub(calendar[i]); step < 1 || step > 1 && !p.frequency.mayBeClosed() {
 			return fmt.Errorf("%w: the calendar goes from %v to %v", ErrInvalid, calendar[i], p)
 		}
 	}

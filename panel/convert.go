@@ -3,6 +3,7 @@ package panel
 import (
 	"fmt"
 	"math"
+	"slices"
 )
 
 // transform returns a panel on the given calendar in which each series is what change returns.
@@ -13,7 +14,11 @@ func (p *Panel) transform(calendar []Period, change func(i int, s Series) Series
 			series[i] = change(i, series[i])
 		}
 	}
-	return New(calendar, series)
+	changed, err := New(calendar, series)
+	if err == nil {
+		changed.excess = p.excess
+	}
+	return changed, err
 }
 
 var errEmpty = fmt.Errorf("%w: it has no series", ErrInvalid)
@@ -75,14 +80,22 @@ func (p *Panel) coarsen(f Frequency, reduce func(s Series, start, end int, begin
 		return nil, errEmpty
 	case f == p.Frequency():
 		return p, nil
-	case f < p.Frequency() || f > Annual:
+	case p.Frequency() == Weekly && f >= Monthly && f <= Annual:
+		return nil, fmt.Errorf("%w: weekly data cannot be made %v, since weeks straddle the ends of months; start from daily data", ErrFrequency, f)
+	case f < Daily || f > Weekly || f.PerYear() > p.Frequency().PerYear():
 		return nil, fmt.Errorf("%w: %v data cannot be made %v", ErrFrequency, p.Frequency(), f)
 	}
 	first, last := p.calendar[0].First(f), p.calendar[len(p.calendar)-1].First(f)
 	calendar := Range(first, last.Sub(first)+1)
-	slack := 0
-	if p.Frequency() == Daily {
-		slack = 4 // a weekend and two holidays
+	var lateStart, earlyEnd int
+	if f == Weekly {
+		earlyEnd = 2 // a weekend
+		calendar = slices.DeleteFunc(calendar, func(week Period) bool {
+			start, end := p.between(week, week)
+			return start == end
+		})
+	} else if p.Frequency() == Daily {
+		lateStart, earlyEnd = 4, 4 // a weekend and two holidays
 	}
 	type stretch struct {
 		start, end   int
@@ -94,13 +107,14 @@ func (p *Panel) coarsen(f Frequency, reduce func(s Series, start, end int, begin
 		// Inside the calendar a closed market is no gap, but a period with no days at all is.
 		stretches[i] = stretch{
 			start, end,
-			start < end && (i > 0 || p.calendar[start].Sub(period.First(p.Frequency())) <= slack),
-			start < end && (i < len(calendar)-1 || period.Last(p.Frequency()).Sub(p.calendar[end-1]) <= slack),
+			start < end && (i > 0 || p.calendar[start].Sub(period.First(p.Frequency())) <= lateStart),
+			start < end && (i < len(calendar)-1 || period.Last(p.Frequency()).Sub(p.calendar[end-1]) <= earlyEnd),
 		}
 	}
 	return p.transform(calendar, func(_ int, s Series) Series {
-		from := p.calendar[s.Start].First(f).Sub(first)
-		values := make([]float64, p.calendar[s.Start+len(s.Values)-1].First(f).Sub(first)+1-from)
+		from, _ := position(calendar, p.calendar[s.Start].First(f))
+		to, _ := position(calendar, p.calendar[s.Start+len(s.Values)-1].First(f))
+		values := make([]float64, to+1-from)
 		for i, r := range stretches[from:][:len(values)] {
 			values[i] = reduce(s, r.start, r.end, r.begins, r.ends)
 		}

@@ -34,6 +34,7 @@ type Panel struct {
 	large    []int32 // the series that have a value outside [-1, 1]
 	// The values lie from position start up to end.
 	start, end int
+	excess     bool
 }
 
 // A life is a Series without its name, in a third of the space: gathering a
@@ -139,6 +140,17 @@ func checkNames(series []Series) error {
 	}
 	return nil
 }
+
+// AsExcess returns the same panel, marked as holding excess returns. Estimators then subtract no risk-free rate,
+// whatever their options say. Screens and conversions keep the mark.
+func (p *Panel) AsExcess() *Panel {
+	marked := *p
+	marked.excess = true
+	return &marked
+}
+
+// Excess reports whether the panel is marked as holding excess returns, as one from a column such as ret_excess is.
+func (p *Panel) Excess() bool { return p != nil && p.excess }
 
 // Periods returns a copy of the calendar.
 func (p *Panel) Periods() []Period { return slices.Clone(p.calendar) }

@@ -9,6 +9,7 @@ import (
 // ParsePeriod reads a period written year first. The form gives the frequency:
 //
 //	1963-07-31  19630731  1963/7/31   a day
+//	1963-W31    1963W31               a week, as ISO 8601 numbers them
 //	1963-07     196307    1963/7      a month
 //	1963Q3      1963-Q3               a quarter
 //	1963                              a year
@@ -30,6 +31,9 @@ func parsePeriod(text string) Period {
 	if q := strings.TrimPrefix(rest, "-"); len(q) == 2 && (q[0] == 'Q' || q[0] == 'q') && q[1] >= '1' && q[1] <= '4' {
 		return Quarter(year, number(q[1:]))
 	}
+	if week, is := strings.CutPrefix(strings.TrimPrefix(rest, "-"), "W"); is {
+		return isoWeek(year, number(week))
+	}
 	var monthText, dayText string
 	var hasDay bool
 	switch {
@@ -48,6 +52,15 @@ func parsePeriod(text string) Period {
 		return Period{}
 	}
 	return Day(year, month, day)
+}
+
+// isoWeek returns the zero Period if the year has no such week. Its first is that of January 4.
+func isoWeek(year, week int) Period {
+	p := Day(year, time.January, 4).First(Weekly).Add(week - 1)
+	if own, _ := p.Start().ISOWeek(); own != year {
+		return Period{}
+	}
+	return p
 }
 
 // number reads one to four digits, and returns -1 for anything else.

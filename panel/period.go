@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// A Frequency is the length of a period. A coarser one compares as greater.
+// A Frequency is the length of a period. A coarser one compares as greater, but for Weekly: [Frequency.PerYear] orders them all.
 type Frequency int32
 
 // The frequencies. The zero value is none of them.
@@ -16,36 +16,44 @@ const (
 	Monthly
 	Quarterly
 	Annual
+	Weekly // from Monday to Sunday
 )
 
-// String returns "daily", "monthly", "quarterly" or "annual", and "" for the zero value.
+// String returns "daily", "weekly", "monthly", "quarterly" or "annual", and "" for the zero value.
 func (f Frequency) String() string {
 	if f == 0 {
 		return ""
 	}
-	if f < Daily || f > Annual {
+	if f < Daily || f > Weekly {
 		return fmt.Sprintf("Frequency(%d)", int(f))
 	}
-	return [...]string{"daily", "monthly", "quarterly", "annual"}[f-Daily]
+	return [...]string{"daily", "monthly", "quarterly", "annual", "weekly"}[f-Daily]
 }
 
 // ParseFrequency is the inverse of [Frequency.String], in any letter case.
 func ParseFrequency(name string) (Frequency, error) {
-	for f := Daily; f <= Annual; f++ {
+	for f := Daily; f <= Weekly; f++ {
 		if strings.EqualFold(name, f.String()) {
 			return f, nil
 		}
 	}
-	return 0, fmt.Errorf("unknown frequency %q: choose daily, monthly, quarterly or annual", name)
+	return 0, fmt.Errorf("unknown frequency %q: choose daily, weekly, monthly, quarterly or annual", name)
 }
 
 // PerYear returns the number of periods in a year, taking 252 trading days.
 func (f Frequency) PerYear() int {
-	if f == Daily {
+	switch f {
+	case Daily:
 		return 252
+	case Weekly:
+		return 52
+	default:
+		return 12 / f.months()
 	}
-	return 12 / f.months()
 }
+
+// mayBeClosed reports whether a calendar may skip periods, in which the market was closed.
+func (f Frequency) mayBeClosed() bool { return f == Daily || f == Weekly }
 
 func (f Frequency) months() int {
 	switch f {
@@ -58,14 +66,17 @@ func (f Frequency) months() int {
 	}
 }
 
-// A Period is a day, month, quarter or year. Periods can be compared with ==
+// A Period is a day, week, month, quarter or year. Periods can be compared with ==
 // and used as map keys. The zero Period means "not set".
 type Period struct {
 	frequency Frequency
-	index     int32 // days since 1970, or months, quarters or years since year 0
+	index     int32 // days or weeks since 1970, or months, quarters or years since year 0
 }
 
 const secondsPerDay = 24 * 60 * 60
+
+// firstMonday is the day on which week 0 starts.
+const firstMonday = -3
 
 // Day returns a daily period. Like the other constructors, it carries values
 // outside their usual range over, as [time.Date] does.
@@ -90,6 +101,9 @@ func PeriodOf(t time.Time, f Frequency) Period {
 	switch f {
 	case Daily:
 		return Day(year, month, day)
+	case Weekly:
+		monday := Day(year, month, day-(int(t.Weekday())+6)%7)
+		return Period{Weekly, (monday.index - firstMonday) / 7}
 	case Monthly:
 		return Month(year, month)
 	case Quarterly:
@@ -126,11 +140,14 @@ func (p Period) Compare(q Period) int {
 	if p.frequency == q.frequency {
 		return cmp.Compare(p.index, q.index)
 	}
-	return cmp.Or(p.Start().Compare(q.Start()), cmp.Compare(p.frequency, q.frequency))
+	return cmp.Or(p.Start().Compare(q.Start()), cmp.Compare(q.frequency.PerYear(), p.frequency.PerYear()))
 }
 
 // Start returns midnight UTC on the period's first day.
 func (p Period) Start() time.Time {
+	if p.frequency == Weekly {
+		return Period{Daily, firstMonday + 7*p.index}.Start()
+	}
 	if p.frequency == Daily {
 		return time.Unix(int64(p.index)*secondsPerDay, 0).UTC()
 	}
@@ -150,11 +167,14 @@ func (p Period) Last(f Frequency) Period {
 	return p.Add(1).First(Daily).Add(-1).First(f)
 }
 
-// String returns 1963-07-31, 1963-07, 1963Q3 or 1963, and "" for the zero Period.
+// String returns 1963-07-31, 1963-W31, 1963-07, 1963Q3 or 1963, and "" for the zero Period.
 func (p Period) String() string {
 	switch start := p.Start(); p.frequency {
 	case Daily:
 		return start.Format(time.DateOnly)
+	case Weekly:
+		year, week := start.ISOWeek()
+		return fmt.Sprintf("%04d-W%02d", year, week)
 	case Monthly:
 		return start.Format("2006-01")
 	case Quarterly:

@@ -2,7 +2,9 @@ package read
 
 import (
 	"fmt"
+	"math"
 	"slices"
+	"time"
 
 	"github.com/apm/apm/panel"
 )
@@ -13,15 +15,17 @@ func (j *job) place(t table) ([]panel.Period, func(func(segment)), error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	calendar, err := findCalendar(dated{t, reading})
+	days := dated{table: t, reading: reading}
+	days.eastern = j.isEastern(days)
+	calendar, err := j.findCalendar(days)
 	if err != nil {
 		return nil, nil, err
 	}
 	// A holiday is no gap: it would cost every stock its return across it.
-	if wide, ok := t.(*wideTable); ok && calendar[0].Frequency() == panel.Daily {
+	if wide, ok := t.(*wideTable); ok && calendar[0].Frequency().PerYear() > 12 {
 		if closed := wide.dropEmptyRows(); closed > 0 {
 			j.note("days with no values at all are taken for holidays: %d", closed)
-			if calendar, err = panel.Calendar(dated{t, reading}.dates()); err != nil {
+			if calendar, err = calendarOf(days.dates(), calendar[0].Frequency()); err != nil {
 				return nil, nil, fmt.Errorf("%w: every value is missing", ErrFormat)
 			}
 		}
@@ -30,7 +34,7 @@ func (j *job) place(t table) ([]panel.Period, func(func(segment)), error) {
 		return nil, nil, fmt.Errorf("%w: %s is a monthly return, but the dates are %v", panel.ErrFrequency, leadColumn, calendar[0].Frequency())
 	}
 	return calendar, t.segments(func(date stamp) int {
-		position, _ := slices.BinarySearchFunc(calendar, date.readings[reading].First(calendar[0].Frequency()), panel.Period.Compare)
+		position, _ := slices.BinarySearchFunc(calendar, days.period(date).First(calendar[0].Frequency()), panel.Period.Compare)
 		return position
 	}), nil
 }
@@ -39,22 +43,30 @@ func (j *job) place(t table) ([]panel.Period, func(func(segment)), error) {
 type dated struct {
 	table
 	reading int
+	eastern bool // times late in a day of UTC are local midnights, which begin the next
+}
+
+func (t dated) period(s stamp) panel.Period {
+	if t.eastern && s.lateHour > 0 {
+		return s.readings[t.reading].Add(1)
+	}
+	return s.readings[t.reading]
 }
 
 func (t dated) dates() (dates []panel.Period) {
 	for _, s := range t.stamps() {
-		dates = append(dates, s.readings[t.reading])
+		dates = append(dates, t.period(s))
 	}
 	return dates
 }
 
 func (t dated) eachDate(step int, visit func(history int, date panel.Period, line int)) {
-	t.eachStamp(step, func(history int, date stamp, line int) { visit(history, date.readings[t.reading], line) })
+	t.eachStamp(step, func(history int, date stamp, line int) { visit(history, t.period(date), line) })
 }
 
 // findCalendar decides the table's frequency, which its dates need not show:
 // monthly data are often dated by the last trading day.
-func findCalendar(t dated) ([]panel.Period, error) {
+func (j *job) findCalendar(t dated) ([]panel.Period, error) {
 	dates := t.dates()
 	if len(dates) == 0 {
 		return nil, fmt.Errorf("%w: it has a header but no rows", ErrFormat)
@@ -63,9 +75,16 @@ func findCalendar(t dated) ([]panel.Period, error) {
 	if slices.ContainsFunc(dates, func(date panel.Period) bool { return date.Frequency() != f }) {
 		return nil, mixedDates(t)
 	}
-	if f == panel.Monthly || f == panel.Daily && !isDaily(t) {
+	if f == panel.Daily {
+		f = j.spacing(t, dates)
+	}
+	if f == panel.Monthly {
 		f = monthsOrLonger(dates)
 	}
+	return calendarOf(dates, f)
+}
+
+func calendarOf(dates []panel.Period, f panel.Frequency) ([]panel.Period, error) {
 	for i, date := range dates {
 		dates[i] = date.First(f)
 	}
@@ -86,28 +105,56 @@ func mixedDates(t dated) (err error) {
 	return err
 }
 
-// isDaily reports whether a series' next date is, more often than not, under 20
-// days later. The dates alone cannot tell: stocks may end a month on different days.
-func isDaily(t dated) bool {
+// spacing says whether dates that name a day stand for days, weeks, or months or longer.
+func (j *job) spacing(t dated, dates []panel.Period) panel.Frequency {
+	gap, sharedWeeks := typicalGap(t)
+	// Levels that are to be made monthly keep their days, which say what month each is in.
+	keepsDays := j.Frequency == panel.Daily || j.Frequency != 0 && j.Frequency != panel.Weekly && !j.returns && j.Aggregate == LastValue
+	switch {
+	case gap >= 20:
+		return panel.Monthly
+	case gap < 5 || sharedWeeks > 0.02 || keepsDays:
+		return panel.Daily
+	case gap > 10:
+		j.warn("its dates are typically %d days apart, and are taken for weeks with others skipped between them", gap)
+	}
+	var counts [7]int
+	for _, date := range dates {
+		counts[date.Start().Weekday()]++
+	}
+	usual := time.Weekday(slices.Index(counts[:], slices.Max(counts[:])))
+	if usual >= time.Tuesday && usual <= time.Thursday && !j.yields {
+		j.warn("its weeks are dated on %vs, and files are matched by calendar week: check that the others' weeks end on that day too", usual)
+	}
+	return panel.Weekly
+}
+
+// typicalGap returns the median days from a series' date to its next, and the share of those that are in the same week.
+// The dates alone cannot tell: stocks may end a month on different days.
+func typicalGap(t dated) (median int, sharedWeeks float64) {
 	const sample = 50
 	names, _ := t.contents()
 	histories := map[int][]panel.Period{}
 	t.eachDate(len(names)/sample+1, func(history int, date panel.Period, _ int) {
 		histories[history] = append(histories[history], date)
 	})
-	balance := 0
+	var gaps []int
 	for _, days := range histories {
 		slices.SortFunc(days, panel.Period.Compare)
 		days = slices.Compact(days)
 		for i, day := range days[1:] {
-			if day.Sub(days[i]) < 20 {
-				balance++
-			} else {
-				balance--
+			gap := day.Sub(days[i])
+			if gap < 7 && day.First(panel.Weekly) == days[i].First(panel.Weekly) {
+				sharedWeeks++
 			}
+			gaps = append(gaps, gap)
 		}
 	}
-	return balance > 0
+	if len(gaps) == 0 {
+		return math.MaxInt, 0
+	}
+	slices.Sort(gaps)
+	return gaps[len(gaps)/2], sharedWeeks / float64(len(gaps))
 }
 
 // monthsOrLonger returns the coarsest frequency that divides every gap between the dates' months.

@@ -29,7 +29,7 @@ func Characteristics(ctx context.Context, path string, names []string, opts Opti
 		ID: opts.ID, Date: opts.Date, Table: opts.Table, Units: Decimal, Frequency: opts.Frequency, Aggregate: LastValue,
 		DateFormat: opts.DateFormat, DecimalMark: opts.DecimalMark, Encoding: opts.Encoding, Threads: opts.Threads,
 	}
-	j := &job{name: path, Options: opts}
+	j := &job{name: path, Options: opts, anyColumn: true}
 	found, dated, err := j.readUndated(names)
 	if err != nil {
 		return nil, nil, j.locate(err)

@@ -65,3 +65,11 @@ func TestBadCharacteristics(t *testing.T) {
 	_, err = readCharacteristics(t, "date,a\n200001,1\n", "x", "y")
 	testkit.Is(t, err, read.ErrColumns, "holds one characteristic")
 }
+
+func TestEveryColumnOfAParquetFileIsACharacteristic(t *testing.T) {
+	found, _, err := read.Characteristics(t.Context(), "../../testdata/cases/characteristics.parquet", nil, read.Options{})
+	testkit.Must(t, err)
+	if len(found) != 3 || found[1].Name != "size" || found[2].Name != "bm" || found[2].ByPeriod.Observations() != 15 {
+		t.Errorf("got %v", found)
+	}
+}

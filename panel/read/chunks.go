@@ -25,6 +25,7 @@ type part struct {
 	rows                       int
 	missing                    int
 	filled, delisted, uncommon int   // what the rules did
+	unpaid                     int   // CIZ rows that may lack their delisting return
 	err                        error // a *LineError counts lines from 0 within the chunk
 
 	worker int
@@ -32,9 +33,11 @@ type part struct {
 	prices []float64 // of a long table, for the price screen
 	// Likewise the market values, and those of NYSE stocks alone.
 	sizes, nyseSizes []float64
-	runs             []run     // of a long table
-	columns          []int32   // of a wide table: the series of each value
-	dated            []wideRow // of a wide table
+	listings         []listing    // of a long table, if a rule needs the codes of the row before
+	exits            map[int]exit // the rows that wait for those
+	runs             []run        // of a long table
+	columns          []int32      // of a wide table: the series of each value
+	dated            []wideRow    // of a wide table
 }
 
 func (p *part) line(row int) int {

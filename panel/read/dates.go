@@ -19,6 +19,8 @@ type stamp struct {
 	// readings are month first and day first, or a count of days and a year with its quarter.
 	readings [2]panel.Period
 	counted  bool // it is a bare number
+	// lateHour is that of a time in UTC which could be the next day's midnight further east, and otherwise zero.
+	lateHour int8
 }
 
 // A dateReader knows what the options and the container say of dates.
@@ -31,7 +33,9 @@ type dateReader struct {
 func (d dateReader) parse(field []byte) (stamp, error) {
 	field = unquote(field)
 	text := unsafe.String(unsafe.SliceData(field), len(field))
-	s := d.read(withoutTime(text))
+	day := withoutTime(text)
+	s := d.read(day)
+	s.lateHour = lateHour(text[len(day):])
 	if s.readings == [2]panel.Period{} {
 		return s, fmt.Errorf("%.40q is not a date: write it with a four-digit year, like 1963-07-31, 7/31/1963, 31JUL1963, 196307 or 1963Q3", text)
 	}
@@ -114,14 +118,17 @@ func (d dateReader) read(text string) stamp {
 	return stamp{}
 }
 
+// firstSerial is the least bare number that counts days. Smaller ones are years.
+const firstSerial = 2501
+
 // readCount reads a bare number that is not a year, a month or a day written in digits.
 func (d dateReader) readCount(x float64) (stamp, bool) {
-	const first1900, last = 2501, 99999 // smaller numbers are years, and larger ones months
+	const last = 99999 // larger numbers are months
 	days, s := int(math.Floor(max(-1e6, min(x, 1e6)))), stamp{counted: true}
 	switch {
 	case d.format == Since1960 && math.Abs(x) <= last:
 		return stamp{readings: [2]panel.Period{panel.Day(1960, 1, 1+days), panel.Day(1960, 1, 1+days)}}, true
-	case x < first1900 || x > last:
+	case x < firstSerial || x > last:
 		return s, false
 	case d.format == YearQuarter:
 	case d.epoch == 1904:

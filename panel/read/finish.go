@@ -76,7 +76,7 @@ func (j *job) convert(p *panel.Panel) (_ *panel.Panel, err error) {
 	case j.returns && j.Prices || !j.returns && j.Aggregate == LastValue:
 		j.note("%v values are made %v by taking each period's last", from, j.Frequency)
 		p, err = panel.PeriodEnds(p, j.Frequency)
-	case j.returns || j.Aggregate == Compounded || j.holdsReturns || j.Frequency < from:
+	case j.returns || j.Aggregate == Compounded || j.holdsReturns || j.Frequency.PerYear() > from.PerYear() || from == panel.Weekly:
 		j.note("%v returns are compounded to %v ones", from, j.Frequency)
 		var partial int
 		p, partial, err = panel.Compound(p, j.Frequency)
@@ -92,9 +92,13 @@ func (j *job) countRules(parts []*part, l *layout) {
 	var total part
 	for _, p := range parts {
 		j.report.Rows, j.report.Missing = j.report.Rows+p.rows, j.report.Missing+p.missing
+		total.unpaid += p.unpaid
 		total.filled, total.delisted, total.uncommon = total.filled+p.filled, total.delisted+p.delisted, total.uncommon+p.uncommon
 	}
-	if l.delistingCode >= 0 {
+	if total.unpaid > 0 {
+		j.warn("%d of its rows have the MthDelFlg G, for which MthRet may lack the delisting return; they are read as they stand", total.unpaid)
+	}
+	if l.shumway {
 		j.report.Rules = append(j.report.Rules, Rule{Name: "shumway", Changed: total.filled})
 	}
 	if l.delistingReturn >= 0 {

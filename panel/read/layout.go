@@ -25,6 +25,9 @@ var (
 // leadColumn is Jensen, Kelly and Pedersen's return for the month after its row's.
 const leadColumn = "ret_exc_lead1m"
 
+// adjustedColumn is the return with its delisting return, in tidyfinance's files from legacy CRSP.
+const adjustedColumn = "ret_adj"
+
 // A layout says what the columns of a table mean.
 type layout struct {
 	names    []string
@@ -73,10 +76,10 @@ func (j *job) valueNames() []string {
 
 // needs reports whether a column of a table with this header may be read.
 func (j *job) needs(h *header, name string) bool {
-	if h.column(j.idNames()) < 0 || h.column(j.valueNames()) < 0 || h.column(j.dateNames()) < 0 {
+	if j.anyColumn || h.column(j.idNames()) < 0 || h.column(j.valueNames()) < 0 || h.column(j.dateNames()) < 0 {
 		return true
 	}
-	return (&header{names: []string{name}}).column(slices.Concat(idColumns, dateColumns, totalColumns, excessColumns, maturityColumns, yieldColumns, ruleColumns(), []string{j.ID, j.Date, j.Value, j.Size, "day"})) == 0
+	return (&header{names: []string{name}}).column(slices.Concat(idColumns, dateColumns, totalColumns, excessColumns, maturityColumns, yieldColumns, ruleColumns(), []string{j.ID, j.Date, j.Value, j.Size, "day", adjustedColumn})) == 0
 }
 
 // recognise decides the layout from the header and the first rows, and records it in the report.
@@ -155,6 +158,7 @@ func (j *job) recogniseLong(h *header, l *layout, _ [][][]byte) error {
 		}
 		return fmt.Errorf("%w: this long table has no %s column among: %s", ErrColumns, what, list(h.names))
 	}
+	j.preferAdjusted(h, l)
 	for _, column := range append([]int{l.id, l.value}, l.date...) {
 		if name := h.names[column]; slices.ContainsFunc(h.names[column+1:], func(other string) bool { return strings.EqualFold(other, name) }) {
 			return fmt.Errorf("two columns are named %q", name)
@@ -163,10 +167,24 @@ func (j *job) recogniseLong(h *header, l *layout, _ [][][]byte) error {
 	}
 	value := strings.ToLower(h.names[l.value])
 	l.numbered, j.report.Excess, j.lead = strings.EqualFold(h.names[l.id], "permno"), slices.Contains(excessColumns, value), value == leadColumn
+	j.fromCRSP = l.numbered
 	if j.Prices && slices.Contains(priceColumns[:4], value) && l.numbered {
 		j.warn("CRSP's prices are not adjusted for splits or dividends; its returns are")
 	}
 	return nil
+}
+
+// preferAdjusted takes the returns that include delistings, unless the options say how to deal with those.
+func (j *job) preferAdjusted(h *header, l *layout) {
+	adjusted := h.column([]string{adjustedColumn})
+	if adjusted < 0 || j.Value != "" || j.Delisting != DefaultDelisting || !strings.EqualFold(h.names[l.value], "ret") {
+		return
+	}
+	if j.report.Layout == "tidyfinance" {
+		l.value = adjusted
+	} else if h.column([]string{"dlret"}) < 0 {
+		j.warn("the column %s is read, and not %s, which may have the delisting returns; --value picks one", h.names[l.value], h.names[adjusted])
+	}
 }
 
 func (j *job) recogniseWide(h *header, l *layout, rows [][][]byte) error {
@@ -235,26 +253,6 @@ func isText(rows [][][]byte, column int) bool {
 		}
 	}
 	return words > 1
-}
-
-// findAssets returns the positions of the wanted names, in order. Letter case matters only where it must.
-func findAssets(names, wanted []string) ([]int, error) {
-	index := make(map[string]int, 2*len(names))
-	for _, fold := range []func(string) string{strings.ToLower, strings.Clone} {
-		for i, name := range names {
-			index[fold(name)] = i + 1
-		}
-	}
-	var found []int
-	for _, name := range wanted {
-		i := cmp.Or(index[name], index[strings.ToLower(name)])
-		if i == 0 {
-			return nil, fmt.Errorf("there is no asset %q among: %s", name, list(names))
-		}
-		found = append(found, i-1)
-	}
-	slices.Sort(found)
-	return slices.Compact(found), nil
 }
 
 func (j *job) chooseNumbers(h *header, l *layout, rows [][][]byte) error {

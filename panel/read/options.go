@@ -12,7 +12,7 @@ type Options struct {
 	// Table picks a sheet, a table of a French file or a member of an archive: by
 	// its number from 1, or by its name or a part of it. The default is the first table.
 	Table string
-	// Assets keeps only the named series.
+	// Assets keeps only the named series. A name may be a pattern with * and ?, and one that starts with ! leaves series out.
 	Assets []string
 
 	// Units overrides what is known of the file's units.
@@ -21,7 +21,10 @@ type Options struct {
 	Prices bool
 	// Excess prefers a column of excess returns, in a file that has both kinds.
 	Excess bool
+	// Shift moves every row of returns or prices this many of the file's periods later, or if negative earlier.
+	Shift int
 	// Frequency, if set, is the one to convert to. Returns are compounded; for factors see Aggregate.
+	// Daily keeps the dates of a weekly file as days.
 	Frequency panel.Frequency
 	Aggregate Aggregate
 
@@ -35,6 +38,8 @@ type Options struct {
 	Delisting Delisting
 	// CommonStocks keeps the ordinary shares on NYSE, AMEX and Nasdaq of a CRSP file.
 	CommonStocks bool
+	// DropPadding removes a long run of zero returns from either end of a series, as a dead stock's repeated price makes.
+	DropPadding bool
 	// DropReversals removes the returns around a price that was wrong for one period; see [panel.DropReversals].
 	DropReversals bool
 	// MaxReturn removes the returns above it, such as 3 for 300%.
@@ -134,6 +139,7 @@ const (
 	// CompoundDelisting gives (1 + RET)(1 + DLRET) - 1, or DLRET alone where RET is missing.
 	CompoundDelisting
 	// Shumway first fills a missing DLRET, for DLSTCD 500 or 520 to 584, with -0.55 on Nasdaq and -0.30 elsewhere.
+	// So it does beside a DLRET that is only the part month's, since DLPDT is not after DLSTDT.
 	Shumway
 	NoDelisting
 )

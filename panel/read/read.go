@@ -25,7 +25,7 @@ type Report struct {
 	Columns []string
 	// Units are the file's. The panel is always in decimal units.
 	Units Units
-	// Excess says that the column read holds excess returns.
+	// Excess says that the column read holds excess returns. A panel of returns then says so too.
 	Excess bool
 	// Rows counts the rows of data.
 	Rows int
@@ -45,8 +45,8 @@ type Report struct {
 
 // A Rule counts the returns that it changed or removed.
 type Rule struct {
-	// Name is "shumway", "delisting", "common_stocks", "whole_periods", "reversals", "max_return",
-	// "min_price", "min_size" or "winsorize".
+	// Name is "shumway", "delisting", "common_stocks", "whole_periods", "padding", "reversals",
+	// "max_return", "min_price", "min_size" or "winsorize".
 	Name             string
 	Changed, Removed int
 }
@@ -93,13 +93,15 @@ type job struct {
 	returns   bool // and not factors
 	letters   bool // CRSP's letters are missing values, as they are in returns
 	yields    bool
-	chunkSize int // zero for the default; tests make it small
+	anyColumn bool // may be read, and not only those with a known role
+	chunkSize int  // zero for the default; tests make it small
 	report    Report
 
 	dates        dateReader
 	encoding     encoding.Encoding
 	legacyNames  atomic.Bool // a name was not UTF-8
 	lead         bool        // each row has the next period's return
+	fromCRSP     bool        // the stocks are PERMNOs
 	holdsReturns bool        // the vendor's factors are all returns
 }
 
@@ -179,6 +181,9 @@ func (j *job) settle() (err error) {
 	if err := j.checkScreens(); err != nil {
 		return err
 	}
+	if err := j.checkShift(); err != nil {
+		return err
+	}
 	if j.encoding, err = htmlindex.Get(cmp.Or(j.Encoding, "windows-1252")); err != nil {
 		return fmt.Errorf("unknown encoding %q: name one such as windows-1251 or shift_jis", j.Encoding)
 	}
@@ -221,6 +226,7 @@ func (j *job) build(cells table, shape *layout) (values *panel.Panel, known leve
 		return nil, known, err
 	}
 	names, parts := cells.contents()
+	shape.settleDelistings(parts, len(names), each)
 	j.countRules(parts, shape)
 	series, repeated, err := assemble(names, calendar, each, !shape.long)
 	if err != nil {
@@ -235,6 +241,7 @@ func (j *job) build(cells table, shape *layout) (values *panel.Panel, known leve
 	if err := j.toDecimal(series, calendar[0].Frequency()); err != nil {
 		return nil, known, err
 	}
+	calendar = j.shift(calendar)
 	if j.lead { // the return moves on a period, and its price and size stay
 		calendar = append(calendar, calendar[len(calendar)-1].Add(1))
 		for i := range series {
@@ -243,6 +250,9 @@ func (j *job) build(cells table, shape *layout) (values *panel.Panel, known leve
 	}
 	if values, err = panel.New(calendar, series); err != nil {
 		return nil, known, err
+	}
+	if j.returns && j.report.Excess && !j.Prices {
+		values = values.AsExcess()
 	}
 	known, err = buildLevels(cells, shape, calendar, each)
 	return values, known, err

@@ -65,6 +65,10 @@ func TestRealFiles(t *testing.T) {
 			continue
 		}
 		first, last := p.Span()
+		if strings.HasPrefix(c.file, "stocks/us_") { // whose prices start with repeats
+			testkit.Mentions(t, report.Warnings[:1], "zeros in long runs")
+			report.Warnings = report.Warnings[1:]
+		}
 		if got := fmt.Sprint(p.Len(), p.Frequency(), first, last); got != c.shape || len(report.Warnings) > 0 {
 			t.Errorf("%s: got %s, want %s; warnings %v", c.file, got, c.shape, report.Warnings)
 		}

@@ -10,7 +10,8 @@ import (
 
 // rules are the columns of a long table that change or remove its returns. A column is -1 if it is not used.
 type rules struct {
-	delistingReturn, delistingCode, exchange, price int
+	delistings
+	price int
 	// common lists, for each column, the values that a common stock has.
 	common []requirement
 	sizes  sizeRules
@@ -32,7 +33,7 @@ var (
 
 // chooseRules finds the columns that the options call for.
 func (j *job) chooseRules(h *header, l *layout) error {
-	l.rules = rules{delistingReturn: -1, delistingCode: -1, exchange: -1, price: -1}
+	l.rules = rules{delistings: noDelistings, price: -1}
 	var absent []string
 	need := func(names ...string) int {
 		i := h.column(names)
@@ -61,7 +62,7 @@ func (j *job) chooseRules(h *header, l *layout) error {
 		return errors.New("delisting returns cannot be applied to prices")
 	default:
 		if l.delistingReturn = need("dlret"); rule == Shumway {
-			l.delistingCode, l.exchange = need("dlstcd"), need("exchcd")
+			l.shumway, l.delistingCode, l.exchange = true, need("dlstcd"), need("exchcd")
 		}
 	}
 	if err := lacking("the delisting rule " + rule.String()); err != nil {
@@ -79,6 +80,7 @@ func (j *job) chooseRules(h *header, l *layout) error {
 	if err := lacking("the screen for common stocks"); err != nil {
 		return err
 	}
+	l.findDelistingMarks(h)
 	if j.MinPrice > 0 && (!j.Prices || j.CommonStocks) {
 		l.price = need(priceColumns...)
 	}
@@ -90,7 +92,7 @@ func (j *job) chooseRules(h *header, l *layout) error {
 
 // ruleColumns lists every column that a rule may read.
 func ruleColumns() []string {
-	names := slices.Concat(priceColumns, sizeColumnNames(), []string{"dlret", "dlstcd"})
+	names := slices.Concat(priceColumns, sizeColumnNames(), delistingColumns)
 	for _, r := range slices.Concat(legacyCommon, cizCommon) {
 		names = append(names, strings.TrimSuffix(r[0], "?"))
 	}
@@ -108,7 +110,10 @@ func (w *longParser) applyRules(r *records, p *part) error {
 	if w.sizes.nyse != nil {
 		p.nyseSizes = w.nyseArena.take(len(p.values))
 	}
-	if w.delistingReturn < 0 && w.common == nil && w.price < 0 && w.sizes.columns == nil {
+	if w.shumway || w.common != nil {
+		p.listings = make([]listing, len(p.values))
+	}
+	if w.delistingReturn < 0 && w.monthlyFlag < 0 && w.common == nil && w.price < 0 && w.sizes.columns == nil {
 		return nil
 	}
 	for i, run := range p.runs {
@@ -121,46 +126,58 @@ func (w *longParser) applyRules(r *records, p *part) error {
 	return nil
 }
 
-func (w *longParser) applyToRow(r *records, p *part, row int) (err error) {
-	number := func(column int, reader *numberReader) float64 {
-		if column < 0 || len(r.field(row, column)) == 0 || err != nil {
-			return math.NaN()
+// A rowReader reads the fields of one row, and keeps the first fault.
+type rowReader struct {
+	*layout
+	records *records
+	row     int
+	err     error
+}
+
+// field is empty for a column that is not used.
+func (r *rowReader) field(column int) []byte {
+	if column < 0 {
+		return nil
+	}
+	return r.records.field(r.row, column)
+}
+
+func (r *rowReader) number(column int, reader *numberReader) float64 {
+	field := r.field(column)
+	if len(field) == 0 || r.err != nil {
+		return math.NaN()
+	}
+	x, cause := reader.parse(field)
+	if cause != nil {
+		r.err = r.records.fault(r.row, r.names[column], cause)
+	}
+	return x
+}
+
+func (r *rowReader) isCommon() bool {
+	for _, required := range r.common {
+		if !required.admits(r.field(required.column)) {
+			return false
 		}
-		x, cause := reader.parse(r.field(row, column))
-		if cause != nil {
-			err = r.fault(row, w.names[column], cause)
-		}
-		return x
 	}
-	value, delisting := &p.values[row], number(w.delistingReturn, &w.numbers)
-	if math.IsNaN(delisting) && w.delistingCode >= 0 {
-		if code := number(w.delistingCode, &w.plain); code == 500 || code >= 520 && code <= 584 {
-			delisting, p.filled = -0.30, p.filled+1
-			if exchange := number(w.exchange, &w.plain); exchange == 3 || exchange == 33 {
-				delisting = -0.55
-			}
-			delisting *= w.unit
-		}
-	}
-	if math.IsNaN(*value) && !math.IsNaN(delisting) {
-		*value, p.delisted = delisting, p.delisted+1
-	} else if !math.IsNaN(delisting) && delisting != 0 {
-		*value, p.delisted = *value+delisting+*value*delisting/w.unit, p.delisted+1
-	}
-	common := true
-	for _, required := range w.common {
-		common = common && required.admits(r.field(row, required.column))
-	}
-	if !common && !math.IsNaN(*value) {
-		*value, p.uncommon = math.NaN(), p.uncommon+1
+	return true
+}
+
+func (w *longParser) applyToRow(records *records, p *part, row int) error {
+	r := rowReader{layout: w.layout, records: records, row: row}
+	common := r.isCommon()
+	if common && w.common != nil && w.delistings == noDelistings { // as most rows of a screened file are
+		p.listings[row] = hasCodes | commonStock
+	} else {
+		r.applyDelisting(p, common)
 	}
 	if w.price >= 0 {
-		p.prices[row] = math.Abs(number(w.price, &w.plain)) // CRSP marks a bid-ask midpoint with a minus
+		p.prices[row] = math.Abs(r.number(w.price, &w.plain)) // CRSP marks a bid-ask midpoint with a minus
 	}
-	if err != nil || w.sizes.columns == nil {
-		return err
+	if r.err != nil || w.sizes.columns == nil {
+		return r.err
 	}
-	return w.readSize(r, p, row, common)
+	return w.readSize(records, p, row, common)
 }
 
 func (r requirement) admits(field []byte) bool {

@@ -19,8 +19,9 @@ func (j *job) checkScreens() error {
 	return nil
 }
 
-// screen runs those that are asked for, and counts what each does. Reversals go first: they need both their returns.
+// screen runs those that are asked for, and counts what each does. Reversals go early: they need both their returns.
 func (j *job) screen(returns *panel.Panel, known levels) (*panel.Panel, error) {
+	j.warnOfPadding(returns)
 	highest := j.MaxReturn
 	if j.BadPrices && highest == 0 {
 		highest = panel.PlausibleReturn(returns.Frequency())
@@ -33,6 +34,7 @@ func (j *job) screen(returns *panel.Panel, known levels) (*panel.Panel, error) {
 		on   bool
 		run  func(*panel.Panel) (*panel.Panel, int, error)
 	}{
+		{"padding", j.DropPadding, dropPadding},
 		{"reversals", j.DropReversals || j.BadPrices, panel.DropReversals},
 		{"max_return", highest > 0, func(p *panel.Panel) (*panel.Panel, int, error) {
 			return panel.MaxReturn(p, highest)

@@ -128,8 +128,13 @@ func (j *job) openZip(whole *io.SectionReader) (io.Reader, error) {
 	var files []*zip.File
 	var names []string
 	for _, f := range archive.File {
+		if err := checkName(whole, f); err != nil {
+			return nil, damaged("zip", err)
+		}
+	}
+	for _, f := range archive.File {
 		if f.Name == "xl/workbook.xml" {
-			return j.openWorkbook(whole)
+			return j.openWorkbook(whole, archive)
 		}
 		if !f.FileInfo().IsDir() && !strings.HasPrefix(path.Base(f.Name), ".") {
 			files, names = append(files, f), append(names, f.Name)
@@ -147,6 +152,25 @@ func (j *job) openZip(whole *io.SectionReader) (io.Reader, error) {
 	}
 	j.report.Format = append(j.report.Format, "zip")
 	return &expander{counter{Reader: member}, "zip", whole.Size}, nil
+}
+
+// checkName compares the two copies of a member's name, which no checksum covers. Under a damaged name a part would seem absent.
+func checkName(whole io.ReaderAt, f *zip.File) error {
+	const longestExtra = 1 << 16
+	data, err := f.DataOffset()
+	if err != nil {
+		return err
+	}
+	for _, extra := range []int{64, longestExtra} {
+		head := make([]byte, min(max(data, 0), int64(len(f.Name)+extra)))
+		if _, err := whole.ReadAt(head, data-int64(len(head))); err != nil {
+			return err
+		}
+		if bytes.Contains(head, []byte(f.Name)) {
+			return nil
+		}
+	}
+	return fmt.Errorf("the member %.80q has two names", f.Name)
 }
 
 // pick uses up Options.Table to choose among names. Without it, it returns the default, which is -1 if a choice is needed.

@@ -1,8 +1,10 @@
 package read
 
 import (
+	"archive/zip"
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -11,10 +13,13 @@ import (
 	"github.com/xuri/excelize/v2"
 )
 
-// openWorkbook returns one sheet as delimited text, a line for each row: the one asked for, or the first with a table.
-func (j *job) openWorkbook(whole *io.SectionReader) (_ io.Reader, err error) {
+// openWorkbook returns one sheet as delimited text, a line for each row: the one asked for, or the first visible one with a table.
+func (j *job) openWorkbook(whole *io.SectionReader, archive *zip.Reader) (_ io.Reader, err error) {
 	defer guard("xlsx", &err)
 	limit := min(maxInMemory, max(expansionAllowance, maxExpansion*whole.Size()))
+	if err := checkMembers(archive, limit); err != nil {
+		return nil, err
+	}
 	// With the XML limit as high, nothing is spilled to temporary files.
 	book, err := excelize.OpenReader(whole, excelize.Options{RawCellValue: true, UnzipSizeLimit: limit, UnzipXMLSizeLimit: limit})
 	if err != nil {
@@ -31,7 +36,14 @@ func (j *job) openWorkbook(whole *io.SectionReader) (_ io.Reader, err error) {
 		return nil, err
 	}
 	for i := first; i < len(sheets); i++ {
-		text, err := sheetText(book, sheets[i])
+		if visible, _ := book.GetSheetVisible(sheets[i]); !visible && !asked {
+			continue
+		}
+		odd, err := j.findOddCells(book, archive, sheets[i])
+		if err != nil {
+			return nil, damaged("xlsx", err)
+		}
+		text, err := sheetText(book, sheets[i], odd)
 		if err != nil {
 			return nil, err
 		}
@@ -43,13 +55,37 @@ func (j *job) openWorkbook(whole *io.SectionReader) (_ io.Reader, err error) {
 		}
 		return bytes.NewReader(text), nil
 	}
-	return nil, fmt.Errorf("%w: none of its sheets (%s) has a header above dated rows", ErrFormat, list(sheets))
+	return nil, fmt.Errorf("%w: none of its sheets (%s) is visible and has a header above dated rows", ErrFormat, list(sheets))
 }
 
-func sheetText(book *excelize.File, sheet string) ([]byte, error) {
+// checkMembers reads each to its end, where its checksum is tested. excelize stops short of that.
+func checkMembers(archive *zip.Reader, limit int64) error {
+	for _, f := range archive.File {
+		member, err := f.Open()
+		if err != nil {
+			return damaged("xlsx", err)
+		}
+		size, err := io.Copy(io.Discard, io.LimitReader(member, limit+1))
+		if err = errors.Join(err, member.Close()); err != nil {
+			return damaged("xlsx", err)
+		}
+		if limit -= size; limit < 0 {
+			return fmt.Errorf("%w: its xlsx data expand more than %d times, or past %d GB", ErrLimit, maxExpansion, maxInMemory>>30)
+		}
+	}
+	return nil
+}
+
+func sheetText(book *excelize.File, sheet string, odd []oddCell) ([]byte, error) {
 	rows, err := book.GetRows(sheet)
 	if err != nil {
 		return nil, damaged("xlsx", err)
+	}
+	for _, cell := range odd {
+		rows = append(rows, make([][]string, max(cell.row-len(rows), 0))...)
+		row := &rows[cell.row-1]
+		*row = append(*row, make([]string, max(cell.column-len(*row), 0))...)
+		(*row)[cell.column-1] = cell.text
 	}
 	width := 0
 	for _, row := range rows {

@@ -13,7 +13,7 @@ import (
 func TestImportsPointDown(t *testing.T) {
 	const (
 		light  = `gonum\.org/v1/gonum|github\.com/klauspost/cpuid|golang\.org/x/`
-		leaves = `|internal/(parallel|bigmem|enum)$`
+		leaves = `|internal/(parallel|bigmem|enum|maturity)$`
 	)
 	for packages, allowed := range map[string]string{
 		"./blas/...":          light + `|blas`,

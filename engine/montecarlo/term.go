@@ -28,7 +28,7 @@ type Term struct {
 	// Estimator has the options of the fits, apart from the model, the sample and the engine.
 	Estimator term.Options
 
-	// Yields, if set, are monthly ones whose fit is the truth. Estimator's Years, From and To apply to them.
+	// Yields, if set, are monthly ones whose fit is the truth. Estimator's Years, Months, From and To apply to them.
 	Yields *panel.Panel
 }
 
@@ -45,7 +45,7 @@ func (e Term) calibrate(ctx context.Context, d *design) (bonds.Design, error) {
 		return truth, fmt.Errorf("%w: the calibration needs monthly yields", panel.ErrFrequency)
 	}
 	o := e.Estimator
-	fit, err := term.Estimate(ctx, e.Yields, term.Options{Model: e.Model, Years: o.Years, From: o.From, To: o.To, FromDynamics: true, Horizons: []float64{}, Engine: d.engine})
+	fit, err := term.Estimate(ctx, e.Yields, term.Options{Model: e.Model, Years: o.Years, Months: o.Months, From: o.From, To: o.To, FromDynamics: true, Horizons: []float64{}, Engine: d.engine})
 	if err != nil {
 		return truth, err
 	}
@@ -78,6 +78,7 @@ func (e Term) design(ctx context.Context, d *design) error {
 		return err
 	}
 	opts := e.Estimator
+	opts.Months = true
 	opts.Model, opts.Years, opts.From, opts.To, opts.Horizons = e.Model, false, panel.Period{}, panel.Period{}, []float64{}
 	opts.Kalman = description.Linear && opts.Dynamics == term.Autoregression
 	dynamics = slices.DeleteFunc(dynamics, func(v term.Value) bool {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/internal/enum"
+	"github.com/apm/apm/internal/maturity"
 	"github.com/apm/apm/panel"
 )
 
@@ -64,6 +65,8 @@ type Options struct {
 	// Years says that a maturity with no unit is in years, and not in months. Each series of the
 	// yields is named after its maturity, such as 120, 3m or 10y; letters before the number are ignored.
 	Years bool
+	// Months says that it is in months, even in names such as SVENY10 and DGS10, which are otherwise in years.
+	Months bool
 	// From and To bound the sample, inclusive; if zero, it is all that the data allow.
 	From, To panel.Period
 
@@ -97,9 +100,6 @@ type Options struct {
 	Engine engine.Options
 }
 
-// maxMaturity is in months.
-const maxMaturity = 1200
-
 func (o Options) check() error {
 	problem := ""
 	switch {
@@ -111,8 +111,10 @@ func (o Options) check() error {
 		problem = "homoskedastic errors have no lags over maturities"
 	case len(o.Observed) > 0 && o.Factors.Len() == 0 || o.Noisy && (len(o.Observed) == 0 || o.Dynamics != Autoregression):
 		problem = "observed factors need a panel of them, and noisy ones their names and a VAR"
-	case slices.ContainsFunc(o.Horizons, func(h float64) bool { return !(h > 0 && h <= maxMaturity) }):
-		problem = fmt.Sprintf("a horizon must be above 0 and at most %d months", maxMaturity)
+	case o.Years && o.Months:
+		problem = "maturities cannot be both in years and in months"
+	case slices.ContainsFunc(o.Horizons, func(h float64) bool { return !(h > 0 && h <= maturity.Longest) }):
+		problem = fmt.Sprintf("a horizon must be above 0 and at most %d months", maturity.Longest)
 	default:
 		return nil
 	}

@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -17,6 +15,7 @@ import (
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/engine/internal/work"
+	"github.com/apm/apm/internal/maturity"
 	"github.com/apm/apm/panel"
 )
 
@@ -39,23 +38,6 @@ type sample struct {
 	gain, carry []float64
 	// correlation is that of errors a month apart in maturity, and spreadError the variance that its estimation adds to log σ.
 	correlation, spreadError float64
-}
-
-var maturityName = regexp.MustCompile(`^([\pL_]*)[ _-]?(\d*\.?\d+)[ _-]?(m|mo|mos|mth|months?|y|yr|yrs|years?)?$`)
-
-// parseMaturity returns months, and whether the name gives its unit.
-func parseMaturity(name string, years bool) (months float64, stated bool, err error) {
-	parts := maturityName.FindStringSubmatch(strings.ToLower(strings.ReplaceAll(strings.TrimSpace(name), ",", ".")))
-	if parts != nil {
-		months, _ = strconv.ParseFloat(parts[2], 64)
-		if stated = parts[3] != ""; stated && parts[3][0] == 'y' || !stated && years {
-			months *= 12
-		}
-	}
-	if !(months > 0 && months <= maxMaturity) {
-		return 0, false, fmt.Errorf("%w: the yields have a series %q, and each must be named after its maturity of up to 100 years, such as 120, 3m or 10y", panel.ErrInvalid, name)
-	}
-	return months, stated, nil
 }
 
 func newSample(yields *panel.Panel, opts Options) (s *sample, err error) {
@@ -87,18 +69,11 @@ func newSample(yields *panel.Panel, opts Options) (s *sample, err error) {
 }
 
 func (s *sample) readMaturities(yields *panel.Panel) ([]float64, error) {
-	months, unsure := make([]float64, yields.Len()), !s.Years
-	for i, name := range yields.Names() {
-		var stated bool
-		var err error
-		if months[i], stated, err = parseMaturity(name, s.Years); err != nil {
-			return nil, err
-		}
-		unsure = unsure && (stated || months[i] <= 30)
+	months, warnings, err := maturity.Read(yields.Names(), maturity.Choose(s.Years, s.Months))
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", panel.ErrInvalid, err)
 	}
-	if longest := slices.Max(months); unsure && longest <= 30 {
-		s.warnings = append(s.warnings, fmt.Sprintf("the longest maturity is read as %g months; say so if the maturities are in years", longest))
-	}
+	s.warnings = append(s.warnings, warnings...)
 	return months, nil
 }
 
@@ -114,11 +89,14 @@ func (s *sample) align(yields *panel.Panel) (err error) {
 		return err
 	}
 	s.warnings = slices.Concat(s.run.Warnings(), s.warnings, prepare.CheckCoverage(yields, factors, s.periods, s.From, s.To))
-	if s.Step = 1 / float64(yields.Frequency().PerYear()); yields.Frequency() == panel.Daily {
+	if s.Step = 1 / float64(yields.Frequency().PerYear()); yields.Frequency().PerYear() > 12 {
 		counts := yields.Counts()
 		s.periods = slices.DeleteFunc(s.periods, func(day panel.Period) bool { at, _ := yields.Position(day); return counts[at] == 0 }) // holidays
-		if n := len(s.periods); n > 1 && s.periods[n-1].Sub(s.periods[0]) > 2*n {                                                       // weekly data are dated by day too
-			s.Step = float64(s.periods[n-1].Sub(s.periods[0])) / float64(n-1) / 365.25
+		if n := len(s.periods); n > 1 {
+			days := s.periods[n-1].First(panel.Daily).Sub(s.periods[0].First(panel.Daily))
+			if days > 2*n { // weeks, however they are dated
+				s.Step = float64(days) / float64(n-1) / 365.25
+			}
 		}
 	}
 	if len(s.periods) == 0 {

@@ -3,6 +3,7 @@ package montecarlo
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -13,7 +14,6 @@ import (
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/engine/sdf"
-	"github.com/apm/apm/engine/twopass"
 	"github.com/apm/apm/panel"
 )
 
@@ -48,6 +48,9 @@ func (t *trial) studentise(name string, original []engine.Coefficient, centres [
 	t.draw = func(*replication) error { return nil }
 	t.estimator(name, func(r *replication) error {
 		drawn, err := estimate(r)
+		if errors.Is(err, engine.ErrOptions) { // they suited the sample, so it is this draw that does not suit them
+			return errors.New(strings.TrimPrefix(err.Error(), engine.ErrOptions.Error()+": "))
+		}
 		for j, c := range drawn {
 			if original[j].SE > 0 {
 				r.record(c.Estimate, math.Abs(c.Estimate-centres[j])/c.SE)
@@ -90,6 +93,7 @@ func factorsAt(factors *panel.Panel, periods []panel.Period, model []string, ris
 // BootstrapSDF resamples the blocks of some fits, with their factors. It is for the unbalanced
 // method with observed factors and no pairwise moments. The other arguments are those that gave the fits.
 func BootstrapSDF(returns, factors *panel.Panel, opts sdf.Options, fits ...*sdf.Fit) Experiment {
+	opts.Excess = opts.Excess || returns.Excess()
 	return eachFit("sdf", returns, factors, fits, func(ctx context.Context, t *trial, fit *sdf.Fit) error {
 		if fit.Method != sdf.Unbalanced || fit.Latent != nil || fit.Pairwise || len(fit.Blocks) < 5 {
 			return fmt.Errorf("%w: the bootstrap needs five blocks of the unbalanced method, with observed factors and no pairwise moments", engine.ErrOptions)
@@ -128,85 +132,4 @@ func BootstrapSDF(returns, factors *panel.Panel, opts sdf.Options, fits ...*sdf.
 			return again.Coefficients, nil
 		})
 	})
-}
-
-// BootstrapTwoPass resamples the periods of some fits, with all their returns and factors. It takes periods
-// to be independent. The other arguments are those that gave the fits; characteristics must not change over time.
-func BootstrapTwoPass(returns, factors *panel.Panel, opts twopass.Options, fits ...*twopass.Fit) Experiment {
-	return eachFit("twopass", returns, factors, fits, func(ctx context.Context, t *trial, fit *twopass.Fit) error {
-		if slices.ContainsFunc(opts.Characteristics, func(c panel.Characteristic) bool { return c.ByPeriod != nil }) {
-			return fmt.Errorf("%w: the bootstrap takes only characteristics that do not change over time", engine.ErrOptions)
-		}
-		if fit.Weights == engine.SizeWeights {
-			return fmt.Errorf("%w: the bootstrap takes no size weights", engine.ErrOptions)
-		}
-		t.setCorrection(opts.Correction)
-		own := opts
-		own.Model, own.Method, own.From, own.To, own.SkipTests, own.Engine = fit.Model, fit.Method, fit.Sample.From, fit.Sample.To, true, t.engine
-		periods, err := panel.Align(returns, factors, fit.Model, own.From, own.To)
-		if err != nil {
-			return err
-		}
-		names, rows, err := factorsAt(factors, periods, fit.Model, fit.RiskFree)
-		if err != nil {
-			return err
-		}
-		centres, err := uncorrected(ctx, returns, factors, own, fit)
-		if err != nil {
-			return err
-		}
-		own.BiasCorrection, own.From, own.To = &fit.BiasCorrected, panel.Period{}, panel.Period{}
-		return t.studentise(fit.Method.String(), fit.Coefficients, centres, func(r *replication) ([]engine.Coefficient, error) {
-			at := make([]int, len(periods))
-			for i := range at {
-				at[i] = r.IntN(len(at))
-			}
-			slices.Sort(at) // which keeps each life in one piece
-			drawn, err := r.gather(returns, periods, at)
-			series, other := rowPanel(periods, names, work.Pick(rows, work.Count(len(names)), at))
-			if err = cmp.Or(err, other); err != nil {
-				return nil, err
-			}
-			opts := own
-			opts.Engine = r.engine
-			again, err := twopass.Estimate(r.ctx, drawn, series, opts)
-			if err != nil {
-				return nil, err
-			}
-			return again.Coefficients, nil
-		})
-	})
-}
-
-// uncorrected returns the truth of the bootstrap's world, in which the sample's betas are the true ones, noise and all.
-func uncorrected(ctx context.Context, returns, factors *panel.Panel, opts twopass.Options, fit *twopass.Fit) ([]float64, error) {
-	if !fit.BiasCorrected {
-		return estimates(fit.Coefficients), nil
-	}
-	if fit.Uncorrected != nil {
-		return fit.Uncorrected, nil
-	}
-	opts.BiasCorrection = new(false)
-	plain, err := twopass.Estimate(ctx, returns, factors, opts)
-	if err != nil {
-		return nil, err
-	}
-	return estimates(plain.Coefficients), nil
-}
-
-// gather returns a panel whose period i has the returns of period at[i], which must ascend.
-func (r *replication) gather(returns *panel.Panel, periods []panel.Period, at []int) (*panel.Panel, error) {
-	first, _ := returns.Position(periods[0])
-	series, values := make([]panel.Series, returns.Len()), r.room[:0]
-	for i := range series {
-		own, from := returns.Series(i), len(values)
-		start, _ := slices.BinarySearch(at, own.Start-first)
-		end, _ := slices.BinarySearch(at, own.Start-first+len(own.Values))
-		for _, t := range at[start:end] {
-			values = append(values, own.Values[first+t-own.Start])
-		}
-		series[i] = panel.Series{Name: own.Name, Start: start, Values: values[from:]}
-	}
-	r.room = values
-	return panel.New(periods, series)
 }

@@ -43,7 +43,8 @@ func (d *Data) load(model []string) (s *sample, err error) {
 		return nil, fmt.Errorf("%w: a calibration needs returns and factors", engine.ErrOptions)
 	}
 	s = &sample{returns: d.Returns}
-	riskFree, err := prepare.RiskFree(d.Factors, d.RiskFree, !d.Excess)
+	excess := d.Excess || d.Returns.Excess()
+	riskFree, err := prepare.RiskFree(d.Factors, d.RiskFree, !excess)
 	if err == nil {
 		s.names, err = prepare.Model(d.Factors, model, riskFree)
 	}
@@ -65,7 +66,7 @@ func (d *Data) load(model []string) (s *sample, err error) {
 	if riskFree != "" {
 		mat.Col(s.rate, k, all)
 	}
-	if !d.Excess {
+	if !excess {
 		copy(s.subtract, s.rate)
 	}
 	return s, err

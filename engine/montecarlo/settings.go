@@ -32,6 +32,19 @@ func (d *design) setCorrection(kind engine.Correction) {
 	}
 }
 
+// setBlock returns the periods in a block of a bootstrap. A saved run that names none drew single periods, and goes on so.
+func (d *design) setBlock(periods int) int {
+	const name = "periods in a block"
+	named := func(s Setting) bool { return s.Name == name }
+	if periods <= 1 || d.resumed != nil && !slices.ContainsFunc(d.resumed.state.Settings, named) {
+		return 1
+	}
+	if !slices.ContainsFunc(d.settings, named) {
+		d.set(name, periods)
+	}
+	return periods
+}
+
 // Correction returns the kind of correction for noisy betas with which the shard's replications were run, if any was.
 func (s *Shard) Correction() engine.Correction {
 	if slices.Contains(s.state.Settings, Setting{correctionSetting, engine.LeaveOut.String()}) {

@@ -15,19 +15,20 @@ import (
 	. "github.com/apm/apm/internal/testkit/plain"
 )
 
-// rolling is section 5.1, one regression at a time.
-func rolling(d data, method dapm.Method, window, minObs int, correct bool) *mat.Dense {
-	f, u := d.f, d.u
+// rolling is section 5.1, one regression at a time. It returns Λ and its standard errors.
+func rolling(d data, method dapm.Method, window, minObs int, correct bool) (*mat.Dense, []float64) {
+	f, u, lags := d.f, d.u, d.lags
 	if method == dapm.FamaMacBeth {
-		lags := Rows(d.lags, 0, 3)
+		lags = Rows(d.lags, 0, 3)
 		f, u = Ones(1, d.t), Sub(d.c, Mul(regress(d.c, lags), lags))
 	}
 	z := Above(f, u)
 	p, _ := z.Dims()
 	var slopes []float64
 	var periods []int
+	kept, onReturns := Scale(0, f), mat.NewDense(2, d.t, nil)
 	for t := window; t < d.t; t++ {
-		bb, by := mat.NewDense(2, 2, nil), mat.NewDense(2, 1, nil)
+		bb, by, br := mat.NewDense(2, 2, nil), mat.NewDense(2, 1, nil), mat.NewDense(2, 1, nil)
 		removed, assets := mat.NewDense(2, 2, nil), 0.0
 		for i := range d.n {
 			seen := d.seen(i, t-window, t)
@@ -40,18 +41,28 @@ func rolling(d data, method dapm.Method, window, minObs int, correct bool) *mat.
 			beta := Rows(a.T(), p-2, 2)
 			bb = Add(bb, Sub(Mul(beta, beta.T()), columns(noise, p-2, p-1)))
 			removed, assets = Add(removed, columns(noise, p-2, p-1)), assets+1
-			if method == dapm.FamaMacBeth {
-				by = Add(by, Sub(Scale(a.At(0, 0), beta), columns(noise, 0)))
-			} else {
-				by = Add(by, Scale(d.r.At(i, t), beta))
-			}
+			by = Add(by, Sub(Scale(a.At(0, 0), beta), columns(noise, 0)))
+			br = Add(br, Scale(d.r.At(i, t), beta))
+		}
+		if method == dapm.FersonHarvey {
+			by = br
 		}
 		if least := Sub(bb, Scale(6/math.Sqrt(assets), removed)); least.At(0, 0) <= 0 || mat.Det(least) <= 0 {
 			continue
 		}
 		slopes, periods = append(slopes, Flat(Mul(Inv(bb), by))...), append(periods, t)
+		kept.SetCol(t, mat.Col(nil, t, f))
+		onReturns.SetCol(t, Flat(Mul(Inv(bb), br)))
 	}
-	return regress(mat.NewDense(len(periods), 2, slopes).T(), columns(f, periods...))
+	prices := regress(mat.NewDense(len(periods), 2, slopes).T(), columns(f, periods...))
+	var scores, weights []*mat.Dense
+	for at, left := 0, Sub(onReturns, Add(Mul(prices, f), u)); at < d.t; at++ {
+		scores, weights = append(scores, Kron(kept.ColView(at), left.ColView(at))), append(weights, Kron(kept.ColView(at), Eye(2)))
+	}
+	if method == dapm.FamaMacBeth {
+		weights = throughVAR(lags, weights)
+	}
+	return prices, plainErrors(u, Kron(Inv(Mul(kept, kept.T())), Eye(2)), scores, weights)
 }
 
 func TestRollingEstimatorsAsPrinted(t *testing.T) {
@@ -59,13 +70,14 @@ func TestRollingEstimatorsAsPrinted(t *testing.T) {
 	for _, method := range []dapm.Method{dapm.FamaMacBeth, dapm.FersonHarvey} {
 		for _, minObs := range []int{36, 25} {
 			for _, correct := range []bool{false, true} {
-				want := rolling(notation(market), method, 36, minObs, correct)
+				want, errs := rolling(notation(market), method, 36, minObs, correct)
 				testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
 					fit := estimate(t, market, dapm.Options{
 						Betas: dapm.Rolling, Method: method, Window: 36, MinObs: minObs, BiasCorrection: &correct,
 						Correction: engine.Homoskedastic, Engine: engine.Options{Backend: b},
 					})
 					testkit.Close(t, method.String(), Flat(lambda(fit, testkit.Estimates)), Flat(want), 1e-9)
+					testkit.Close(t, method.String()+" errors", Flat(lambda(fit, testkit.SEs)), errs, 1e-8)
 				})
 			}
 		}

@@ -159,20 +159,23 @@ func TestStepThreeIsThePrintedFormulas(t *testing.T) {
 	})
 }
 
+// whitener is a root of Ω⁻¹, for errors with the given correlation a month apart in maturity.
+func whitener(at []int, correlation float64) *mat.Dense {
+	omega := plain.Build(len(at), len(at), func(i, j int) float64 { return math.Pow(correlation, math.Abs(float64(at[i]-at[j]))) })
+	var cholesky mat.Cholesky
+	var root mat.TriDense
+	cholesky.Factorize(mat.NewSymDense(len(at), plain.Flat(omega)))
+	cholesky.LTo(&root)
+	return plain.Inv(&root)
+}
+
 func TestCorrelatedWeightsAreGLS(t *testing.T) {
 	d := design(term.Gaussian{}, 60, 15)
 	d.Correlation = 0.9
 	yields, _ := simulate(t, d)
 	fit := estimate(t, yields, term.Options{Model: nelsonSiegel{}, Correlated: true})
 	testkit.Within(t, "correlation", []float64{fit.Details.Correlation}, 0.88, 0.93)
-	all := regress(t, yields, nelsonSiegel{}, 3, fit.Parameters, func(at []int) *mat.Dense {
-		omega := plain.Build(len(at), len(at), func(i, j int) float64 { return math.Pow(fit.Details.Correlation, math.Abs(float64(at[i]-at[j]))) })
-		var cholesky mat.Cholesky
-		var root mat.TriDense
-		cholesky.Factorize(mat.NewSymDense(len(at), plain.Flat(omega)))
-		cholesky.LTo(&root)
-		return plain.Inv(&root)
-	})
+	all := regress(t, yields, nelsonSiegel{}, 3, fit.Parameters, func(at []int) *mat.Dense { return whitener(at, fit.Details.Correlation) })
 	all.checkMinimum(t, 1)
 	for period, r := range all {
 		near(t, "factors", []float64{fit.Paths[0].Values[period], fit.Paths[1].Values[period], fit.Paths[2].Values[period]}, plain.Flat(r.x), 1e-10)

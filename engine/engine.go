@@ -17,7 +17,8 @@ type Options struct {
 	Backend blas.Backend
 	// Threads is the number of workers; zero means one for each core, or fewer if the backend's profile says so.
 	Threads int
-	// Progress, if set, is told how much of the work is done. Calls do not overlap.
+	// Progress, if set, is told how much of the work is done. Calls do not overlap, and none comes
+	// after the function that was given it has returned.
 	Progress func(done, total int64)
 }
 

@@ -181,6 +181,11 @@ func (c *constantBetas) regress(w *work.Scratch, i int) *regression {
 	return r
 }
 
+// isExact reports whether the residuals are only rounding.
+func (r *regression) isExact() bool {
+	return floats.Dot(r.residuals, r.residuals) <= 1e-16*floats.Dot(r.Y, r.Y)
+}
+
 func (r *regression) beta() []float64 {
 	return r.coefficients[len(r.coefficients)-r.gain.RawMatrix().Rows:]
 }

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/panel"
 )
@@ -172,6 +173,7 @@ func (s *sample) fit(ctx context.Context) (*Fit, error) {
 		fit.Tests = append(fit.Tests, test)
 	}
 	fit.Coefficients, fit.Covariance = m.coefficients()
+	fit.Warnings = append(fit.Warnings, infer.NegativeVariances(fit.Coefficients)...)
 	fit.Prices, err = m.pricePaths()
 	return fit, err
 }

@@ -267,3 +267,17 @@ func TestCancellation(t *testing.T) {
 	}
 	testkit.Is(t, estimate(t, market, dapm.Options{}).Paths(t.Context(), func(dapm.Path) error { return io.ErrShortWrite }), io.ErrShortWrite)
 }
+
+func TestAFitReportsNoProgressOnceItIsReturned(t *testing.T) {
+	returned, calls := false, 0
+	fit := estimate(t, simulate(t, portfolios(1, 20, 120)), dapm.Options{Engine: engine.Options{Progress: func(_, _ int64) {
+		if calls++; returned {
+			t.Error("progress is reported after Estimate has returned")
+		}
+	}}})
+	returned = true
+	exposures, err := fit.Exposures(t.Context())
+	if testkit.Must(t, err); len(exposures) != 20 || len(paths(t, fit)) != 20 || calls == 0 {
+		t.Errorf("got %d exposures and %d calls", len(exposures), calls)
+	}
+}

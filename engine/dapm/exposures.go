@@ -35,7 +35,7 @@ func (fit *Fit) Exposures(ctx context.Context) ([]Exposure, error) {
 		return nil, fmt.Errorf("%w: only a fit with constant betas has a table of them", engine.ErrOptions)
 	}
 	exposures := make([]Exposure, len(m.Assets))
-	err := m.EachAsset(ctx, m.run.Again(m.Tasks()), func(w *work.Scratch, _, i int) { exposures[i] = m.exposure(w, i) })
+	err := m.EachAsset(ctx, m.run.Silent(), func(w *work.Scratch, _, i int) { exposures[i] = m.exposure(w, i) })
 	if err != nil {
 		return nil, err
 	}

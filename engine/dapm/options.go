@@ -118,7 +118,7 @@ type Options struct {
 
 	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
 	RiskFree string
-	// Excess says that the risk-free rate has been subtracted already.
+	// Excess says that the risk-free rate has been subtracted already. A panel may say so itself: see [panel.Panel.Excess].
 	Excess bool
 	// From and To bound the periods of returns, inclusive; the states are needed
 	// one period earlier too. If zero, the sample is all that the data allow.

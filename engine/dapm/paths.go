@@ -41,7 +41,7 @@ func (m *model) pricePaths() ([]PricePath, error) {
 		own := work.Build(f, f, func(a, b int) float64 { return m.prices.covariance.At(a*k+i, b*k+i) })
 		p := PricePath{Risk: name, Price: slices.Clone(now.RawRowView(i))}
 		for t, variance := range w.Dots(forecasters, w.Mul(own, forecasters)) {
-			c := infer.Normal(name, p.Price[t], variance)
+			c := infer.Normal(name, p.Price[t], m.lessRounding(variance))
 			p.SE, p.Lower, p.Upper = append(p.SE, c.SE), append(p.Lower, c.Lower), append(p.Upper, c.Upper)
 		}
 		for j := 1; j < f; j++ {
@@ -104,6 +104,14 @@ type Path struct {
 	Bandwidth float64
 }
 
+// lessRounding returns zero for a variance that only rounding makes negative, as that of a restricted price may be.
+func (m *model) lessRounding(variance float64) float64 {
+	if m.imposed != nil && variance > -1e-9*m.prices.covariance.Trace() {
+		return max(variance, 0)
+	}
+	return variance
+}
+
 // Paths calls visit with each asset's path, in the panel's order, and stops at
 // its first error. Betas are computed again as they are needed and never all held at once.
 func (fit *Fit) Paths(ctx context.Context, visit func(Path) error) error {
@@ -112,7 +120,7 @@ func (fit *Fit) Paths(ctx context.Context, visit func(Path) error) error {
 		return fmt.Errorf("%w: a Fit must come from Estimate", engine.ErrOptions)
 	}
 	const wave = 128
-	run := m.run.Again(len(m.Assets))
+	run := m.run.Silent()
 	workers, paths := make([]*work.Scratch, run.Workers), make([]Path, wave)
 	for first := 0; first < len(m.Assets); first += wave {
 		paths = paths[:min(wave, len(m.Assets)-first)]
@@ -131,7 +139,6 @@ func (fit *Fit) Paths(ctx context.Context, visit func(Path) error) error {
 		if err != nil {
 			return err
 		}
-		run.Done(len(paths))
 	}
 	return nil
 }

@@ -156,7 +156,7 @@ func (c *constraint) apply(w *work.Scratch, theta []float64, covariance, cross *
 	reduced.Sub(covariance, reduced)
 	for i := range restricted {
 		restricted[i] -= floats.Dot(gain.RawRowView(i), c.gap)
-		if reduced.At(i, i) > 1e-9*covariance.At(i, i) {
+		if left, before := reduced.At(i, i), math.Abs(covariance.At(i, i)); left > 1e-9*before || left < -1e-6*before {
 			continue
 		}
 		// The restrictions fix this parameter: what is left is rounding.

@@ -39,6 +39,7 @@ func newSample(returns, factors *panel.Panel, opts Options, lagged bool) (*sampl
 	if returns.Len() == 0 || factors.Len() == 0 {
 		return nil, fmt.Errorf("%w: returns and factors are both needed", panel.ErrInvalid)
 	}
+	opts.Excess = opts.Excess || returns.Excess()
 	s := &sample{Options: opts, Market: prepare.Market{Returns: returns}}
 	if s.run, err = prepare.NewRun(opts.Engine, 0); err != nil {
 		return nil, err
@@ -166,7 +167,7 @@ func (s *sample) align(factors *panel.Panel, lagged bool) (err error) {
 		return err
 	}
 	warnings, err := s.Load(factors, s.RiskFree)
-	s.warnings = append(s.warnings, warnings...)
+	s.warnings = slices.Concat(s.warnings, warnings, prepare.CheckMatch(s.Returns, factors, s.Periods, s.Risk, s.RiskFree))
 	return err
 }
 

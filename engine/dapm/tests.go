@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -59,9 +60,12 @@ func (m *model) betaTests(ctx context.Context, w *work.Scratch, list *testList) 
 	in, k, n := m.influences, len(m.risk), len(m.Periods)
 	betas, scores := make([][]float64, k), make([][]float64, k)
 	var ols, residuals []float64
+	var exact []string
 	for i, own := 0, work.New(m.run.Backend); i < len(m.Assets); i++ {
 		own.Reset()
-		if r := in.regress(own, i); r != nil {
+		if r := in.regress(own, i); r != nil && r.isExact() {
+			exact = append(exact, m.Name(i))
+		} else if r != nil {
 			s := in.own(own, r)
 			for j := range k {
 				betas[j], scores[j] = append(betas[j], s.beta[j]), append(scores[j], s.scores.RawRowView(j)...)
@@ -72,7 +76,13 @@ func (m *model) betaTests(ctx context.Context, w *work.Scratch, list *testList) 
 			return err
 		}
 	}
+	if exact != nil {
+		*list.warnings = append(*list.warnings, "the tests of the betas leave out the assets that the states fit exactly: "+strings.Join(exact, ", "))
+	}
 	assets := len(betas[0])
+	if assets == 0 {
+		return nil
+	}
 	for j, name := range m.Risk {
 		each := mat.NewDense(assets, n, scores[j])
 		test, err := infer.Wald(w.Backend, "betas:"+name, betas[j], w.Mul(each, each.T()))

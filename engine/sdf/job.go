@@ -31,6 +31,7 @@ func newJob(returns, factors *panel.Panel, models [][]string, opts Options) (j *
 	if len(models) == 0 {
 		return nil, fmt.Errorf("%w: there is no model", engine.ErrOptions)
 	}
+	opts.Excess = opts.Excess || returns.Excess()
 	j = &job{returns: returns, factors: factors, length: cmp.Or(opts.BlockLength, DefaultBlockLength)}
 	var needed []string
 	for _, model := range models {
@@ -47,6 +48,7 @@ func newJob(returns, factors *panel.Panel, models [][]string, opts Options) (j *
 		return nil, err
 	}
 	j.warnings = prepare.CheckCoverage(returns, factors, j.periods, opts.From, opts.To)
+	j.warnings = append(j.warnings, prepare.CheckMatch(returns, factors, j.periods, needed, j.specs[0].riskFree)...)
 	if opts.Weights == engine.SizeWeights {
 		if err := j.matchSizes(opts.Sizes); err != nil {
 			return nil, err

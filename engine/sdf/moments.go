@@ -45,6 +45,7 @@ type Moments struct {
 	// These two are known only where the moments are those of one panel.
 	large    []panel.Observation
 	suspects suspects
+	excess   bool // a panel that was added is marked as holding excess returns
 }
 
 type blockSums struct {
@@ -130,6 +131,7 @@ func (m *Moments) Resample(blocks []int) (*Moments, error) {
 		return nil, fmt.Errorf("%w: it takes %d numbers of blocks, each below that", engine.ErrOptions, len(m.blocks))
 	}
 	drawn := &Moments{periods: m.periods, leftOut: m.leftOut, length: m.length, assets: m.assets, assetsUsed: m.assetsUsed, observations: m.observations}
+	drawn.excess = m.excess
 	for _, b := range blocks {
 		drawn.blocks = append(drawn.blocks, blockSums{assets: m.blocks[b].assets, values: slices.Clone(m.blocks[b].values)})
 	}
@@ -187,6 +189,7 @@ func (m *Moments) AddPanel(ctx context.Context, returns *panel.Panel, opts engin
 	if err := added.collect(ctx, run, returns, blocks); err != nil {
 		return err
 	}
+	added.excess = returns.Excess()
 	return m.Merge(added)
 }
 
@@ -274,12 +277,12 @@ func (m *Moments) position(p panel.Period) (int, error) {
 	if f := m.periods[0].Frequency(); p.Frequency() != f {
 		return 0, fmt.Errorf("%w: the moments are %v, and the period %q is not", panel.ErrFrequency, f, p)
 	}
-	if p.Frequency() != panel.Daily {
+	if p.Frequency().PerYear() <= 12 { // only days and weeks can be skipped
 		return p.Sub(m.periods[0]), nil
 	}
 	t, found := slices.BinarySearchFunc(m.periods, p, panel.Period.Compare)
 	if !found && t < len(m.periods) {
-		return 0, fmt.Errorf("%w: %v is not one of the days of the moments", panel.ErrInvalid, p)
+		return 0, fmt.Errorf("%w: %v is not one of the days or weeks of the moments", panel.ErrInvalid, p)
 	}
 	return t, nil
 }
@@ -313,5 +316,6 @@ func (m *Moments) Merge(other *Moments) error {
 	}
 	m.assets, m.assetsUsed, m.observations = m.assets+other.assets, m.assetsUsed+other.assetsUsed, m.observations+other.observations
 	m.extremes.Merge(other.extremes)
+	m.excess = m.excess || other.excess
 	return nil
 }

@@ -87,7 +87,7 @@ type Options struct {
 
 	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
 	RiskFree string
-	// Excess says that the risk-free rate has been subtracted already.
+	// Excess says that the risk-free rate has been subtracted already. A panel may say so itself: see [panel.Panel.Excess].
 	Excess bool
 
 	// From and To bound the sample, inclusive; if zero, it is all that returns and factors share.
@@ -119,6 +119,8 @@ func (o Options) check() error {
 		problem = fmt.Sprintf("the method %v is not among %v", o.Method, methodNames)
 	case o.Latent < 0 || o.Window < 0 || o.Lags != nil && *o.Lags < 0:
 		problem = "the window, the lags and the number of latent factors cannot be negative"
+	case o.Latent > maxLength:
+		problem = fmt.Sprintf("there cannot be more latent factors than the %d periods of the longest block", maxLength)
 	case o.Method != Unbalanced && (o.Pairwise || o.Offsets || o.Window > 0):
 		problem = fmt.Sprintf("pairwise moments, offsets and windows are of blocks, and the %v method has none", o.Method)
 	case o.Method == Agnostic && (o.Latent > 0 || o.BiasCorrection != nil && *o.BiasCorrection):

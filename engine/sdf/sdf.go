@@ -144,6 +144,7 @@ func (m *Moments) Fit(ctx context.Context, factors *panel.Panel, opts Options) (
 	if opts.Overlap || opts.Weights != engine.EqualWeights {
 		return nil, fmt.Errorf("%w: overlapping blocks and weights need a panel", engine.ErrOptions)
 	}
+	opts.Excess = opts.Excess || m.excess
 	s, err := newSpec(factors, opts.Model, opts)
 	if err != nil {
 		return nil, err

@@ -35,7 +35,7 @@ func (p *procedure) label(yields *panel.Panel) (fit *Fit, err error) {
 	if p.Shared > 0 {
 		fit.Step2 = append(fit.Step2, labelled(p.Parameters[p.own():], p.shared, p.second.names)...)
 	}
-	if slices.ContainsFunc(fit.Coefficients, func(c engine.Coefficient) bool { return math.IsNaN(c.SE) }) {
+	if math.IsNaN(fit.Covariance.Trace()) {
 		return nil, fmt.Errorf("%w: a standard error is not finite", engine.ErrNotIdentified)
 	}
 	if fit.Premia, err = c.premia(fit.VAR); err == nil {
@@ -44,7 +44,8 @@ func (p *procedure) label(yields *panel.Panel) (fit *Fit, err error) {
 	if err == nil && p.Kalman {
 		fit.Kalman, err = c.kalman(fit.VAR, observedNoise)
 	}
-	fit.Warnings = slices.Concat(p.warnings, p.final.warnings, p.check(fit))
+	fit.Warnings = slices.Concat(p.warnings, p.final.warnings, p.check(fit),
+		infer.NegativeVariances(fit.Coefficients, fit.Step1, fit.Step2))
 	return fit, cmp.Or(err, c.w.Err)
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -142,7 +143,8 @@ func (m *model) label(ctx context.Context, e *estimate, method Method, d *diagno
 	if m.correct && !e.corrected {
 		own.warnings = append(own.warnings, "the correction for noisy betas is for OLS and WLS: ML is its counterpart for GLS")
 	}
-	fit.Tests, fit.Warnings = slices.Concat(own.tests, d.tests), slices.Concat(m.warnings, m.nearlyAlike, e.warnings, own.warnings, d.warnings)
+	fit.Tests = slices.Concat(own.tests, d.tests)
+	fit.Warnings = slices.Concat(m.warnings, m.nearlyAlike, e.warnings, fit.Warnings, own.warnings, d.warnings)
 	return fit, cmp.Or(m.w.Err, ctx.Err())
 }
 
@@ -157,16 +159,31 @@ func (m *model) labelCorrection(fit *Fit, e *estimate) {
 	}
 }
 
+func hasNegativeVariance(covariance *mat.Dense) bool {
+	for j := range covariance.RawMatrix().Rows {
+		if covariance.At(j, j) < 0 {
+			return true
+		}
+	}
+	return false
+}
+
 func (m *model) labelCoefficients(fit *Fit, e *estimate) error {
 	covariances, q := m.covariances(e, fit.Lags), len(m.names)
 	main := cmp.Or(covariances[Shanken], covariances[GMM])
 	fit.Covariance = mat.NewSymDense(q, slices.Clone(main.RawMatrix().Data))
+	for _, kind := range slices.Sorted(maps.Keys(covariances)) {
+		if hasNegativeVariance(covariances[kind]) {
+			delete(covariances, kind)
+			fit.Warnings = append(fit.Warnings, "the standard errors of the kind "+kind+" are left out, since a variance is negative")
+		}
+	}
 	for j, x := range work.Apply(m.embed(m.toUnits), e.gamma) {
 		c := infer.Normal(m.names[j], x, main.At(j, j))
 		c.SEBy = map[string]float64{}
 		size := x
 		for name, covariance := range covariances {
-			c.SEBy[name] = math.Sqrt(max(covariance.At(j, j), 0))
+			c.SEBy[name] = math.Sqrt(covariance.At(j, j))
 			size += c.SEBy[name]
 		}
 		if math.IsNaN(size) || math.IsInf(size, 0) {

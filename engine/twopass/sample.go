@@ -29,6 +29,7 @@ func newSample(returns, factors *panel.Panel, models [][]string, opts Options) (
 	if returns.Len() == 0 || factors.Len() == 0 {
 		return nil, fmt.Errorf("%w: returns and factors are both needed", panel.ErrInvalid)
 	}
+	opts.Excess = opts.Excess || returns.Excess()
 	s := &sample{Options: opts, Market: prepare.Market{Returns: returns}}
 	var err error
 	if s.run, err = prepare.NewRun(opts.Engine, 0); err != nil {
@@ -54,6 +55,7 @@ func newSample(returns, factors *panel.Panel, models [][]string, opts Options) (
 	}
 	if !s.SkipTests {
 		s.suspects = s.FindSuspects()
+		s.warnings = append(s.warnings, prepare.CheckMatch(returns, factors, s.Periods, needed, s.RiskFree)...)
 	}
 	return s, s.matchSizes()
 }

@@ -3,6 +3,8 @@ package infer
 
 import (
 	"math"
+	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/mathext"
@@ -94,10 +96,11 @@ func fTail(f, df1, df2 float64) float64 {
 	return mathext.RegIncBeta(df2/2, df1/2, df2/(df2+df1*max(f, 0)))
 }
 
-// Normal returns a coefficient whose estimate is asymptotically normal. One with no variance has no t or p.
+// Normal returns a coefficient whose estimate is asymptotically normal. One with no variance has no t or p,
+// and one whose variance is negative no standard error either.
 func Normal(name string, estimate, variance float64) engine.Coefficient {
 	const critical = 1.959963984540054
-	se, t := math.Sqrt(max(variance, 0)), math.NaN()
+	se, t := math.Sqrt(variance), math.NaN()
 	if se > 0 {
 		t = estimate / se
 	}
@@ -105,6 +108,20 @@ func Normal(name string, estimate, variance float64) engine.Coefficient {
 		Name: name, Estimate: estimate, SE: se, T: t, P: math.Erfc(math.Abs(t) / math.Sqrt2),
 		Lower: estimate - critical*se, Upper: estimate + critical*se,
 	}
+}
+
+// NegativeVariances warns of the coefficients to which [Normal] has given no standard error.
+func NegativeVariances(lists ...[]engine.Coefficient) []string {
+	var names []string
+	for _, c := range slices.Concat(lists...) {
+		if !c.HasSE() && !slices.Contains(names, c.Name) {
+			names = append(names, c.Name)
+		}
+	}
+	if names == nil {
+		return nil
+	}
+	return []string{"the estimated variance is negative, as it can be in a short sample, so there is no standard error for " + strings.Join(names, ", ")}
 }
 
 // ChiSquared returns the test of a statistic with that distribution.

@@ -44,7 +44,7 @@ func HeaviestPeriod(coefficients []engine.Coefficient, scores *mat.Dense, period
 		effects := scores.RawRowView(j)
 		effect := floats.Norm(effects, math.Inf(1))
 		// A standard error from a few blocks may be small by chance, and the periods' own sum then judges.
-		heavy := c.SE > 0 && effect >= least*max(c.SE, floats.Norm(effects, 2))
+		heavy := c.SE > 0 && effect >= least*c.SE && effect >= least*floats.Norm(effects, 2)
 		if move := effect / c.SE; heavy && move > heaviest.Move {
 			t := slices.IndexFunc(effects, func(x float64) bool { return math.Abs(x) == effect })
 			heaviest = engine.Influence{Period: periods[t], Coefficient: c.Name, Move: move}

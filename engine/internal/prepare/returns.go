@@ -87,7 +87,11 @@ func CheckCoverage(returns, factors *panel.Panel, periods []panel.Period, from, 
 		warnings = append(warnings, fmt.Sprintf("the sample is %v to %v, shorter than asked for, since the returns run from %v to %v", start, end, first, last))
 	}
 	if extra := factors.Describe(start, end).Periods - len(periods); extra > 0 {
-		warnings = append(warnings, fmt.Sprintf("the factors have %s in the sample on which there are no returns; their values then are not used", Plural(extra, "day", "days")))
+		closed := Plural(extra, "day", "days")
+		if f == panel.Weekly {
+			closed = Plural(extra, "week", "weeks")
+		}
+		warnings = append(warnings, fmt.Sprintf("the factors have %s in the sample on which there are no returns; their values then are not used", closed))
 	}
 	return warnings
 }

@@ -70,11 +70,13 @@ func (r *Run) Done(tasks int) {
 	}
 }
 
-// Finish reports that the tasks which were expected, and not needed, are done too.
+// Finish reports that the tasks which were expected, and not needed, are done too. It lets go of the
+// callback, which the caller may have made unusable by the time that a fit is used again.
 func (r *Run) Finish() {
 	if r.done < r.total {
 		r.Done(int(r.total - r.done))
 	}
+	r.report = nil
 }
 
 // Again returns a new run with the same options.

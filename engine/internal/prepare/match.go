@@ -1,0 +1,131 @@
+package prepare
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/apm/apm/panel"
+)
+
+// CheckMatch warns of returns that are a period out of step with the named series, and of assets that are those series.
+// The risk-free rate may have no name.
+func CheckMatch(returns, factors *panel.Panel, periods []panel.Period, names []string, riskFree string) []string {
+	names = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(names))), func(name string) bool { return name == riskFree })
+	const least = 12
+	if len(names) == 0 || len(periods) < least {
+		return nil
+	}
+	byPeriod, rate := mat.NewDense(len(periods), len(names), nil), make([]float64, len(periods))
+	if factors.Fill(byPeriod, periods, names) != nil { // which the estimator reports
+		return nil
+	}
+	if riskFree != "" && factors.Fill(mat.NewDense(len(rate), 1, rate), periods, []string{riskFree}) != nil {
+		clear(rate)
+	}
+	offset, _ := returns.Position(periods[0])
+	m := match{returns, offset, names, mat.DenseCopyOf(byPeriod.T()), rate}
+	return append(m.checkTiming(), m.findCopies()...)
+}
+
+type match struct {
+	returns *panel.Panel
+	offset  int // of the first period, on the calendar of returns
+	names   []string
+	factors *mat.Dense // a row for each
+	rate    []float64
+}
+
+// within returns the values of series i in the sample, and the period of the first.
+func (m match) within(i int) (values []float64, first int) {
+	s := m.returns.Series(i)
+	first = max(s.Start-m.offset, 0)
+	end := min(s.Start+len(s.Values)-m.offset, len(m.rate))
+	if first >= end {
+		return nil, 0
+	}
+	return s.Values[first+m.offset-s.Start:][:end-first], first
+}
+
+// meanReturns are those of a few hundred assets, with bad prices held in bounds. The weight is zero where there is none.
+func (m match) meanReturns() (means, weights []float64) {
+	const assets = 200
+	means, weights = make([]float64, len(m.rate)), make([]float64, len(m.rate))
+	for i := 0; i < m.returns.Len(); i += m.returns.Len()/assets + 1 {
+		values, first := m.within(i)
+		for t, r := range values {
+			if math.Abs(r) <= 1 {
+				means[first+t] += r
+				weights[first+t]++
+			}
+		}
+	}
+	for t, count := range weights {
+		if count > 0 {
+			means[t], weights[t] = means[t]/count, 1
+		}
+	}
+	return means, weights
+}
+
+func (m match) checkTiming() []string {
+	means, weights := m.meanReturns()
+	// best returns the factor that explains most of the mean return once that is moved, and the share.
+	best := func(shift int) (name string, share float64) {
+		from, to := max(-shift, 0), len(means)-max(shift, 0)
+		for k := range m.names {
+			correlation := stat.Correlation(means[from:to], m.factors.RawRowView(k)[from+shift:to+shift], weights[from:to])
+			if correlation*correlation > share {
+				name, share = m.names[k], correlation*correlation
+			}
+		}
+		return name, share
+	}
+	_, inStep := best(0)
+	for _, shift := range []int{-1, 1} {
+		name, share := best(shift)
+		const margin, beyondChance = 0.25, 30 // for the share, and for the square of its t-ratio
+		if share > inStep+margin && (floats.Sum(weights)-3)*share > beyondChance*(1-share) {
+			return []string{fmt.Sprintf("the returns look a period out of step with the factors: %s explains %.0f%% of the mean return "+
+				"one period apart, and no factor more than %.0f%% as they are dated; first-of-month prices, time zones and forward returns "+
+				"do that, and --shift %d moves the returns", name, 100*share, 100*inStep, shift)}
+		}
+	}
+	return nil
+}
+
+// findCopies names the assets whose returns are a factor, or that plus the risk-free rate.
+func (m match) findCopies() []string {
+	const most, named = 1000, 8 // a market of stocks is not searched
+	var copies []string
+	for i := 0; i < m.returns.Len() && m.returns.Len() <= most && len(copies) < named; i++ {
+		for k, name := range m.names {
+			if m.isCopy(i, k, 0) || m.isCopy(i, k, 1) {
+				copies = append(copies, m.returns.Series(i).Name+" is "+name)
+			}
+		}
+	}
+	if copies == nil {
+		return nil
+	}
+	return []string{"some assets are the factors themselves, and so are fitted exactly: " + strings.Join(copies, ", ")}
+}
+
+func (m match) isCopy(i, k int, rateMultiple float64) bool {
+	values, first := m.within(i)
+	same := 0
+	for t, r := range values {
+		if math.Abs(r-rateMultiple*m.rate[first+t]-m.factors.At(k, first+t)) > 1e-9 {
+			return false
+		}
+		if math.Abs(r) > 0 {
+			same++
+		}
+	}
+	return same > 3
+}

@@ -43,7 +43,8 @@ func ParseKind(name string) (Kind, error) {
 //
 // Some OpenBLAS builds compute wrong results on processors newer than they
 // are. OpenBLAS is therefore checked first; if it fails, Open returns the Go
-// backend, and [Info.Warning] says so.
+// backend, and [Info.Warning] says so. It also returns the Go backend in place of a build
+// with OpenMP, whose results vary, unless the process was started with OMP_NUM_THREADS=1.
 func Open(kind Kind) (Backend, error) { return open(kind, DefaultProfile(Levels()[0]), loadOpenBLAS) }
 
 // OpenLevel returns the Go backend with the kernels of one CPU level.
@@ -59,6 +60,8 @@ type library struct {
 	impl  *implementation
 	core  string
 	fault string // the check that it failed
+	// ownThreads says that it cannot be held to one thread, so that its rounding changes from run to run.
+	ownThreads bool
 }
 
 func newLibrary(impl *implementation, core string) *library {
@@ -88,6 +91,13 @@ func open(kind Kind, p Profile, load func() *library) (Backend, error) {
 		b := openNative(p, "OpenBLAS failed its check")
 		b.info.Warning = fmt.Sprintf("OpenBLAS gives wrong results on this processor with its %s kernels (%v), so the go "+
 			"backend is used instead; upgrade OpenBLAS, or set OPENBLAS_CORETYPE to an older core such as Haswell", lib.core, lib.fault)
+		return b, nil
+	case lib.ownThreads:
+		b := openNative(p, "this OpenBLAS runs threads of its own, unless OMP_NUM_THREADS is 1")
+		if kind == OpenBLAS {
+			b.info.Warning = "this OpenBLAS is built with OpenMP, whose threads would change the last digits from run to run, so the go " +
+				"backend is used instead; set OMP_NUM_THREADS=1, or install a pthread build (on Debian: libopenblas0-pthread)"
+		}
 		return b, nil
 	case kind == OpenBLAS:
 		return single(Info{Kind: OpenBLAS, Kernels: lib.core, Reason: "asked for"}, p.kernels(), lib.impl), nil

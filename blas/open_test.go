@@ -102,3 +102,17 @@ func TestNames(t *testing.T) {
 		t.Errorf("got %v and %v", badKind, badLevel)
 	}
 }
+
+func TestAnOpenBLASWithItsOwnThreadsIsNotUsed(t *testing.T) {
+	lib := standIn(0, 0)
+	lib.ownThreads = true
+	for _, kind := range []Kind{Auto, OpenBLAS} {
+		b, err := open(kind, DefaultProfile(Portable), func() *library { return lib })
+		if err != nil {
+			t.Fatal(err)
+		}
+		if info := b.Info(); info.Kind != Go || info.Mixed || strings.Contains(info.Warning, "OMP_NUM_THREADS=1") != (kind == OpenBLAS) {
+			t.Errorf("%v: %+v", kind, info)
+		}
+	}
+}

@@ -6,10 +6,12 @@ package blas
 #cgo LDFLAGS: -llapacke -lopenblas
 void openblas_set_num_threads(int);
 char *openblas_get_corename(void);
+int openblas_get_parallel(void);
 */
 import "C"
 
 import (
+	"os"
 	"sync"
 
 	"gonum.org/v1/gonum/blas"
@@ -23,8 +25,14 @@ import (
 // loadOpenBLAS checks the library once: its answers do not change.
 var loadOpenBLAS = sync.OnceValue(func() *library {
 	C.openblas_set_num_threads(1)
-	return newLibrary(&implementation{cblas{}, netlapack.Implementation{}}, C.GoString(C.openblas_get_corename()))
+	lib := newLibrary(&implementation{cblas{}, netlapack.Implementation{}}, C.GoString(C.openblas_get_corename()))
+	const openMP = 2
+	lib.ownThreads = C.openblas_get_parallel() == openMP && openMPThreads != "1"
+	return lib
 })
+
+// openMPThreads is read at the start, as OpenMP reads it. With OpenMP our setting holds only on the thread that made it.
+var openMPThreads = os.Getenv("OMP_NUM_THREADS")
 
 // cblas is OpenBLAS's products.
 type cblas struct{ impl netblas.Implementation }

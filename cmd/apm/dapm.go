@@ -24,7 +24,7 @@ func (f *dapmFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	defer f.meter.clear()
-	in, err := f.load(ctx, &f.runFlags)
+	in, err := f.load(ctx, &f.runFlags, f.opts.Risk, f.opts.Forecast)
 	if err != nil {
 		return err
 	}
@@ -86,6 +86,7 @@ func (f *dapmFlags) describe(ctx context.Context, d *report.Document, fits []*da
 		if exposures[i], err = fit.Exposures(ctx); err != nil {
 			return nil, err
 		}
+		d.WarnOfExposures(exposures[i])
 		if listed {
 			d.Fits[i].SetExposures(exposures[i])
 		}

@@ -53,8 +53,8 @@ type inputs struct {
 	warnings         []string
 }
 
-// load reads the files. It sets f.excess if the returns turn out to be excess returns.
-func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
+// load reads the files for a model with the given factors. It sets f.excess if the returns turn out to be excess returns.
+func (f *inputFlags) load(ctx context.Context, run *runFlags, model ...[]string) (*inputs, error) {
 	if len(f.returns) != 1 || len(f.factors) == 0 && !f.factorsOptional {
 		return nil, cli.Usagef("give --returns once and --factors at least once")
 	}
@@ -75,7 +75,7 @@ func (f *inputFlags) load(ctx context.Context, run *runFlags) (*inputs, error) {
 	}
 	in.described[0], in.warnings, f.excess = describeInput("returns", f.returns[0], r), append(in.warnings, r.Warnings...), f.excess || r.Excess
 	in.sizes = r.Sizes
-	return in, nil
+	return in, f.leaveOutFactors(in, slices.Concat(model...))
 }
 
 // spareMemory keeps garbage from growing to the size of a large file's panel. That has no pointers, so collections cost little.

@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/internal/maturity"
 	"github.com/apm/apm/internal/report"
 	"github.com/apm/apm/panel/read"
 )
@@ -14,6 +16,7 @@ import (
 type inspectFlags struct {
 	read.Options
 	as, format, out string
+	years, months   bool
 }
 
 func inspectCommand() *cobra.Command {
@@ -29,6 +32,7 @@ func inspectCommand() *cobra.Command {
 	flags.SortFlags = false
 	flags.StringVar(&f.as, "as", "", "read the file as this `ROLE`: returns, factors or yields (default: returns, if they can be)")
 	registerRead(flags, &f.Options)
+	registerMaturityUnits(flags, &f.years, &f.months)
 	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text or json")
 	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
 	flags.IntVar(&f.Threads, "threads", 0, "use `N` threads (default: one for each core)")
@@ -40,6 +44,10 @@ func (f *inspectFlags) run(cmd *cobra.Command) error {
 	switch {
 	case f.format != "text" && f.format != "json":
 		return cli.Usagef("unknown --format %q: choose text or json", f.format)
+	case f.years && f.months:
+		return cli.Usagef("give --years or --months, not both")
+	case role == "" && (f.years || f.months):
+		role = "yields"
 	case role == "":
 		role = "returns"
 	case role != "returns" && role != "factors" && role != "yields":
@@ -54,7 +62,7 @@ func (f *inspectFlags) run(cmd *cobra.Command) error {
 	defer m.clear()
 	f.Progress = m.callback()
 	p, r, err := readFile(cmd.Context(), role, path, f.Options)
-	screened := f.CommonStocks || f.DropReversals || f.MaxReturn+f.MinPrice+f.MinSize+f.MinNYSESize+f.Winsorize > 0
+	screened := f.CommonStocks || f.DropPadding || f.DropReversals || f.MaxReturn+f.MinPrice+f.MinSize+f.MinNYSESize+f.Winsorize > 0
 	if notReturns := err; errors.Is(err, read.ErrUnits) && f.as == "" && path != "-" && !screened {
 		// Showing the values as given is how a user finds out what they are.
 		f.Units, role = read.Decimal, "factors"
@@ -68,12 +76,19 @@ func (f *inspectFlags) run(cmd *cobra.Command) error {
 	m.clear()
 	inspection := report.Inspect(describeInput(role, path, r), p, r.Warnings)
 	inspection.Version = cli.Version()
+	if role == "yields" || f.as == "" && maturity.Evident(p.Names()) {
+		inspection.SetMaturities(p.Names(), f.maturityUnit(r))
+	}
 	err = cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error {
 		if f.format == "json" {
 			return report.JSON(w, inspection)
 		}
 		return inspection.WriteText(w)
 	})
-	printWarnings(cmd, r.Warnings)
+	printWarnings(cmd, inspection.Warnings)
 	return err
+}
+
+func (f *inspectFlags) maturityUnit(r *read.Report) maturity.Unit {
+	return cmp.Or(maturity.Choose(f.years, f.months), maturity.Choose(namesUnit(r, "years"), namesUnit(r, "months")))
 }

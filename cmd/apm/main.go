@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	_ "time/tzdata" // for the zones that Parquet files name, where the system has none
 
 	"github.com/spf13/cobra"
 

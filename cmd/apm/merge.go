@@ -21,7 +21,10 @@ func mergeCommand() *cobra.Command {
 		Example: "  apm merge part-*.shard --format json",
 		Args:    cobra.MinimumNArgs(1),
 		RunE: cli.Action(func(cmd *cobra.Command) error {
-			paths := cmd.Flags().Args()
+			paths, err := cli.Expand(cmd.Flags().Args())
+			if err != nil {
+				return err
+			}
 			if err := cmp.Or(f.checkFormat(), cli.CheckOutputs([]string{f.out}, paths)); err != nil {
 				return err
 			}

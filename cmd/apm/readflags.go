@@ -23,7 +23,7 @@ func registerTable(flags *pflag.FlagSet, o *read.Options, series, values string)
 	flags.StringVar(&o.Date, "date", "", "the date's `COLUMN`")
 	flags.StringVar(&o.Value, "value", "", "the "+values+"'s `COLUMN` in a long table")
 	flags.StringVar(&o.Table, "table", "", "sheet, stacked table or archive member to read, by `NAME` or number")
-	flags.Var(cli.Choice[panel.Frequency]{Target: &o.Frequency, Parse: panel.ParseFrequency, Name: "NAME"}, "frequency", "convert all files to monthly, quarterly or annual")
+	flags.Var(cli.Choice[panel.Frequency]{Target: &o.Frequency, Parse: panel.ParseFrequency, Name: "NAME"}, "frequency", "convert all files to weekly, monthly, quarterly or annual")
 	flags.Var(cli.Choice[read.DateFormat]{Target: &o.DateFormat, Parse: read.ParseDateFormat, Name: "NAME"}, "date-format", "for ambiguous dates: mdy, dmy, yyyyq, serial or stata")
 	flags.Var(cli.Choice[read.DecimalMark]{Target: &o.DecimalMark, Parse: read.ParseDecimalMark, Name: "MARK"}, "decimal", "for ambiguous numbers such as 1,234: point or comma")
 	flags.StringVar(&o.Encoding, "encoding", "", "`NAME` of the code page for text that is not UTF-8 (default windows-1252)")
@@ -36,11 +36,13 @@ func registerRead(flags *pflag.FlagSet, o *read.Options) {
 	if flags.Lookup(keep) != nil { // an experiment's number of them
 		keep = "keep-assets"
 	}
-	flags.StringSliceVar(&o.Assets, keep, nil, "keep only the assets with these `NAMES`")
+	flags.StringSliceVar(&o.Assets, keep, nil, "keep only the assets with these `NAMES`; 'S*' is a pattern, and '!RF' leaves one out")
 	flags.Var(cli.Choice[read.Units]{Target: &o.Units, Parse: read.ParseUnits, Name: "UNITS"}, "returns-units", "auto, decimal or percent")
 	flags.BoolVar(&o.Prices, "prices", false, "the file holds prices: form returns from them")
+	flags.IntVar(&o.Shift, "shift", 0, "move the returns `N` periods later, or if negative earlier, to meet the factors")
 	flags.Var(cli.Choice[read.Delisting]{Target: &o.Delisting, Parse: read.ParseDelisting, Name: "RULE"}, "delisting", "compound, shumway or none; auto compounds where the file has DLRET")
 	flags.BoolVar(&o.CommonStocks, "common-stocks", false, "keep CRSP's ordinary shares on NYSE, AMEX and Nasdaq")
+	flags.BoolVar(&o.DropPadding, "drop-padding", false, "remove the zero returns that a repeated price makes after a stock's death")
 	flags.BoolVar(&o.DropReversals, "drop-reversals", false, "remove a jump and the return that undoes it, as a wrong price makes")
 	flags.Float64Var(&o.MaxReturn, "max-return", 0, "remove returns above `RETURN`, such as 3 for 300%")
 	flags.Float64Var(&o.MinPrice, "min-price", 0, "keep returns whose price in the period before was at least `PRICE`")

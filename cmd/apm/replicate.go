@@ -75,7 +75,7 @@ func (f *replicationFlags) plan(cmd *cobra.Command, run *runFlags) (scripted boo
 		index := strconv.Itoa(o.Shard)
 		run.out, f.state = strings.ReplaceAll(cmp.Or(run.out, runName(cmd)+"-%a.shard"), "%a", index), strings.ReplaceAll(f.state, "%a", index)
 	}
-	if info, err := os.Stat(run.out); f.state == "" && run.out != "" && run.out != "-" && (err != nil || info.Mode().IsRegular()) {
+	if f.state == "" && run.out != "" && run.out != "-" && !cli.IsStream(run.out) {
 		f.state = run.out + ".partial"
 	}
 	f.state = cmp.Or(f.state, fmt.Sprintf("%s-%d-of-%d.partial", runName(cmd), o.Shard, max(o.Shards, 1)))
@@ -165,5 +165,5 @@ func readShard(path string) (*montecarlo.Shard, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }() // it is only read
-	return montecarlo.ReadShard(path, file)
+	return montecarlo.ReadShard(path, cli.Decoded(file))
 }

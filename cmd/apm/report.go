@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -27,9 +26,9 @@ func reportCommand() *cobra.Command {
 			var text []byte
 			var err error
 			if path == "-" {
-				text, err = io.ReadAll(cmd.InOrStdin())
+				text, err = io.ReadAll(cli.Decoded(cmd.InOrStdin()))
 			} else {
-				text, err = os.ReadFile(path)
+				text, err = cli.ReadText(path)
 			}
 			if err != nil {
 				return err

@@ -137,7 +137,7 @@ func (f *sdfFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	defer f.meter.clear()
-	in, err := f.load(ctx, &f.runFlags)
+	in, err := f.load(ctx, &f.runFlags, models...)
 	if err != nil {
 		return err
 	}

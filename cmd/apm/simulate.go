@@ -81,7 +81,12 @@ func marketCommand(cmd *cobra.Command, experiment func(*montecarlo.Data) monteca
 		if len(files.paths()) == 0 {
 			return experiment(nil), nil, nil
 		}
-		in, err := files.load(cmd.Context(), &f.runFlags)
+		var model [][]string
+		for _, flag := range []string{"model", "risk", "forecast"} {
+			names, _ := cmd.Flags().GetStringSlice(flag) // each experiment has only some of them
+			model = append(model, names)
+		}
+		in, err := files.load(cmd.Context(), &f.runFlags, model...)
 		if err != nil {
 			return nil, nil, err
 		}

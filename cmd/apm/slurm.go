@@ -87,15 +87,20 @@ set -eu
 cd %[4]s
 apm=%[5]s
 
-# The first task submits the merge, which waits for every job of this name.
+# The first task submits the merge, which waits for this array and for earlier jobs of this name.
 if [ "$SLURM_ARRAY_TASK_ID" = "$SLURM_ARRAY_TASK_MIN" ]; then
-	sbatch --job-name="$SLURM_JOB_NAME" --dependency=singleton --output=%[1]s-merge.log \
-		--partition="$SLURM_JOB_PARTITION" ${SLURM_JOB_ACCOUNT:+--account="$SLURM_JOB_ACCOUNT"} --time=30 \
-		--wrap=%[6]s
+	merge=%[6]s
+	sbatch --job-name="$SLURM_JOB_NAME" --dependency="afterany:$SLURM_ARRAY_JOB_ID,singleton" \
+		--output=%[1]s-merge.log --partition="$SLURM_JOB_PARTITION" --time=30 \
+		${SLURM_JOB_ACCOUNT:+--account="$SLURM_JOB_ACCOUNT"} ${SLURM_JOB_QOS:+--qos="$SLURM_JOB_QOS"} \
+		${SLURM_JOB_RESERVATION:+--reservation="$SLURM_JOB_RESERVATION"} --wrap="$merge" ||
+		echo "warning: the merge could not be submitted; once all tasks have ended, run: $merge" >&2
 fi
 exec "$apm" %[7]s \
 	--shard "$SLURM_ARRAY_TASK_ID/%[8]d" --out %[1]s-%%a.shard
 `
+
+const defaultMaxArray = 1001
 
 func writeScript(cmd *cobra.Command, shards int, run *runFlags) error {
 	program, err := os.Executable()
@@ -106,6 +111,10 @@ func writeScript(cmd *cobra.Command, shards int, run *runFlags) error {
 	words, name := arguments(cmd, "sbatch", "format", "out"), fmt.Sprintf("%s-of-%d", runName(cmd), shards)
 	if slices.ContainsFunc(words, func(word string) bool { return strings.HasSuffix(word, "=-") }) {
 		return cli.Usagef("a batch job has no standard input or output: name files")
+	}
+	if shards > defaultMaxArray {
+		cmd.PrintErrf("warning: Slurm refuses an array of over %d tasks, unless your site has raised MaxArraySize; "+
+			"see: scontrol show config\n", defaultMaxArray)
 	}
 	merge := quoted(program, "merge", "--format="+run.format, "--out="+cmp.Or(run.out, name+"."+strings.NewReplacer("text", "txt", "latex", "tex").Replace(run.format))) + " " + name + "-*.shard"
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), script, name, shards-1, max(run.threads, 1), quoted(folder), quoted(program), quoted(merge), quoted(words...), shards)

@@ -109,3 +109,32 @@ func TestSlurmArrayMergesToALocalRun(t *testing.T) {
 		t.Error("the merged result is not the local one")
 	}
 }
+
+func TestSlurmMergeWaitsForARequeuedTask(t *testing.T) {
+	if os.Getenv("APM_SLURM") == "" {
+		t.Skip("starts a Slurm cluster: run make test-slurm")
+	}
+	startSlurm(t)
+	t.Chdir(t.TempDir())
+	args := []string{"simulate", "twopass", "--reps", "6000", "--format", "json"}
+	script := output(t, "apm", append(args, "--save-every", "20ms", "--sbatch", "3", "--out", "result")...)
+	testkit.Must(t, os.WriteFile("job.sh", []byte(script), 0o600))
+	// A task that starts after the merge is submitted has a higher id than it, which singleton does not wait for.
+	job := strings.TrimSpace(output(t, "sbatch", "--parsable", "--array=0-2%1", "job.sh"))
+	await(t, "task 1 to save", func() bool {
+		found, _ := filepath.Glob("*-1.shard.partial")
+		return len(found) > 0 && saved(found[0]) > 0
+	})
+	output(t, "scontrol", "requeuehold", job+"_1")
+	await(t, "task 2 to end", func() bool {
+		found, _ := filepath.Glob("*-2.shard")
+		return len(found) > 0 && output(t, "squeue", "--noheader", "--states=RUNNING,COMPLETING") == ""
+	})
+	time.Sleep(3 * time.Second) // in which a merge that does not wait would start
+	output(t, "scontrol", "release", job+"_1")
+	output(t, "scontrol", "update", "JobId="+job+"_1", "StartTime=now")
+	await(t, "the merge", func() bool { return output(t, "squeue", "--noheader") == "" })
+	if output(t, "cat", "result") != output(t, "apm", args...) {
+		t.Error("the merged result is not the local one")
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/apm/apm/engine/term"
 	"github.com/apm/apm/internal/cli"
@@ -72,10 +73,20 @@ func (f *termFlags) registerEstimator(cmd *cobra.Command) {
 
 func (f *termFlags) registerReading(cmd *cobra.Command) {
 	flags, o := cmd.Flags(), &f.opts
-	flags.BoolVar(&o.Years, "years", false, "maturities with no unit are in years, not months")
-	flags.StringSliceVar(&f.reading.Assets, "maturities", nil, "keep only the maturities with these `NAMES`")
+	registerMaturityUnits(flags, &o.Years, &o.Months)
+	flags.StringSliceVar(&f.reading.Assets, "maturities", nil, "keep only the maturities with these `NAMES`, or patterns such as 'SVENY*'")
 	flags.Var(cli.Choice[read.Units]{Target: &f.reading.Units, Parse: read.ParseUnits, Name: "UNITS"}, "yields-units", "auto, decimal or percent")
 	registerTable(flags, &f.reading, "maturity", "yield")
+}
+
+func registerMaturityUnits(flags *pflag.FlagSet, years, months *bool) {
+	flags.BoolVar(years, "years", false, "maturities with no unit are in years, not months")
+	flags.BoolVar(months, "months", false, "they are in months, even in names such as SVENY10")
+}
+
+// namesUnit reports whether a long table's column of maturities is called "years", or "months".
+func namesUnit(r *read.Report, unit string) bool {
+	return strings.EqualFold(cmp.Or(r.Columns...), unit)
 }
 
 func (f *termFlags) settle(cmd *cobra.Command) (models []term.Model, err error) {
@@ -147,6 +158,9 @@ func (f *termFlags) load(ctx context.Context) (*panel.Panel, *inputs, error) {
 		return nil, nil, readHint(err, "")
 	}
 	in.described[0], in.warnings = describeInput("yields", f.yields, r), append(in.warnings, r.Warnings...)
-	in.returns, f.opts.Factors, f.opts.Years = yields, in.factors, f.opts.Years || strings.EqualFold(cmp.Or(r.Columns...), "years")
+	in.returns, f.opts.Factors = yields, in.factors
+	if !f.opts.Years && !f.opts.Months {
+		f.opts.Years, f.opts.Months = namesUnit(r, "years"), namesUnit(r, "months")
+	}
 	return yields, in, nil
 }

@@ -105,7 +105,7 @@ func (f *twoPassFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	defer f.meter.clear()
-	in, err := f.load(ctx, &f.runFlags)
+	in, err := f.load(ctx, &f.runFlags, models...)
 	if err == nil && f.characteristics != "" {
 		err = f.loadCharacteristics(ctx, in)
 	}

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -24,7 +23,7 @@ func compareCommand() *cobra.Command {
 			}
 			var runs [2]*bench.Report
 			for i, path := range cmd.Flags().Args() {
-				text, err := os.ReadFile(path)
+				text, err := cli.ReadText(path)
 				if err != nil {
 					return err
 				}

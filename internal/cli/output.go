@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 )
 
 // Write sends output to the file at path, or to stdout if path is "" or "-".
@@ -32,10 +33,37 @@ func buffered(w io.Writer, write func(io.Writer) error) error {
 	return buffer.Flush()
 }
 
+// standardStream returns standard output or error if it goes to the given file, which may be nil.
+func standardStream(file fs.FileInfo) *os.File {
+	for _, stream := range []*os.File{os.Stdout, os.Stderr} {
+		if own, err := stream.Stat(); err == nil && file != nil && os.SameFile(own, file) {
+			return stream
+		}
+	}
+	return nil
+}
+
+// IsStream reports whether a path is to be written on, and never replaced: a device, a pipe, or a
+// file that the shell has opened for this process, as with /dev/stdout or /dev/fd/3.
+func IsStream(path string) bool {
+	info, err := os.Stat(path)
+	if err != nil {
+		return false
+	}
+	if !info.Mode().IsRegular() || standardStream(info) != nil {
+		return true
+	}
+	folder, _ := filepath.EvalSymlinks(filepath.Dir(path)) // which Stat has followed already
+	return folder == "/dev/fd" || strings.HasPrefix(folder, "/proc/")
+}
+
 func writeFile(path string, write func(io.Writer) error) error {
 	old, statErr := os.Stat(path)
-	if statErr == nil && !old.Mode().IsRegular() { // a device or a pipe cannot be replaced
-		f, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if stream := standardStream(old); stream != nil {
+		return buffered(stream, write)
+	}
+	if IsStream(path) {
+		f, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
 		if err != nil {
 			return err
 		}

@@ -36,7 +36,7 @@ func LoadProfile(flag string) (p *blas.Profile, notice string) {
 	if path == "" {
 		return nil, ""
 	}
-	text, err := os.ReadFile(path)
+	text, err := ReadText(path)
 	if errors.Is(err, fs.ErrNotExist) && !named {
 		return nil, ""
 	}

@@ -170,6 +170,16 @@ func (d *DAPMDetails) SetExposures(exposures []dapm.Exposure) {
 	}
 }
 
+// WarnOfExposures says if some asset's beta or premium has no standard error.
+func (d *Document) WarnOfExposures(exposures []dapm.Exposure) {
+	for _, e := range exposures {
+		if slices.ContainsFunc(slices.Concat(e.Betas, e.FourthStep, e.Premia), func(c engine.Coefficient) bool { return !c.HasSE() }) {
+			d.Warn("the betas or premia of some assets, such as " + e.Asset + ", have no standard error, since their estimated variance is negative")
+			return
+		}
+	}
+}
+
 // SetComparison adds the comparison of estimators.
 func (d *Document) SetComparison(c *dapm.Comparison) {
 	d.Comparison = &Comparison{

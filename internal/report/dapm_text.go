@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/dapm"
 )
 
@@ -121,10 +122,10 @@ func (p *page) exposures(fit Fit) {
 	for _, e := range fit.Exposures {
 		row := []string{"", e.Asset}
 		for _, c := range e.Betas {
-			row = append(row, fmt.Sprintf("%.3f (%.3f)", c.Estimate, c.SE))
+			row = append(row, withError(c, 3))
 		}
 		if n := len(e.Premia); n > 0 {
-			row = append(row, fmt.Sprintf("%.4f (%.4f)", e.Premia[n-1].Estimate, e.Premia[n-1].SE))
+			row = append(row, withError(e.Premia[n-1], 4))
 		}
 		rows = append(rows, row)
 	}
@@ -151,4 +152,11 @@ func (p *page) comparison(c *Comparison) {
 	add("mean", c.Mean, 1e4)
 	add("mean ratio to the first", c.Ratio, 1)
 	p.headed(2, rows, 2)
+}
+
+func withError(c engine.Coefficient, decimals int) string {
+	if !c.HasSE() {
+		return fmt.Sprintf("%.*f (-)", decimals, c.Estimate)
+	}
+	return fmt.Sprintf("%.*f (%.*f)", decimals, c.Estimate, decimals, c.SE)
 }

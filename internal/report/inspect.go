@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/apm/apm/internal/maturity"
 	"github.com/apm/apm/panel"
 )
 
@@ -20,13 +21,33 @@ type Inspection struct {
 	Inputs  []Input `json:"inputs"`
 	Sample  Sample  `json:"sample"`
 	// MissingShare is that of the rectangle of periods by series, and GapShare that inside the series' lives.
-	MissingShare float64       `json:"missing_share"`
-	GapShare     float64       `json:"gap_share"`
-	PerPeriod    Series        `json:"per_period"`
-	Lowest       []Observation `json:"lowest"`
-	Highest      []Observation `json:"highest"`
-	Series       []Summary     `json:"series,omitempty"`
-	Warnings     []string      `json:"warnings"`
+	MissingShare float64         `json:"missing_share"`
+	GapShare     float64         `json:"gap_share"`
+	PerPeriod    Series          `json:"per_period"`
+	Lowest       []Observation   `json:"lowest"`
+	Highest      []Observation   `json:"highest"`
+	Series       []Summary       `json:"series,omitempty"`
+	Maturities   []NamedMaturity `json:"maturities,omitempty"`
+	Warnings     []string        `json:"warnings"`
+}
+
+// A NamedMaturity says how the name of a series of yields is understood.
+type NamedMaturity struct {
+	Name   string  `json:"name"`
+	Months float64 `json:"months"`
+}
+
+// SetMaturities adds what the names of yields are taken to mean, or why they cannot be read.
+func (r *Inspection) SetMaturities(names []string, unit maturity.Unit) {
+	months, warnings, err := maturity.Read(names, unit)
+	if err != nil {
+		warnings = []string{err.Error()}
+	}
+	r.Warnings = append(r.Warnings, warnings...)
+	for i, m := range months {
+		r.Maturities = append(r.Maturities, NamedMaturity{names[i], m})
+	}
+	slices.SortStableFunc(r.Maturities, func(a, b NamedMaturity) int { return cmp.Compare(a.Months, b.Months) })
 }
 
 // An Observation is one value.
@@ -104,8 +125,26 @@ func (r *Inspection) WriteText(w io.Writer) error {
 	if s.Observations > 0 {
 		r.details(&p)
 	}
+	r.maturities(&p)
 	_, err := io.WriteString(w, p.text())
 	return err
+}
+
+// maturities shows the ends of a long list.
+func (r *Inspection) maturities(p *page) {
+	if len(r.Maturities) == 0 {
+		return
+	}
+	rows := [][]string{{"", "", "months", "years"}}
+	for i, m := range r.Maturities {
+		if i < MaxListed/2 || i >= len(r.Maturities)-MaxListed/2 {
+			rows = append(rows, []string{"", m.Name, fmt.Sprintf("%g", m.Months), fmt.Sprintf("%.2f", m.Months/12)})
+		} else if i == MaxListed/2 {
+			rows = append(rows, []string{"", "...", "", ""})
+		}
+	}
+	p.line("\nMaturities")
+	p.table(rows, 2)
 }
 
 func (r *Inspection) details(p *page) {

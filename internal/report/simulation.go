@@ -31,7 +31,11 @@ type Figure struct {
 
 // ForSimulation returns a document that awaits its result.
 func ForSimulation(backend blas.Info) *Document {
-	return newDocument("simulate", panel.Sample{}, backend)
+	d := newDocument("simulate", panel.Sample{}, backend)
+	if backend.Warning != "" { // which an estimator's own warnings have
+		d.Warn(backend.Warning)
+	}
+	return d
 }
 
 // SetSimulation adds the result of the replications.

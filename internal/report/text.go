@@ -68,6 +68,7 @@ var ruleTexts = map[string]string{
 	"shumway": "missing delisting returns filled by Shumway's rule", "delisting": "returns changed by a delisting return",
 	"common_stocks": "returns removed as not of common stocks", "whole_periods": "returns removed for not filling a whole period",
 	"min_price": "returns removed by the price screen", "winsorize": "returns winsorized",
+	"padding":   "zero returns removed from the ends of series",
 	"reversals": "returns removed as a jump and its reversal", "max_return": "returns removed as too high",
 	"min_size": "returns removed by the size screen",
 }

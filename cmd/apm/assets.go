@@ -1,0 +1,89 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/apm/apm/panel"
+)
+
+// usualFactors are taken for factors in a table that has assets too, even if the model does not name them.
+var usualFactors = []string{"RF", "R_F", "Mkt-RF", "MKT", "SMB", "HML", "RMW", "CMA", "Mom", "UMD"}
+
+// leaveOutFactors takes out of the returns the series that are the factors', unless --assets names the ones to keep.
+func (f *inputFlags) leaveOutFactors(in *inputs, model []string) error {
+	if slices.ContainsFunc(f.reading.Assets, func(name string) bool { return !strings.HasPrefix(name, "!") }) {
+		return nil
+	}
+	factors := sharedSeries(in.returns, in.factors)
+	if len(factors) == in.returns.Len() || slices.Contains(f.factors, f.returns[0]) { // one table is both files
+		factors = factorColumns(in.returns.Names(), slices.Concat(model, usualFactors, []string{f.riskFree}))
+	}
+	if len(factors) == 0 {
+		return nil
+	}
+	var assets []panel.Series
+	for i := range in.returns.Len() {
+		if s := in.returns.Series(i); !slices.Contains(factors, s.Name) {
+			assets = append(assets, s)
+		}
+	}
+	if len(assets) == 0 {
+		return fmt.Errorf("every series of %s is a factor; to price factors, name them with --assets", f.returns[0])
+	}
+	note := "these are factors, and are not priced as assets unless --assets names them: " + strings.Join(factors, ", ")
+	in.described[0].Notes = append(in.described[0].Notes, note)
+	var err error
+	in.returns, err = panel.New(in.returns.Periods(), assets)
+	return err
+}
+
+// sharedSeries returns the names that the two panels have with mostly the same values. RF and CMA are tickers too.
+func sharedSeries(returns, factors *panel.Panel) (shared []string) {
+	index := map[string]int{}
+	for i := range factors.Len() {
+		index[factors.Series(i).Name] = i
+	}
+	calendar := returns.Periods()
+	for i := range returns.Len() {
+		asset := returns.Series(i)
+		j, named := index[asset.Name]
+		if !named {
+			continue
+		}
+		balance := 0
+		for t, r := range asset.Values {
+			at, found := factors.Position(calendar[asset.Start+t])
+			if gap := math.Abs(r - factors.Series(j).At(at)); found && gap < 1e-12 {
+				balance++
+			} else if found && !math.IsNaN(gap) {
+				balance--
+			}
+		}
+		if balance > 0 {
+			shared = append(shared, asset.Name)
+		}
+	}
+	return shared
+}
+
+// factorColumns returns the columns that are known to be factors, and those between them, since factors stand together.
+func factorColumns(columns, known []string) []string {
+	var at []int
+	var named []string
+	for i, column := range columns {
+		if slices.ContainsFunc(known, func(name string) bool { return strings.EqualFold(name, column) }) {
+			at, named = append(at, i), append(named, column)
+		}
+	}
+	if len(at) == 0 {
+		return nil
+	}
+	block := columns[at[0] : at[len(at)-1]+1]
+	if between, outside := len(block)-len(named), len(columns)-len(block); between > min(len(named), outside) {
+		return named // what lies between is more likely the assets
+	}
+	return block
+}

@@ -20,9 +20,7 @@ func (s *session) portfolioGroup(ctx context.Context) group {
 		agreed, made := &agreement{tolerance: 1e-8}, sync.OnceValues(func() (*data, error) { return portfolioData(400, 480) })
 		if s.Baseline != "" {
 			cases = append(cases, benchmark{name: name + "/numpy", once: func() (sample, error) {
-				one, err := s.runBaseline(ctx, agreed, oneThread, "portfolios.py")
-				all, other := s.runBaseline(ctx, agreed, nil, "portfolios.py")
-				return sample{nsPerOp: min(one[estimateNs], all[estimateNs])}, errors.Join(err, other)
+				return s.bestEstimate(ctx, agreed, "portfolios.py")
 			}})
 		}
 		return append(cases, s.estimating(name, made, func(d *data, run engine.Options) error {

@@ -116,6 +116,16 @@ func (s *session) runBaseline(ctx context.Context, agreed *agreement, env []stri
 	return got, agreed.check(slices.Concat(append(out.Prices, out.Estimate, out.SE)...))
 }
 
+// bestEstimate is the time that a script reports, on one thread or on all, whichever is less.
+func (s *session) bestEstimate(ctx context.Context, agreed *agreement, script string, args ...string) (sample, error) {
+	one, err := s.runBaseline(ctx, agreed, oneThread, script, args...)
+	if err != nil {
+		return nil, err
+	}
+	all, err := s.runBaseline(ctx, agreed, nil, script, args...)
+	return sample{nsPerOp: min(one[estimateNs], all[estimateNs])}, err
+}
+
 func (s *session) runAPM(ctx context.Context, job processJob, backend string, threads int, agreed *agreement) (sample, error) {
 	returns, err := s.market.path(ctx, returnsFile)
 	if err != nil {
@@ -159,9 +169,11 @@ func (s *session) arguments(job processJob, f files, backend string, threads int
 	return args
 }
 
-// fread is the time of that call alone, on every core and without R's start.
+// fread is the time of that call alone, on every core and without R's start. It reads the three columns that apm does,
+// and is told the codes for missing, without which it would read the returns as text.
 func (s *session) fread(ctx context.Context) (sample, error) {
-	const script = `library(data.table); cat(system.time(fread(commandArgs(TRUE), nThread = parallel::detectCores(), showProgress = FALSE))[["elapsed"]])`
+	const script = `library(data.table); cat(system.time(fread(commandArgs(TRUE), select = c("PERMNO", "date", "RET"), ` +
+		`na.strings = c("B", "C", ""), nThread = parallel::detectCores(), showProgress = FALSE))[["elapsed"]])`
 	path, err := s.market.path(ctx, returnsFile)
 	if err != nil {
 		return nil, err

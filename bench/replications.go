@@ -24,9 +24,7 @@ func (s *session) replicationGroup(ctx context.Context) group {
 			name, agreed := "Replication/"+c.name, &agreement{tolerance: 1e-8}
 			if s.Baseline != "" {
 				cases = append(cases, benchmark{name: name + "/numpy", once: func() (sample, error) {
-					one, err := s.runBaseline(ctx, agreed, oneThread, "replicate.py", c.name)
-					all, other := s.runBaseline(ctx, agreed, nil, "replicate.py", c.name)
-					return sample{nsPerOp: min(one[estimateNs], all[estimateNs])}, errors.Join(err, other)
+					return s.bestEstimate(ctx, agreed, "replicate.py", c.name)
 				}})
 			}
 			timed := func(name string, run engine.Options) {

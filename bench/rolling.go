@@ -21,14 +21,13 @@ func (s *session) rollingGroup(ctx context.Context) group {
 		}
 		for _, job := range []string{"gaps", "complete"} {
 			agreed := &agreement{tolerance: 1e-8}
-			var env []string
-			if job == "gaps" {
-				env = oneThread // many small solves are faster on one thread
-			}
 			if s.Baseline != "" {
 				cases = append(cases, benchmark{name: "Rolling/" + job + "/numpy", once: func() (sample, error) {
-					got, err := s.runBaseline(ctx, agreed, env, "rolling.py", job, strconv.Itoa(stocks))
-					return sample{nsPerOp: got[estimateNs]}, err
+					if job == "gaps" { // many small solves are much faster on one thread
+						got, err := s.runBaseline(ctx, agreed, oneThread, "rolling.py", job, strconv.Itoa(stocks))
+						return sample{nsPerOp: got[estimateNs]}, err
+					}
+					return s.bestEstimate(ctx, agreed, "rolling.py", job, strconv.Itoa(stocks))
 				}})
 			}
 			made := sync.OnceValues(func() (*data, error) { return rollingData(stocks, job == "gaps") })

@@ -30,6 +30,8 @@ func TestLagsDrawBlocks(t *testing.T) {
 	c.Factors[0].Persistence = 0.7
 	m, err := economy.Simulate(t.Context(), c)
 	testkit.Must(t, err)
+	factor := m.Factors.Series(0) // on which the economy's returns load only through its innovations
+	m.Returns = testkit.Edit(t, m.Returns, func(_, at int, r float64) float64 { return r + 3*factor.At(at) })
 	for _, lags := range []int{0, 11} {
 		opts := twopass.Options{Lags: &lags, NoZeroBeta: true}
 		fit, err := twopass.Estimate(t.Context(), m.Returns, m.Factors, opts)

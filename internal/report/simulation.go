@@ -48,6 +48,14 @@ func (d *Document) SetSimulation(r *montecarlo.Result) {
 		append([]montecarlo.Failure{}, r.Failures...),
 	}
 	d.Warn(r.Warnings...)
+	inBlocks := slices.ContainsFunc(r.Settings, func(s montecarlo.Setting) bool { return s.Name == "periods in a block" })
+	if !inBlocks && slices.ContainsFunc(d.Fits, weighsLags) {
+		d.Warn("this saved bootstrap drew single periods, which makes the intervals of GMM with lags too narrow; run it again from the start")
+	}
+}
+
+func weighsLags(fit Fit) bool {
+	return fit.TwoPassDetails != nil && fit.GMMLags > 0 && strings.HasPrefix(fit.Method, "gmm")
 }
 
 func (d *Document) simulationText(p *page) {

@@ -47,7 +47,7 @@ func NewPrior(stocks []Squares) Prior {
 		return Prior{}
 	}
 	slices.Sort(variances)
-	return Prior{unknown: variances[len(variances)*3/4], least: VarianceFloor * variances[len(variances)/2]}
+	return Prior{unknown: variances[len(variances)*3/4], least: varianceFloor(variances)}
 }
 
 // Weight is one over the stock's mean square, pulled towards the prior. With no prior, all weights are equal.
@@ -59,9 +59,9 @@ func (p Prior) Weight(s Squares) float64 {
 	return 1 / max(variance, p.least)
 }
 
-// VarianceFloor is the least variance that a precision weight takes, as a share of the median stock's.
+// varianceFloor is the least variance that a precision weight takes: a tenth of the median stock's.
 // Without it a few stale prices, whose returns are all zero, would carry the whole estimate.
-const VarianceFloor = 0.1
+func varianceFloor(sorted []float64) float64 { return 0.1 * sorted[len(sorted)/2] }
 
 // LeastVariance returns that floor for some stocks' variances, which it reorders. It is positive.
 func LeastVariance(variances []float64) float64 {
@@ -70,7 +70,7 @@ func LeastVariance(variances []float64) float64 {
 		return 1
 	}
 	slices.Sort(variances)
-	return VarianceFloor * variances[len(variances)/2]
+	return varianceFloor(variances)
 }
 
 // WeighByPrecision divides each weight by the residual variance of a regression that leaves its period out.

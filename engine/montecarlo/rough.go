@@ -70,8 +70,8 @@ func (e Rough) design(ctx context.Context, d *design) error {
 	d.set("periods", periods)
 	d.set("estimators", estimators)
 	return d.grid(assets, periods, func(t *trial, assets, periods int) error {
-		if assets > maxCells/periods {
-			return fmt.Errorf("%w: %d assets over %d periods are too many to hold", engine.ErrOptions, assets, periods)
+		if err := checkCells(assets, periods); err != nil {
+			return err
 		}
 		market := e.market(assets, periods)
 		t.draw = func(r *replication) error { return e.draw(r, market) }

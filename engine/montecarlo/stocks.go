@@ -41,9 +41,16 @@ type frame struct {
 	calendar []panel.Period
 }
 
-func newFrame(assets, periods int) (*frame, error) {
+func checkCells(assets, periods int) error {
 	if assets > maxCells/periods {
-		return nil, fmt.Errorf("%w: %d assets over %d periods are too many to hold", engine.ErrOptions, assets, periods)
+		return fmt.Errorf("%w: %d assets over %d periods are too many to hold", engine.ErrOptions, assets, periods)
+	}
+	return nil
+}
+
+func newFrame(assets, periods int) (*frame, error) {
+	if err := checkCells(assets, periods); err != nil {
+		return nil, err
 	}
 	f := &frame{make([]string, assets), panel.Range(panel.Month(1960, 1), periods)}
 	for i := range f.names {

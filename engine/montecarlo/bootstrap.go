@@ -93,7 +93,6 @@ func factorsAt(factors *panel.Panel, periods []panel.Period, model []string, ris
 // BootstrapSDF resamples the blocks of some fits, with their factors. It is for the unbalanced
 // method with observed factors and no pairwise moments. The other arguments are those that gave the fits.
 func BootstrapSDF(returns, factors *panel.Panel, opts sdf.Options, fits ...*sdf.Fit) Experiment {
-	opts.Excess = opts.Excess || returns.Excess()
 	return eachFit("sdf", returns, factors, fits, func(ctx context.Context, t *trial, fit *sdf.Fit) error {
 		if fit.Method != sdf.Unbalanced || fit.Latent != nil || fit.Pairwise || len(fit.Blocks) < 5 {
 			return fmt.Errorf("%w: the bootstrap needs five blocks of the unbalanced method, with observed factors and no pairwise moments", engine.ErrOptions)

@@ -19,7 +19,7 @@ import (
 func main() {
 	address, returnsFile, factorsFile := flag.String("address", "localhost:8080", "where to listen"), flag.String("returns", "", "file of returns"), flag.String("factors", "", "file of factors")
 	flag.Parse()
-	returns, report, err := read.Returns(context.Background(), *returnsFile, read.Options{})
+	returns, _, err := read.Returns(context.Background(), *returnsFile, read.Options{})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -31,6 +31,6 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	s := &service{returns: returns, factors: factors, excess: report.Excess, backend: backend, slots: make(chan struct{}, runtime.GOMAXPROCS(0))}
+	s := &service{returns: returns, factors: factors, backend: backend, slots: make(chan struct{}, runtime.GOMAXPROCS(0))}
 	log.Fatal((&http.Server{Addr: *address, Handler: s.handler(), ReadHeaderTimeout: 10 * time.Second}).ListenAndServe())
 }

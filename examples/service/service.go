@@ -20,7 +20,6 @@ import (
 // A service needs no lock: panels never change, and a backend is a value.
 type service struct {
 	returns, factors *panel.Panel
-	excess           bool
 	backend          blas.Backend
 	// slots bounds the fits under way, each of which has one thread.
 	slots    chan struct{}
@@ -46,14 +45,14 @@ type answer struct {
 func (s *service) handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /sdf", s.serve(func(ctx context.Context, r request) (answer, error) {
-		fit, err := sdf.Estimate(ctx, s.returns, s.factors, sdf.Options{Model: r.names("model"), Excess: s.excess, From: r.from, To: r.to, Engine: r.engine})
+		fit, err := sdf.Estimate(ctx, s.returns, s.factors, sdf.Options{Model: r.names("model"), From: r.from, To: r.to, Engine: r.engine})
 		if err != nil {
 			return answer{}, err
 		}
 		return answer{fit.Coefficients, fit.Tests, fit.Warnings}, nil
 	}))
 	mux.Handle("GET /twopass", s.serve(func(ctx context.Context, r request) (answer, error) {
-		fit, err := twopass.Estimate(ctx, s.returns, s.factors, twopass.Options{Model: r.names("model"), Excess: s.excess, From: r.from, To: r.to, Engine: r.engine})
+		fit, err := twopass.Estimate(ctx, s.returns, s.factors, twopass.Options{Model: r.names("model"), From: r.from, To: r.to, Engine: r.engine})
 		if err != nil {
 			return answer{}, err
 		}
@@ -61,7 +60,7 @@ func (s *service) handler() http.Handler {
 	}))
 	mux.Handle("GET /dapm", s.serve(func(ctx context.Context, r request) (answer, error) {
 		fit, err := dapm.Estimate(ctx, s.returns, s.factors, dapm.Options{
-			Risk: r.names("risk"), Forecast: r.names("forecast"), Betas: dapm.Kernel, Excess: s.excess, From: r.from, To: r.to, Engine: r.engine,
+			Risk: r.names("risk"), Forecast: r.names("forecast"), Betas: dapm.Kernel, From: r.from, To: r.to, Engine: r.engine,
 		})
 		if err != nil {
 			return answer{}, err

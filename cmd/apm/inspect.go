@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"io"
 
@@ -77,7 +76,7 @@ func (f *inspectFlags) run(cmd *cobra.Command) error {
 	inspection := report.Inspect(describeInput(role, path, r), p, r.Warnings)
 	inspection.Version = cli.Version()
 	if role == "yields" || f.as == "" && maturity.Evident(p.Names()) {
-		inspection.SetMaturities(p.Names(), f.maturityUnit(r))
+		inspection.SetMaturities(p.Names(), maturity.Choose(maturityUnits(f.years, f.months, r)))
 	}
 	err = cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error {
 		if f.format == "json" {
@@ -87,8 +86,4 @@ func (f *inspectFlags) run(cmd *cobra.Command) error {
 	})
 	printWarnings(cmd, inspection.Warnings)
 	return err
-}
-
-func (f *inspectFlags) maturityUnit(r *read.Report) maturity.Unit {
-	return cmp.Or(maturity.Choose(f.years, f.months), maturity.Choose(namesUnit(r, "years"), namesUnit(r, "months")))
 }

@@ -84,9 +84,13 @@ func registerMaturityUnits(flags *pflag.FlagSet, years, months *bool) {
 	flags.BoolVar(months, "months", false, "they are in months, even in names such as SVENY10")
 }
 
-// namesUnit reports whether a long table's column of maturities is called "years", or "months".
-func namesUnit(r *read.Report, unit string) bool {
-	return strings.EqualFold(cmp.Or(r.Columns...), unit)
+// maturityUnits returns the flags' choice, or else that of a long table whose column of maturities is called "years" or "months".
+func maturityUnits(years, months bool, r *read.Report) (inYears, inMonths bool) {
+	if years || months {
+		return years, months
+	}
+	column := cmp.Or(r.Columns...)
+	return strings.EqualFold(column, "years"), strings.EqualFold(column, "months")
 }
 
 func (f *termFlags) settle(cmd *cobra.Command) (models []term.Model, err error) {
@@ -159,8 +163,6 @@ func (f *termFlags) load(ctx context.Context) (*panel.Panel, *inputs, error) {
 	}
 	in.described[0], in.warnings = describeInput("yields", f.yields, r), append(in.warnings, r.Warnings...)
 	in.returns, f.opts.Factors = yields, in.factors
-	if !f.opts.Years && !f.opts.Months {
-		f.opts.Years, f.opts.Months = namesUnit(r, "years"), namesUnit(r, "months")
-	}
+	f.opts.Years, f.opts.Months = maturityUnits(f.opts.Years, f.opts.Months, r)
 	return yields, in, nil
 }

@@ -53,10 +53,10 @@ func sharedSeries(returns, factors *panel.Panel) (shared []string) {
 		if !named {
 			continue
 		}
-		balance := 0
+		factor, balance := factors.Series(j), 0
 		for t, r := range asset.Values {
 			at, found := factors.Position(calendar[asset.Start+t])
-			if gap := math.Abs(r - factors.Series(j).At(at)); found && gap < 1e-12 {
+			if gap := math.Abs(r - factor.At(at)); found && gap < 1e-12 {
 				balance++
 			} else if found && !math.IsNaN(gap) {
 				balance--

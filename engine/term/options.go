@@ -63,7 +63,7 @@ type Options struct {
 	MaxIterations int
 
 	// Years says that a maturity with no unit is in years, and not in months. Each series of the
-	// yields is named after its maturity, such as 120, 3m or 10y; letters before the number are ignored.
+	// yields is named after its maturity, such as 120, X120, 3m or 10y.
 	Years bool
 	// Months says that it is in months, even in names such as SVENY10 and DGS10, which are otherwise in years.
 	Months bool

@@ -52,7 +52,7 @@ func (m match) within(i int) (values []float64, first int) {
 	return s.Values[first+m.offset-s.Start:][:end-first], first
 }
 
-// meanReturns are those of a few hundred assets, with bad prices held in bounds. The weight is zero where there is none.
+// meanReturns are those of a few hundred assets, without returns beyond ±100%. The weight is zero where there is none.
 func (m match) meanReturns() (means, weights []float64) {
 	const assets = 200
 	means, weights = make([]float64, len(m.rate)), make([]float64, len(m.rate))

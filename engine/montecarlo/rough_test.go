@@ -17,7 +17,7 @@ func TestOneVarianceForEachStockIsBiasedOnARoughMarket(t *testing.T) {
 	old := study(t, e, 120)
 	for _, estimator := range e.Estimators {
 		agrees(t, result, estimator, "", "sample_bias", 0, 0)
-		agrees(t, result, estimator, "", "coverage", 0.01, 0.95)
+		agrees(t, result, estimator, "", "coverage", 0, 0.95)
 		values, errs := figures(old, estimator, "HML", "sample_bias")
 		testkit.Within(t, "the old bias of HML, in standard errors", []float64{values[0] / errs[0]}, -100, -4)
 	}
@@ -38,7 +38,11 @@ func TestEstimatesHoldOnRoughMarkets(t *testing.T) {
 			if len(biases) == 0 && e.Drift > 0 {
 				continue
 			}
-			agrees(t, result, estimator, "", "coverage", 0.01, 0.95)
+			slack := 0.0
+			if estimator == "dapm-fm" { // its standard errors are too large on so few stocks, as docs/dapm.md says
+				slack = 0.01
+			}
+			agrees(t, result, estimator, "", "coverage", slack, 0.95)
 			if estimator != "sdf-overlap" {
 				testkit.Within(t, estimator+" bias", biases, -0.0003, 0.0003)
 			}

@@ -25,7 +25,7 @@ func TestImportsPointDown(t *testing.T) {
 		"./engine/dapm":       light + leaves + `|blas|panel$|engine$|engine/internal|engine/dapm`,
 		"./engine/twopass":    light + leaves + `|blas|panel$|engine$|engine/internal|engine/twopass`,
 		"./engine/term":       light + leaves + `|blas|panel$|engine$|engine/internal|engine/term`,
-		"./engine/montecarlo": light + leaves + `|blas|panel$|engine|internal/(bonds|random)$`,
+		"./engine/montecarlo": light + leaves + `|blas|panel$|engine|internal/random$`,
 		"./internal/report":   light + leaves + `|blas|panel$|engine|internal/(report|bonds|random|safe)|gonum\.org/v1/plot|codeberg\.org/|git\.sr\.ht/|github\.com/(ajstarks|golang/freetype)`,
 	} {
 		out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", packages).Output()

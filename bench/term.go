@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/economy/bonds"
 	"github.com/apm/apm/engine/term"
-	"github.com/apm/apm/internal/bonds"
 )
 
 var termModels = []struct {

@@ -20,6 +20,7 @@ type Coefficient struct {
 	// Lower and Upper bound the 95% confidence interval.
 	Lower, Upper float64
 	// SEBy has each kind of standard error by name, for an estimator that has several.
+	// Read it with [Coefficient.StandardError], since a map gives zero for a kind that it lacks.
 	SEBy map[string]float64
 }
 

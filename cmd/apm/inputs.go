@@ -7,7 +7,6 @@ import (
 	"os"
 	"runtime/debug"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -110,7 +109,7 @@ func (f *inputFlags) hint(err error) error {
 		return fmt.Errorf("%w; name it with --rf, or give --excess if the returns are excess returns already", err)
 	case errors.Is(err, panel.ErrFrequency):
 		return fmt.Errorf("%w (--frequency converts every file to a longer period)", err)
-	case errors.Is(err, engine.ErrNotIdentified) && strings.Contains(err.Error(), "no bias correction"):
+	case errors.Is(err, engine.ErrNoisyBetas):
 		return fmt.Errorf("%w (--robust, --correction leave-out, --no-bias-correction)", err)
 	case missing:
 		return fmt.Errorf("%w (--from, --to)", err)

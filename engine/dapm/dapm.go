@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/prepare"
@@ -41,13 +42,7 @@ type Fit struct {
 	Covariance *mat.SymDense
 	// VAR has STATE:const and STATE:LAG for each state, with homoskedastic standard errors. It is for constant betas.
 	VAR []engine.Coefficient
-	// Tests are chi-squared tests, made before any restriction is imposed:
-	//
-	//	time_variation, time_variation:RISK   Λ₁, or one row of it, is zero
-	//	time_variation_homoskedastic:RISK     the same, with the 2011 paper's variance
-	//	betas:RISK, betas_lr                  constant betas on one factor, or on all, are zero
-	//	restrictions                          the restrictions hold
-	//
+	// Tests are those from [TestTimeVariation] to [TestRestrictions]: chi-squared, and made before any restriction.
 	// The tests of betas need four periods for each asset, and betas_lr a balanced panel. LML and MLE have none.
 	Tests []engine.Test
 
@@ -64,6 +59,8 @@ type Fit struct {
 
 	// Influences has the few returns, and the one period, that carry much of the estimate, if any do.
 	Influences []engine.Influence
+	// Backend says what did the linear algebra.
+	Backend blas.Info
 	// Warnings say why the estimate may mislead.
 	Warnings []string
 
@@ -145,7 +142,7 @@ func (s *sample) fit(ctx context.Context) (*Fit, error) {
 	m := &model{sample: s}
 	fit := &Fit{
 		Risk: s.Risk, Forecast: s.Forecast, Betas: s.Betas, Method: s.Method, BiasCorrected: s.correct && s.Method != QMLE, LogReturns: s.LogReturns,
-		RiskFree: s.RiskFree, Periods: slices.Clone(s.Periods), Horizons: s.Horizons, Sample: s.Described, model: m,
+		RiskFree: s.RiskFree, Periods: slices.Clone(s.Periods), Horizons: s.Horizons, Sample: s.Described, Backend: s.run.Info(), model: m,
 		Use:      Use{Balanced: s.Balanced, ShortLives: s.Described.Assets - len(s.Assets), MinObs: s.MinObs},
 		Weights:  s.Weights,
 		Warnings: slices.Clone(s.warnings),
@@ -180,10 +177,12 @@ func (s *sample) fit(ctx context.Context) (*Fit, error) {
 
 // notIdentified explains a cross-section that does not determine the prices of risk.
 func (s *sample) notIdentified(err error) error {
-	causes := []string{"the assets' betas on " + strings.Join(s.Risk, ", ") + " do not vary enough to tell the prices of risk apart"}
-	if s.correct && !s.pools() {
-		causes[0] += " once their noise is taken out, which happens with a useless factor or with outliers; try fewer factors, cleaner returns, or no bias correction"
-	}
+	cause := "the assets' betas on " + strings.Join(s.Risk, ", ") + " do not vary enough to tell the prices of risk apart"
 	extremes := prepare.FindExtremes(s.Returns, s.Periods)
-	return fmt.Errorf("%w: %s (%w)", engine.ErrNotIdentified, strings.Join(append(causes, extremes.Warnings()...), "; "), err)
+	if s.correct && !s.pools() {
+		cause += " once their noise is taken out, which happens with a useless factor or with outliers; " +
+			"try fewer factors, cleaner returns, or no bias correction"
+		return prepare.NoisyBetas(prepare.NotIdentified(cause, extremes, err))
+	}
+	return prepare.NotIdentified(cause, extremes, err)
 }

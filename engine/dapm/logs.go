@@ -43,9 +43,9 @@ func (s *sample) takeLogs(factors *panel.Panel, riskFree string) error {
 		}
 	}
 	logs, err := panel.New(s.Periods, series)
-	if err == nil {
-		s.Market = prepare.Market{Returns: logs, Periods: s.Periods}
-		_, err = s.Load(nil, "") // its warnings are for simple returns
+	if err != nil {
+		return err
 	}
-	return err
+	s.Market = prepare.NewMarket(logs, s.Periods, make([]float64, len(s.Periods)))
+	return nil
 }

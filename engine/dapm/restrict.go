@@ -98,7 +98,7 @@ func (m *model) restrict() (engine.Test, error) {
 	variance := w.Mul(h, cross)
 	variance.Add(variance, w.Mul(betaScores, c.scores.T()))
 
-	test, err := infer.Wald(w.Backend, "restrictions", c.gap, variance)
+	test, err := infer.Wald(w.Backend, TestRestrictions, c.gap, variance)
 	if err == nil {
 		c.inverse, err = w.Inverse(variance)
 	}

@@ -40,19 +40,20 @@ func newSample(returns, factors *panel.Panel, opts Options, lagged bool) (*sampl
 		return nil, fmt.Errorf("%w: returns and factors are both needed", panel.ErrInvalid)
 	}
 	opts.Excess = opts.Excess || returns.Excess()
-	s := &sample{Options: opts, Market: prepare.Market{Returns: returns}}
-	if s.run, err = prepare.NewRun(opts.Engine, 0); err != nil {
+	run, err := prepare.NewRun(opts.Engine, 0)
+	if err != nil {
 		return nil, err
 	}
-	if err := s.resolveNames(factors); err != nil {
+	s := &sample{Options: opts, run: run}
+	data, err := s.findStates(returns, factors)
+	if err != nil {
 		return nil, err
 	}
-	if err := s.align(factors, lagged); err != nil {
+	if err := s.load(data, lagged); err != nil {
 		return nil, err
 	}
 	if s.LogReturns {
-		riskFree, _ := prepare.RiskFree(factors, opts.RiskFree, false) // which resolveNames has checked
-		if err := s.takeLogs(factors, riskFree); err != nil {
+		if err := s.takeLogs(factors, data.RiskFree); err != nil {
 			return nil, err
 		}
 	}
@@ -113,18 +114,28 @@ func (s *sample) checkLikelihood() error {
 	return nil
 }
 
-func (s *sample) resolveNames(factors *panel.Panel) error {
-	var errs [3]error
-	s.Risk, errs[0] = prepare.Names(factors, s.Risk)
-	s.Forecast, errs[1] = prepare.Names(factors, s.Forecast)
-	if s.RiskFree, errs[2] = prepare.RiskFree(factors, s.RiskFree, !s.Excess); s.Excess {
-		s.RiskFree = ""
+// findStates finds the states and their periods, and spells the options' names as the factors do.
+func (s *sample) findStates(returns, factors *panel.Panel) (*prepare.Sample, error) {
+	request := prepare.Request{Models: [][]string{s.Risk}, RiskFree: s.RiskFree, Rate: prepare.RateToSubtract(s.Excess)}
+	if len(s.Forecast) > 0 {
+		request.Models = [][]string{s.Forecast, s.Risk}
 	}
-	if i := slices.IndexFunc(s.Forecast, func(name string) bool { return name == "const" || name == "mean" }); i >= 0 {
-		return fmt.Errorf("%w: a forecaster cannot be named %q, which names another coefficient", engine.ErrOptions, s.Forecast[i])
+	data, err := prepare.NewSample(returns, factors, request, s.From, s.To)
+	if err != nil {
+		return nil, err
+	}
+	last := len(data.Models) - 1
+	s.Risk = data.Models[last]
+	s.Forecast = append([]string{}, slices.Concat(data.Models[:last]...)...)
+	s.RiskFree = data.UsedRate
+	for _, name := range s.Forecast {
+		if name == "const" || name == "mean" {
+			return nil, fmt.Errorf("%w: a forecaster cannot be named %q, which names another coefficient",
+				engine.ErrOptions, name)
+		}
 	}
 	s.orderStates()
-	return cmp.Or(errs[:]...)
+	return data, nil
 }
 
 func (s *sample) orderStates() {
@@ -147,50 +158,50 @@ func (s *sample) withoutForecasters() *sample {
 	return &c
 }
 
-func (s *sample) align(factors *panel.Panel, lagged bool) (err error) {
-	needed := s.names
-	if s.RiskFree != "" {
-		needed = append(slices.Clone(needed), s.RiskFree)
-	}
-	if s.Periods, err = panel.Align(s.Returns, factors, needed, s.From, s.To); err != nil {
-		return err
-	}
-	s.warnings = slices.Concat(s.run.Warnings(), prepare.CheckCoverage(s.Returns, factors, s.Periods, s.From, s.To))
-	rows := s.Periods
+// load takes the states and the returns.
+func (s *sample) load(data *prepare.Sample, lagged bool) (err error) {
+	s.warnings = slices.Concat(s.run.Warnings(), data.Warnings)
+	rows := data.Periods
 	if lagged {
-		if rows, err = s.withLag(factors); err != nil {
+		rows, err = s.withLag(data)
+		if err != nil {
 			return err
 		}
+		data.Periods = rows[1:]
 	}
 	s.x = mat.NewDense(len(rows), len(s.names), nil)
-	if err := factors.Fill(s.x, rows, s.names); err != nil {
+	if err := data.Factors.Fill(s.x, rows, s.names); err != nil {
 		return err
 	}
-	warnings, err := s.Load(factors, s.RiskFree)
-	s.warnings = slices.Concat(s.warnings, warnings, prepare.CheckMatch(s.Returns, factors, s.Periods, s.Risk, s.RiskFree))
-	return err
+	market, warnings, err := data.Market()
+	if err != nil {
+		return err
+	}
+	s.Market = market
+	s.warnings = slices.Concat(s.warnings, warnings, data.CheckMatch(s.Risk, s.RiskFree))
+	return nil
 }
 
-// withLag returns the periods of the states. If they have no value before the
-// first return and no start was asked for, the first period supplies the lags.
-func (s *sample) withLag(factors *panel.Panel) ([]panel.Period, error) {
-	before := s.Periods[0].Add(-1)
-	if at, _ := factors.Position(s.Periods[0]); at > 0 {
+// withLag returns the periods of the states: one for the lags, and then those of the returns. If the states
+// have no value before the first return and no start was asked for, the first period supplies the lags.
+func (s *sample) withLag(data *prepare.Sample) ([]panel.Period, error) {
+	periods, factors := data.Periods, data.Factors
+	before := periods[0].Add(-1)
+	if at, _ := factors.Position(periods[0]); at > 0 {
 		before = factors.Periods()[at-1]
 	}
 	err := factors.Fill(mat.NewDense(1, len(s.names), nil), []panel.Period{before}, s.names)
 	if err == nil {
-		return append([]panel.Period{before}, s.Periods...), nil
+		return append([]panel.Period{before}, periods...), nil
 	}
-	if _, missing := errors.AsType[*panel.MissingError](err); !missing || !s.From.IsZero() || len(s.Periods) == 1 {
+	if _, missing := errors.AsType[*panel.MissingError](err); !missing || !s.From.IsZero() || len(periods) == 1 {
 		return nil, fmt.Errorf("the states are needed in the period before the first return: %w", err)
 	}
-	rows := s.Periods
-	s.Periods = rows[1:]
-	if first, _ := s.Returns.Span(); first == rows[0] {
-		s.warnings = append(s.warnings, fmt.Sprintf("the returns of %v are left out: the states have no earlier value to forecast them", first))
+	if first, _ := data.Returns.Span(); first == periods[0] {
+		s.warnings = append(s.warnings,
+			fmt.Sprintf("the returns of %v are left out: the states have no earlier value to forecast them", first))
 	}
-	return rows, nil
+	return periods, nil
 }
 
 // regressors is the most that an asset's regression has.

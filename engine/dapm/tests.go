@@ -41,12 +41,12 @@ func (m *model) tests(ctx context.Context, warnings *[]string) ([]engine.Test, e
 		list.add(w, test, err)
 	}
 	if f := len(m.Forecast); f > 0 {
-		wald("time_variation", m.prices.covariance, k, 1, f*k)
+		wald(TestTimeVariation, m.prices.covariance, k, 1, f*k)
 		for i, name := range m.Risk {
-			wald("time_variation:"+name, m.prices.covariance, k+i, k, f)
+			wald(TestTimeVariationOf+name, m.prices.covariance, k+i, k, f)
 		}
 		for i := 0; i < k && m.prices.kinds[Homoskedastic] != nil && m.prices.kinds[Robust] != nil; i++ {
-			wald("time_variation_homoskedastic:"+m.Risk[i], m.prices.kinds[Homoskedastic], k+i, k, f)
+			wald(TestTimeVariationHomoskedasticOf+m.Risk[i], m.prices.kinds[Homoskedastic], k+i, k, f)
 		}
 	}
 	if m.influences != nil && len(m.Assets) <= min(len(m.Periods)/periodsPerAsset, maxTestedAssets) {
@@ -85,12 +85,12 @@ func (m *model) betaTests(ctx context.Context, w *work.Scratch, list *testList) 
 	}
 	for j, name := range m.Risk {
 		each := mat.NewDense(assets, n, scores[j])
-		test, err := infer.Wald(w.Backend, "betas:"+name, betas[j], w.Mul(each, each.T()))
+		test, err := infer.Wald(w.Backend, TestBetasOn+name, betas[j], w.Mul(each, each.T()))
 		list.add(w, test, err)
 	}
 	if m.Balanced {
 		statistic, err := m.likelihoodRatio(w, mat.NewDense(assets, k, slices.Clip(ols)), mat.NewDense(assets, n, residuals))
-		list.add(w, infer.ChiSquared("betas_lr", statistic, assets*k), err)
+		list.add(w, infer.ChiSquared(TestBetasLR, statistic, assets*k), err)
 	}
 	return nil
 }

@@ -42,34 +42,32 @@ func (d *Data) load(model []string) (s *sample, err error) {
 	if d.Returns.Len() == 0 || d.Factors.Len() == 0 {
 		return nil, fmt.Errorf("%w: a calibration needs returns and factors", engine.ErrOptions)
 	}
-	s = &sample{returns: d.Returns}
 	excess := d.Excess || d.Returns.Excess()
-	riskFree, err := prepare.RiskFree(d.Factors, d.RiskFree, !excess)
-	if err == nil {
-		s.names, err = prepare.Model(d.Factors, model, riskFree)
+	request := prepare.Request{Models: [][]string{model}, RiskFree: d.RiskFree, Rate: prepare.NeedRate}
+	if excess {
+		request.Rate = prepare.WantRate
 	}
+	data, err := prepare.NewSample(d.Returns, d.Factors, request, d.From, d.To)
 	if err != nil {
 		return nil, err
 	}
-	needed := slices.Clone(s.names)
-	if riskFree != "" {
-		needed = append(needed, riskFree)
+	s = &sample{returns: d.Returns, periods: data.Periods, names: data.Models[0]}
+	if len(s.periods) < 2*len(s.names)+4 {
+		return nil, fmt.Errorf("%w: the calibration has %d periods", engine.ErrTooFewObservations, len(s.periods))
 	}
-	if s.periods, err = panel.Align(d.Returns, d.Factors, needed, d.From, d.To); err != nil {
+	s.factors, err = data.Values(s.names)
+	if err != nil {
 		return nil, err
 	}
-	all, n, k := mat.NewDense(len(s.periods), len(needed), nil), len(s.periods), len(s.names)
-	if s.factors, s.rate, s.subtract = all.Slice(0, n, 0, k).(*mat.Dense), make([]float64, n), make([]float64, n); n < 2*k+4 {
-		return nil, fmt.Errorf("%w: the calibration has %d periods", engine.ErrTooFewObservations, n)
+	s.rate, err = data.Rate()
+	if err != nil {
+		return nil, err
 	}
-	err = d.Factors.Fill(all, s.periods, needed)
-	if riskFree != "" {
-		mat.Col(s.rate, k, all)
+	s.subtract = s.rate
+	if excess {
+		s.subtract = make([]float64, len(s.periods))
 	}
-	if !excess {
-		copy(s.subtract, s.rate)
-	}
-	return s, err
+	return s, nil
 }
 
 // excess returns an asset's in each period, or NaN.
@@ -127,7 +125,7 @@ func (s *sample) pool(regressors *mat.Dense, k int) (pool [][]float64, err error
 			continue
 		}
 		// The last row of the moments' root has the regression.
-		_, whiten, err := work.Roots(work.Gram(mat.DenseCopyOf(mat.NewDense(count, len(z), rows).T())))
+		_, whiten, err := work.Roots(work.Outer(mat.DenseCopyOf(mat.NewDense(count, len(z), rows).T())))
 		if err == nil {
 			last := whiten.RawRowView(width + 1)
 			pool = append(pool, append(floats.ScaleTo(make([]float64, k), -1/last[width+1], last[width+1-k:width+1]), 1/last[width+1]/math.Sqrt(float64(count-width-1))))

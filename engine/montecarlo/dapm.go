@@ -87,7 +87,7 @@ func (e DAPM) calibrate(ctx context.Context, d *design) (*dynamicEconomy, error)
 	var means mat.VecDense
 	singular := means.SolveVec(work.Sum(work.Identity(n), work.Scaled(-1, mat.DenseCopyOf(slopes))), m.law.ColView(0))
 	m.means = means.RawVector().Data
-	m.root, err = rootOf(work.Scaled(1/float64(periods), work.Gram(innovations)), "states")
+	m.root, err = rootOf(work.Scaled(1/float64(periods), work.Outer(innovations)), "states")
 	pool, other := s.pool(work.Build(periods, len(m.forecast)+m.risks, func(t, j int) float64 {
 		if j < len(m.forecast) {
 			return s.before.At(m.forecast[j], t)

@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/apm/apm/engine/economy"
+	"github.com/apm/apm/engine/economy/bonds"
 	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/engine/term"
-	"github.com/apm/apm/internal/bonds"
 	"github.com/apm/apm/internal/testkit"
 	"github.com/apm/apm/internal/testkit/realdata"
 	"github.com/apm/apm/panel"

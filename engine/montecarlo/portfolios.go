@@ -39,7 +39,7 @@ func typicalPortfolios(assets, k int) (names []string, means []float64, covarian
 		loadings.Set(k+i, 3+i, 0.014+0.02*(value-0.5)*(value-0.5))
 		means = append(means, floats.Dot(betas, premia))
 	}
-	return []string{"Mkt-RF", "HML", "SMB"}[:k], means, work.Gram(loadings)
+	return []string{"Mkt-RF", "HML", "SMB"}[:k], means, work.Outer(loadings)
 }
 
 func (e TwoPass) jointMoments(d *design) (names []string, means []float64, covariance *mat.Dense, err error) {

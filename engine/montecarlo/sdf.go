@@ -77,7 +77,7 @@ func (e SDF) calibrate(d *design) (*sdfEconomy, error) {
 
 // price sets δ by equations 2.6 and 2.7, or 2.10.
 func (m *sdfEconomy) price(w *work.Scratch, gross bool) error {
-	slopes, err := w.Solve(work.Gram(m.root), w.Column(m.means))
+	slopes, err := w.Solve(work.Outer(m.root), w.Column(m.means))
 	if err != nil {
 		return err
 	}

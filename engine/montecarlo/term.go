@@ -11,9 +11,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/economy/bonds"
 	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/engine/term"
-	"github.com/apm/apm/internal/bonds"
 	"github.com/apm/apm/panel"
 )
 

@@ -40,7 +40,9 @@ type TwoPass struct {
 	Model []string
 }
 
-var specificationTests = []string{"ols_gls", "cst_gls", "j_gmm2", "cst_ml", "lrt"}
+var specificationTests = []string{
+	twopass.TestOLSGLS, twopass.TestCSTGLS, twopass.TestJGMM2, twopass.TestCSTML, twopass.TestLRT,
+}
 
 // A twoPassTrial is a case of the experiment.
 type twoPassTrial struct {

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/panel"
@@ -14,6 +15,7 @@ import (
 // A design is a model's data in the periods of the sample.
 type design struct {
 	*spec
+	backend blas.Info
 	periods []panel.Period
 	// names are those of the factors in z, which for latent ones are not the spec's.
 	names []string
@@ -36,7 +38,7 @@ type design struct {
 
 func newDesign(run *prepare.Run, factors *panel.Panel, periods []panel.Period, s *spec) (*design, error) {
 	t := len(periods)
-	d := &design{spec: s, periods: periods, shift: make([]float64, t)}
+	d := &design{spec: s, backend: run.Info(), periods: periods, shift: make([]float64, t)}
 	if s.riskFree != "" && (s.gross || s.rateSign != 0) {
 		rate := make([]float64, t)
 		if err := factors.Fill(mat.NewDense(t, 1, rate), periods, []string{s.riskFree}); err == nil {

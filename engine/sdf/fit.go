@@ -139,7 +139,7 @@ func (m *model) estimate(w *work.Scratch, fit *Fit) (terms, *pooled, error) {
 func (m *Moments) describe(d *design) *Fit {
 	fit := &Fit{
 		Method: d.method, Gross: d.gross, BiasCorrected: d.correct, Pairwise: d.pairwise, Latent: d.latent, BlockLength: m.length, AssetsUsed: m.assetsUsed,
-		Overlap: m.overlaps, Weights: d.weights,
+		Overlap: m.overlaps, Weights: d.weights, Backend: d.backend,
 		Sample: panel.Sample{From: m.periods[0], To: m.periods[len(m.periods)-1], Periods: len(m.periods), Assets: m.assets, Observations: m.observations},
 	}
 	if d.rateSign != 0 {
@@ -183,7 +183,7 @@ func (m *Moments) notIdentified(err error) error {
 	if errors.Is(err, blas.ErrNotFinite) {
 		cause = "the returns are too large to square"
 	}
-	return fmt.Errorf("%w: %s (%w)", engine.ErrNotIdentified, strings.Join(append([]string{cause}, m.extremes.Warnings()...), "; "), err)
+	return prepare.NotIdentified(cause, m.extremes, err)
 }
 
 // unscale returns the free coefficients of z as those of the factors.
@@ -218,7 +218,7 @@ func (m *model) infer(fit *Fit, p *pooled, rule infer.Blocks) (influence *mat.De
 	if fit.Covariance == nil {
 		return influence, nil
 	}
-	wald, err := rule.Wald(w.Backend, delta[n-k:], w.View(covariance, n-k, n-k, k, k))
+	wald, err := rule.Wald(w.Backend, TestWald, delta[n-k:], w.View(covariance, n-k, n-k, k, k))
 	if errors.Is(err, blas.ErrSingular) {
 		fit.Warnings = append(fit.Warnings, fmt.Sprintf("there is no joint test of %s: the covariance from %d blocks is singular for %d factors",
 			strings.Join(m.factors, ","), rule.Count, k))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/apm/apm/engine"
@@ -33,22 +34,19 @@ func newJob(returns, factors *panel.Panel, models [][]string, opts Options) (j *
 	}
 	opts.Excess = opts.Excess || returns.Excess()
 	j = &job{returns: returns, factors: factors, length: cmp.Or(opts.BlockLength, DefaultBlockLength)}
-	var needed []string
 	for _, model := range models {
 		s, err := newSpec(factors, model, opts)
 		if err != nil {
 			return nil, err
 		}
-		j.specs, needed = append(j.specs, s), append(needed, s.needs()...)
+		j.specs = append(j.specs, s)
 	}
-	if len(needed) == 0 {
-		factors = returns // which asks nothing of the sample
-	}
-	if j.periods, err = panel.Align(returns, factors, needed, opts.From, opts.To); err != nil {
+	data, err := prepare.NewSample(returns, factors, request(j.specs), opts.From, opts.To)
+	if err != nil {
 		return nil, err
 	}
-	j.warnings = prepare.CheckCoverage(returns, factors, j.periods, opts.From, opts.To)
-	j.warnings = append(j.warnings, prepare.CheckMatch(returns, factors, j.periods, needed, j.specs[0].riskFree)...)
+	j.periods = data.Periods
+	j.warnings = slices.Concat(data.Warnings, data.CheckMatch(slices.Concat(data.Models...), j.specs[0].riskFree))
 	if opts.Weights == engine.SizeWeights {
 		if err := j.matchSizes(opts.Sizes); err != nil {
 			return nil, err

@@ -3,7 +3,6 @@ package sdf
 import (
 	"cmp"
 	"fmt"
-	"slices"
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
@@ -175,13 +174,19 @@ func newSpec(factors *panel.Panel, model []string, opts Options) (*spec, error) 
 	case none:
 		return s, nil
 	}
-	var err error
-	if s.riskFree, err = prepare.RiskFree(factors, opts.RiskFree, s.rateSign != 0); err != nil || !observed {
-		return s, err
+	request := prepare.Request{RiskFree: opts.RiskFree, Rate: prepare.RateToSubtract(s.rateSign == 0)}
+	if observed {
+		request.Models = [][]string{model}
 	}
-	if s.factors, err = prepare.Model(factors, model, s.riskFree); err != nil {
+	choice, err := prepare.Choose(factors, request)
+	if err != nil {
 		return nil, err
 	}
+	s.riskFree = choice.RiskFree
+	if !observed {
+		return s, nil
+	}
+	s.factors = choice.Models[0]
 	if s.components > 0 && len(s.factors) > s.components {
 		return nil, fmt.Errorf("%w: %s cannot be rotated onto %d observed ones", engine.ErrOptions, prepare.Plural(s.components, "latent factor", "latent factors"), len(s.factors))
 	}
@@ -189,12 +194,18 @@ func newSpec(factors *panel.Panel, model []string, opts Options) (*spec, error) 
 	return s, err
 }
 
-// needs returns the series that must have a value in every period.
-func (s *spec) needs() []string {
-	if s.rateSign != 0 {
-		return append(slices.Clone(s.factors), s.riskFree)
+// request asks for the series that some models, with the same options, must have in every period.
+func request(specs []*spec) prepare.Request {
+	r := prepare.Request{RiskFree: specs[0].riskFree}
+	if specs[0].rateSign != 0 {
+		r.Rate = prepare.NeedRate
 	}
-	return s.factors
+	for _, s := range specs {
+		if len(s.factors) > 0 {
+			r.Models = append(r.Models, s.factors)
+		}
+	}
+	return r
 }
 
 // checkBlockLength applies a necessary condition for Lemma 2.1. H has rank

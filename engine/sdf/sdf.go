@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/panel"
@@ -44,7 +45,7 @@ type Fit struct {
 	LagRule string
 	// Covariance is that of the coefficients, or nil if they have no standard errors.
 	Covariance *mat.SymDense
-	// Tests holds "wald", that no factor enters the SDF, if there are more blocks than factors.
+	// Tests holds [TestWald], if there are more blocks than factors.
 	Tests []engine.Test
 	// FactorOnly are the coefficients that price the factors themselves, from
 	// their moments alone (section 4). It is nil if a factor is not traded, or
@@ -74,6 +75,8 @@ type Fit struct {
 
 	// Influences has the few returns, and the one period, that carry much of the estimate, if any do.
 	Influences []engine.Influence
+	// Backend says what did the linear algebra.
+	Backend blas.Info
 	// Warnings say why the estimate may mislead.
 	Warnings []string
 

@@ -29,7 +29,7 @@ func (s *sample) fitCurve(ctx context.Context, start []float64, directions *mat.
 	}
 	c := &crossSection{noise: m.newNoise(), binding: m.binding, iterations: m.iterations, derivatives: s.newDerivatives(len(start))}
 	err = m.differentiate(ctx, c.derivatives, s.axes(len(start)), s.run.Workers)
-	c.normal = work.Gram(c.derivatives.yields)
+	c.normal = work.Outer(c.derivatives.yields)
 	s.run.Done(1)
 	return c, err
 }

@@ -10,8 +10,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"pgregory.net/rapid"
 
+	"github.com/apm/apm/engine/economy/bonds"
 	"github.com/apm/apm/engine/term"
-	"github.com/apm/apm/internal/bonds"
 	"github.com/apm/apm/internal/testkit"
 	"github.com/apm/apm/internal/testkit/plain"
 )

@@ -78,7 +78,7 @@ func (d *dynamics) fitNonlinear(ctx context.Context, kind Dynamics) (err error) 
 	}
 	if means := d.means(d.theta); len(means) > len(d.theta) {
 		periods := d.scores(d.states, d.curve, d.theta).RawMatrix().Cols
-		d.tests = []engine.Test{infer.ChiSquared("j_dynamics", float64(periods)*floats.Dot(means, means), len(means)-len(d.theta))}
+		d.tests = []engine.Test{infer.ChiSquared(TestJDynamics, float64(periods)*floats.Dot(means, means), len(means)-len(d.theta))}
 	}
 	return nil
 }

@@ -20,7 +20,7 @@ func (p *procedure) label(yields *panel.Panel) (fit *Fit, err error) {
 	c := p.third
 	fit = &Fit{
 		Model: p.Name, Factors: p.stateNames(), Parameters: slices.Clone(c.parameters), Tests: slices.Concat(p.tests, p.final.tests),
-		Lags: c.lags, Periods: p.periods, Paths: c.paths(), Sample: yields.Describe(p.periods[0], p.periods[len(p.periods)-1]),
+		Backend: p.run.Info(), Lags: c.lags, Periods: p.periods, Paths: c.paths(), Sample: yields.Describe(p.periods[0], p.periods[len(p.periods)-1]),
 		Details: Details{Iterations: p.first.iterations, Shared: p.Shared, YieldWeight: p.weight, Persistence: c.persistence, Correlation: p.correlation},
 	}
 	if fit.Sample.Periods = len(p.periods); p.Shared > 0 {

@@ -105,7 +105,7 @@ func (n *noise) covariance(effects ...effect) *mat.Dense {
 	}
 	var overTime *mat.Dense
 	if n.lags > 0 {
-		overTime = work.Sum(n.smoothed(scores, n.lags, new(0)), work.Scaled(-1, work.Gram(scores)))
+		overTime = work.Sum(n.smoothed(scores, n.lags, new(0)), work.Scaled(-1, work.Outer(scores)))
 	}
 	scores.Zero()
 	for t, variance := range n.variances {
@@ -116,9 +116,9 @@ func (n *noise) covariance(effects ...effect) *mat.Dense {
 		}
 	}
 	if overTime != nil {
-		return work.Sum(overTime, work.Gram(scores))
+		return work.Sum(overTime, work.Outer(scores))
 	}
-	return work.Gram(scores)
+	return work.Outer(scores)
 }
 
 // smoothed sums the scores' products with Bartlett weights over periods, and over places in a period unless that bandwidth is nil and so unlimited.

@@ -78,17 +78,17 @@ func (s *sample) readMaturities(yields *panel.Panel) ([]float64, error) {
 }
 
 func (s *sample) align(yields *panel.Panel) (err error) {
-	factors := yields // which asks nothing of the sample
+	var request prepare.Request
 	if len(s.Options.Observed) > 0 {
-		factors = s.Options.Factors
+		request.Models = [][]string{s.Options.Observed}
 	}
-	if s.Setting.Observed, err = prepare.Names(factors, s.Options.Observed); err != nil {
+	data, err := prepare.NewSample(yields, s.Options.Factors, request, s.From, s.To)
+	if err != nil {
 		return err
 	}
-	if s.periods, err = panel.Align(yields, factors, s.Setting.Observed, s.From, s.To); err != nil {
-		return err
-	}
-	s.warnings = slices.Concat(s.run.Warnings(), s.warnings, prepare.CheckCoverage(yields, factors, s.periods, s.From, s.To))
+	s.Setting.Observed = append([]string{}, slices.Concat(data.Models...)...)
+	s.periods = data.Periods
+	s.warnings = slices.Concat(s.run.Warnings(), s.warnings, data.Warnings)
 	if s.Step = 1 / float64(yields.Frequency().PerYear()); yields.Frequency().PerYear() > 12 {
 		counts := yields.Counts()
 		s.periods = slices.DeleteFunc(s.periods, func(day panel.Period) bool { at, _ := yields.Position(day); return counts[at] == 0 }) // holidays
@@ -102,12 +102,15 @@ func (s *sample) align(yields *panel.Panel) (err error) {
 	if len(s.periods) == 0 {
 		return fmt.Errorf("%w: no day of the sample has a yield", engine.ErrTooFewObservations)
 	}
-	if n := len(s.Setting.Observed); n > 0 {
-		s.observed = mat.NewDense(len(s.periods), n, nil)
-		if err = factors.Fill(s.observed, s.periods, s.Setting.Observed); err == nil {
-			_, err = prepare.CheckCollinear(s.run, s.observed, s.Setting.Observed, s.periods)
-		}
+	if len(s.Setting.Observed) == 0 {
+		return nil
 	}
+	data.Periods = s.periods
+	s.observed, err = data.Values(s.Setting.Observed)
+	if err != nil {
+		return err
+	}
+	_, err = prepare.CheckCollinear(s.run, s.observed, s.Setting.Observed, s.periods)
 	return err
 }
 

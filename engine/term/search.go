@@ -75,7 +75,7 @@ type local struct {
 }
 
 func newLocal(w *work.Scratch, f *filtered, psi, directions *mat.Dense) *local {
-	l := &local{w: w, directions: directions, normal: work.Gram(psi), gradient: work.Apply(psi, f.errors)}
+	l := &local{w: w, directions: directions, normal: work.Outer(psi), gradient: work.Apply(psi, f.errors)}
 	if len(f.Limits) > 0 {
 		weights := mat.NewDense(len(f.Limits), len(f.Parameters), nil)
 		for j, limit := range f.Limits {

@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/economy/bonds"
 	"github.com/apm/apm/engine/term"
-	"github.com/apm/apm/internal/bonds"
 	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/internal/testkit"
 	"github.com/apm/apm/internal/testkit/plain"

@@ -98,7 +98,7 @@ func (p *procedure) chooseDirections(c *crossSection, shared estimate) error {
 	// Each row moves θ₁₂ by a standard error of step 2, and θ₁₁ to make up for it.
 	moves := mat.DenseCopyOf(w.Mul(c.sharedColumns(toStart), root).T())
 	perUnit := floats.DivTo(make([]float64, len(p.Scales)), slices.Repeat([]float64{1}, len(p.Scales)), p.Scales)
-	values, vectors, err := w.Eigen(work.Gram(w.Mul(w.ScaleColumns(moves, perUnit), c.derivatives.yields)))
+	values, vectors, err := w.Eigen(work.Outer(w.Mul(w.ScaleColumns(moves, perUnit), c.derivatives.yields)))
 	hidden := slices.IndexFunc(values, func(x float64) bool { return x > leastInformation*c.variance() })
 	if err != nil || hidden < 0 {
 		return err
@@ -147,7 +147,7 @@ func (p *procedure) combine() (shared []float64, weights *mat.Dense) {
 	}
 	both := w.Sandwich(p.visible, work.Sum(p.shared.covariance, w.View(p.first.estimate.covariance, p.own(), p.own(), n, n)))
 	gap := floats.SubTo(make([]float64, n), p.first.parameters[p.own():], shared)
-	test, err := infer.Wald(w.Backend, "shared", work.Apply(p.visible, gap), both)
+	test, err := infer.Wald(w.Backend, TestShared, work.Apply(p.visible, gap), both)
 	solved, _ := w.Solve(both, p.visible)
 	if err != nil {
 		return shared, weights

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/panel"
 )
@@ -27,7 +28,7 @@ type Fit struct {
 	// Parameters are those of [Model.Curve], and VAR the factors' dynamics or their linear approximation.
 	Parameters []float64
 	VAR        *VAR
-	// Tests are "shared", that steps 1 and 2 estimate the same θ₁₂, and "j_dynamics", that the moment conditions of GMM or SMM hold.
+	// Tests are [TestShared] and [TestJDynamics], where the model has them.
 	Tests []engine.Test
 
 	Periods []panel.Period
@@ -45,6 +46,8 @@ type Fit struct {
 
 	Sample  panel.Sample
 	Details Details
+	// Backend says what did the linear algebra.
+	Backend blas.Info
 	// Warnings say why the estimate may mislead.
 	Warnings []string
 }

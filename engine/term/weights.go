@@ -63,7 +63,7 @@ func (f *filtered) spreads(w *work.Scratch) ([]float64, error) {
 		first, count := bounds[t], bounds[t+1]-bounds[t]
 		z := w.View(terms, 0, first, 3, count)
 		used := w.ScaleColumns(z, usable[first:])
-		coefficients, err := w.Solve(work.Gram(used), w.Column(work.Apply(used, logs[first:][:count])))
+		coefficients, err := w.Solve(work.Outer(used), w.Column(work.Apply(used, logs[first:][:count])))
 		if err != nil || count < f.k+3 {
 			return nil, fmt.Errorf("%w: %v has too few maturities to model the errors' variance, which takes %d; use pooled or equal weights", engine.ErrTooFewObservations, f.periods[t], f.k+3)
 		}

@@ -16,10 +16,11 @@ import (
 // their variances is a product of residuals that have been weighted first.
 type balanced struct {
 	*model
-	x         *mat.Dense // X', a column for each asset
-	means     []float64  // R̄
-	residuals *mat.Dense // a row for each asset
-	variances []float64  // the diagonal of Σ
+	room      *work.Scratch // for the residuals
+	x         *mat.Dense    // X', a column for each asset
+	means     []float64     // R̄
+	residuals *mat.Dense    // a row for each asset
+	variances []float64     // the diagonal of Σ
 	precision *precision
 }
 
@@ -30,7 +31,7 @@ func (b *balanced) firstPass(ctx context.Context) error {
 	}
 	n, periods := len(b.Assets), len(b.Periods)
 	b.x, b.means, b.variances = mat.NewDense(len(b.names), n, nil), make([]float64, n), make([]float64, n)
-	b.residuals = mat.NewDense(n, periods, b.w.Borrow(n*periods))
+	b.residuals = mat.NewDense(n, periods, b.room.Take(n*periods))
 	return b.EachAsset(ctx, b.run, func(w *work.Scratch, _, i int) {
 		e, theta, x := b.residuals.RawRowView(i), w.Take(1+b.k), w.Take(len(b.names))
 		b.Fill(e, i, 0)

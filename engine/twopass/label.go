@@ -119,7 +119,7 @@ func (m *model) label(ctx context.Context, e *estimate, method Method, d *diagno
 	fit := &Fit{
 		Model: slices.Clone(m.factors), Method: method, UnivariateBetas: m.UnivariateBetas, BiasCorrected: e.corrected, Truncated: e.truncated,
 		RiskFree: m.RiskFree, GMMLags: m.gmmLags(), Untested: d.untested, OLSR2: d.olsR2, GLSR2: d.glsR2, HJDistance: d.hj,
-		Sample: m.Described, Use: e.use, Assets: m.labelAssets(e),
+		Backend: m.run.Info(), Sample: m.Described, Use: e.use, Assets: m.labelAssets(e),
 	}
 	m.labelCorrection(fit, e)
 	fit.Lags, fit.LagRule = infer.ChooseLags(m.Lags, len(m.Periods))

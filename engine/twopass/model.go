@@ -39,11 +39,8 @@ type model struct {
 	estimates [GMM2 + 1]*estimate
 }
 
-func (s *sample) newModel(factors *panel.Panel, names []string) (*model, error) {
-	m := &model{sample: s, w: work.New(s.run.Backend), factors: names, k: len(names)}
-	if len(s.Assets)*len(s.Periods) < 1<<16 {
-		m.w = work.Lease(s.run.Backend)
-	}
+func (s *sample) newModel(w *work.Scratch, factors *panel.Panel, names []string) (*model, error) {
+	m := &model{sample: s, w: w, factors: names, k: len(names)}
 	if !s.NoZeroBeta {
 		m.names, m.first = []string{"const"}, 1
 	}
@@ -140,14 +137,16 @@ func (m *model) whyNoCovariance() string {
 // notIdentified explains a cross-section that does not determine the coefficients.
 func (m *model) notIdentified(corrected bool, err error) error {
 	cause := "the regressors " + strings.Join(m.names, ", ") + " do not vary enough across the assets to tell their coefficients apart"
+	extremes := prepare.FindExtremes(m.Returns, m.Periods)
 	switch {
 	case errors.Is(err, blas.ErrNotFinite):
 		cause = "a return or a characteristic is infinite, or too large to square"
 	case corrected:
-		cause += " once the betas' noise is taken out, which happens with a useless factor or with outliers; try fewer factors, cleaner returns, WLS, or no bias correction"
+		cause += " once the betas' noise is taken out, which happens with a useless factor or with outliers; " +
+			"try fewer factors, cleaner returns, WLS, or no bias correction"
+		return prepare.NoisyBetas(prepare.NotIdentified(cause, extremes, err))
 	}
-	extremes := prepare.FindExtremes(m.Returns, m.Periods)
-	return fmt.Errorf("%w: %s (%w)", engine.ErrNotIdentified, strings.Join(append([]string{cause}, extremes.Warnings()...), "; "), err)
+	return prepare.NotIdentified(cause, extremes, err)
 }
 
 // exactFit is the share of an asset's second moment below which its residual variance is rounding error.

@@ -27,7 +27,7 @@ func (b *balanced) rankTest(d *diagnosis) error {
 	}
 	values, vectors, err := b.w.Eigen(spread)
 	if err == nil {
-		b.judgeRank(d, b.hotelling("rank", max(values[0], 0), len(b.Assets)-len(b.names)+1), mat.Col(nil, 0, vectors))
+		b.judgeRank(d, b.hotelling(TestRank, max(values[0], 0), len(b.Assets)-len(b.names)+1), mat.Col(nil, 0, vectors))
 	}
 	return err
 }
@@ -79,7 +79,7 @@ func (m *model) robustRankTest(ctx context.Context, d *diagnosis) error {
 		_, v, err = w.SmallestEigen(spread, noise)
 	}
 	if err != nil {
-		d.add(engine.Test{Name: "rank"}, err)
+		d.add(engine.Test{Name: TestRank}, err)
 		return ctx.Err()
 	}
 	effects, err := m.betaEffects(ctx, own, chosen, scales, v)
@@ -128,7 +128,7 @@ func matchChiSquared(w *work.Scratch, sum float64, effects *mat.Dense) engine.Te
 		df = 1
 	}
 	df = min(df, float64(effects.RawMatrix().Rows))
-	return infer.ChiSquared("rank", sum*df/mean, int(df))
+	return infer.ChiSquared(TestRank, sum*df/mean, int(df))
 }
 
 // longestLives returns up to rankAssets assets. Among equals it takes them from all over the panel, which may be sorted.

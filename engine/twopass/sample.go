@@ -30,23 +30,26 @@ func newSample(returns, factors *panel.Panel, models [][]string, opts Options) (
 		return nil, fmt.Errorf("%w: returns and factors are both needed", panel.ErrInvalid)
 	}
 	opts.Excess = opts.Excess || returns.Excess()
-	s := &sample{Options: opts, Market: prepare.Market{Returns: returns}}
-	var err error
-	if s.run, err = prepare.NewRun(opts.Engine, 0); err != nil {
-		return nil, err
-	}
-	needed, err := s.resolveNames(factors, models)
+	run, err := prepare.NewRun(opts.Engine, 0)
 	if err != nil {
 		return nil, err
 	}
-	if s.Periods, err = panel.Align(returns, factors, needed, s.From, s.To); err != nil {
-		return nil, err
-	}
-	warnings, err := s.Load(factors, s.RiskFree)
+	request := prepare.Request{Models: models, RiskFree: opts.RiskFree, Rate: prepare.RateToSubtract(opts.Excess)}
+	data, err := prepare.NewSample(returns, factors, request, opts.From, opts.To)
 	if err != nil {
 		return nil, err
 	}
-	s.warnings = slices.Concat(s.run.Warnings(), prepare.CheckCoverage(returns, factors, s.Periods, s.From, s.To), warnings)
+	opts.RiskFree = data.UsedRate
+	opts.NonTraded, err = prepare.Names(factors, opts.NonTraded)
+	if err != nil {
+		return nil, err
+	}
+	market, warnings, err := data.Market()
+	if err != nil {
+		return nil, err
+	}
+	s := &sample{Options: opts, Market: market, run: run, models: data.Models}
+	s.warnings = slices.Concat(run.Warnings(), data.Warnings, warnings)
 	if s.Lags != nil && *s.Lags >= len(s.Periods) {
 		return nil, fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, *s.Lags, len(s.Periods))
 	}
@@ -55,7 +58,7 @@ func newSample(returns, factors *panel.Panel, models [][]string, opts Options) (
 	}
 	if !s.SkipTests {
 		s.suspects = s.FindSuspects()
-		s.warnings = append(s.warnings, prepare.CheckMatch(returns, factors, s.Periods, needed, s.RiskFree)...)
+		s.warnings = append(s.warnings, data.CheckMatch(slices.Concat(s.models...), s.RiskFree)...)
 	}
 	return s, s.matchSizes()
 }
@@ -70,27 +73,6 @@ func (s *sample) matchSizes() (err error) {
 	s.use.NoSize = s.CountUnsized(s.sizes)
 	s.warnings = append(s.warnings, prepare.UnsizedWarnings(s.use.NoSize)...)
 	return nil
-}
-
-// resolveNames spells the models as the factors do, and returns every series that the sample needs.
-func (s *sample) resolveNames(factors *panel.Panel, models [][]string) (needed []string, err error) {
-	if s.RiskFree, err = prepare.RiskFree(factors, s.RiskFree, !s.Excess); err != nil {
-		return nil, err
-	}
-	if s.NonTraded, err = prepare.Names(factors, s.NonTraded); err != nil {
-		return nil, err
-	}
-	for _, model := range models {
-		if model, err = prepare.Model(factors, model, s.RiskFree); err != nil {
-			return nil, err
-		}
-		s.models, needed = append(s.models, model), append(needed, model...)
-	}
-	if s.Excess {
-		s.RiskFree = ""
-		return needed, nil
-	}
-	return append(needed, s.RiskFree), nil
 }
 
 func (s *sample) selectAssets() error {

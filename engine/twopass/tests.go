@@ -66,7 +66,7 @@ func (b *balanced) test(ctx context.Context, d *diagnosis) error {
 	if !slices.ContainsFunc(b.factors, func(name string) bool { return slices.Contains(b.NonTraded, name) }) {
 		constrained := make([]float64, q)
 		copy(b.premia(constrained), b.whiteMeans)
-		d.add(b.hotelling("grs", b.criterion(constrained), n), nil)
+		d.add(b.hotelling(TestGRS, b.criterion(constrained), n), nil)
 	}
 	return b.rankTest(d)
 }
@@ -94,25 +94,25 @@ func (b *balanced) hotelling(name string, q float64, df int) engine.Test {
 
 func (b *balanced) testPricingErrors(ctx context.Context, d *diagnosis, gls []float64) {
 	df := len(b.Assets) - len(b.names)
-	d.add(b.hotelling("cst_gls", b.criterion(gls), df), nil) // equation 11
+	d.add(b.hotelling(TestCSTGLS, b.criterion(gls), df), nil) // equation 11
 	if ml, err := b.maximise(); err != nil {
-		d.add(engine.Test{Name: "cst_ml"}, err)
+		d.add(engine.Test{Name: TestCSTML}, err)
 	} else {
-		d.add(b.hotelling("cst_ml", b.criterion(ml), df), nil)
+		d.add(b.hotelling(TestCSTML, b.criterion(ml), df), nil)
 		bartlett := float64(len(b.Periods)-b.k-2) - float64(df)/2 // equations 30 and A15
-		d.add(infer.ChiSquared("lrt", bartlett*math.Log1p(b.criterion(ml)), df), nil)
+		d.add(infer.ChiSquared(TestLRT, bartlett*math.Log1p(b.criterion(ml)), df), nil)
 		statistic, err := b.gmm1Statistic(ml)
-		d.add(infer.ChiSquared("j_gmm1", statistic, df), err)
+		d.add(infer.ChiSquared(TestJGMM1, statistic, df), err)
 	}
 	gmm2, err := b.model.estimate(ctx, GMM2)
-	d.add(infer.ChiSquared("j_gmm2", cmp.Or(gmm2, new(estimate)).statistic, df), err)
+	d.add(infer.ChiSquared(TestJGMM2, cmp.Or(gmm2, new(estimate)).statistic, df), err)
 }
 
 // olsAgainstGLS is Proposition 2. The difference of the two estimators' series is Π(η + e).
 func (b *balanced) olsAgainstGLS() (engine.Test, error) {
 	ols, err := b.twoPass(OLS)
 	if err != nil {
-		return engine.Test{Name: "ols_gls"}, err
+		return engine.Test{Name: TestOLSGLS}, err
 	}
 	gls, n := b.estimates[GLS], float64(len(b.Periods))
 	difference := floats.SubTo(make([]float64, len(gls.gamma)), ols.gamma, gls.gamma)
@@ -122,7 +122,7 @@ func (b *balanced) olsAgainstGLS() (engine.Test, error) {
 		floats.AddConst(-x, noise.RawRowView(j))
 	}
 	c := floats.Dot(b.premia(gls.gamma), b.premia(gls.gamma))
-	return infer.Wald(b.w.Backend, "ols_gls", difference, work.Scaled((1+c)/n/n, b.w.Mul(&noise, noise.T())))
+	return infer.Wald(b.w.Backend, TestOLSGLS, difference, work.Scaled((1+c)/n/n, b.w.Mul(&noise, noise.T())))
 }
 
 // meansTest compares Γ with (0, f̄), the last column of Table 12. The factors' own
@@ -140,5 +140,5 @@ func (m *model) meansTest(e *estimate, whiteMeans []float64) (engine.Test, error
 		return engine.Test{}, nil
 	}
 	pick := work.Pick(units, rows, work.Count(len(gap)))
-	return infer.Wald(m.w.Backend, "factor_means", work.Apply(pick, gap), m.w.Sandwich(pick, e.shanken))
+	return infer.Wald(m.w.Backend, TestFactorMeans, work.Apply(pick, gap), m.w.Sandwich(pick, e.shanken))
 }

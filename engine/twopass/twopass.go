@@ -10,7 +10,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/panel"
 )
 
@@ -47,15 +49,7 @@ type Fit struct {
 	// FactorMeans are the factors' means in the periods that were used.
 	FactorMeans []float64
 
-	// Tests are, where the panel allows them:
-	//
-	//	factor_means        γ₀ is zero and the premia are the factors' means; the only one that depends on the method
-	//	cst_gls, cst_ml     there are no pricing errors: Shanken's cross-sectional F test, at GLS and at ML
-	//	lrt                 the same, by the likelihood ratio with Bartlett's correction
-	//	j_gmm1, j_gmm2      the same, robust to heteroskedasticity
-	//	ols_gls             OLS and GLS estimate the same premia
-	//	grs                 every alpha is zero
-	//	rank                some factor, or mix of factors, is useless: a small p is good
+	// Tests are those from [TestFactorMeans] to [TestRank] that the panel allows.
 	Tests []engine.Test
 	// Untested says why some are missing, if any is.
 	Untested string
@@ -76,6 +70,8 @@ type Fit struct {
 	Use    Use
 	// Influences has the few returns, and the one period, that carry much of the estimate, if any do.
 	Influences []engine.Influence
+	// Backend says what did the linear algebra.
+	Backend blas.Info
 	// Warnings say why the estimate may mislead.
 	Warnings []string
 }
@@ -154,8 +150,21 @@ type diagnosis struct {
 	warnings         []string
 }
 
+// smallFit is the number of returns below which all the memory of a fit is kept for the next, as a simulation needs.
+// A larger fit leaves only the room for its residuals.
+const smallFit = 1 << 16
+
+var smallFits, residualRooms work.Pool
+
 func (s *sample) fitModel(ctx context.Context, factors *panel.Panel, names []string, methods []Method) ([]*Fit, error) {
-	m, err := s.newModel(factors, names)
+	w := work.New(s.run.Backend)
+	if len(s.Assets)*len(s.Periods) < smallFit {
+		w = smallFits.Get(s.run.Backend)
+		defer smallFits.Put(w)
+	}
+	room := residualRooms.Get(s.run.Backend)
+	defer residualRooms.Put(room)
+	m, err := s.newModel(w, factors, names)
 	if err != nil {
 		return nil, err
 	}
@@ -164,8 +173,7 @@ func (s *sample) fitModel(ctx context.Context, factors *panel.Panel, names []str
 			return nil, refuse(method, why)
 		}
 	}
-	defer m.w.Return()
-	m.paper, m.stocks = &balanced{model: m}, &stocks{model: m}
+	m.paper, m.stocks = &balanced{model: m, room: room}, &stocks{model: m}
 	estimates := make([]*estimate, len(methods))
 	for i, method := range methods {
 		if estimates[i], err = m.estimate(ctx, method); err != nil {

@@ -69,18 +69,18 @@ func (b Blocks) Coefficients(names []string, estimates []float64, covariance *ma
 
 // Wald tests that all K estimates are zero: for B plain blocks, (B-K)/(BK) times their quadratic form is F(K, B-K).
 // It returns [blas.ErrSingular] if there are too few blocks, or the covariance is singular.
-func (b Blocks) Wald(backend blas.Backend, estimates []float64, covariance mat.Matrix) (engine.Test, error) {
+func (b Blocks) Wald(backend blas.Backend, name string, estimates []float64, covariance mat.Matrix) (engine.Test, error) {
 	k := len(estimates)
 	if b.freedom < k {
 		return engine.Test{}, blas.ErrSingular
 	}
-	asymptotic, err := Wald(backend, "wald", estimates, mat.DenseCopyOf(covariance))
+	asymptotic, err := Wald(backend, name, estimates, mat.DenseCopyOf(covariance))
 	if err != nil {
 		return engine.Test{}, err
 	}
 	residual := b.freedom + 1 - k
 	f := asymptotic.Statistic * b.shrink * b.shrink * float64(residual) / float64(b.freedom*k)
-	return F("wald", f, k, residual), nil
+	return F(name, f, k, residual), nil
 }
 
 // F returns the test of a statistic with that distribution.

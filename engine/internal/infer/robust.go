@@ -2,7 +2,6 @@ package infer
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -40,5 +39,5 @@ func ClearOfNoise(w *work.Scratch, corrected, noise *mat.Dense, counts []float64
 	least := w.ScaleColumns(noise, margins)
 	least.Add(least, corrected)
 	order := int(math.Sqrt(float64(2 * least.RawMatrix().Rows)))
-	return slices.Clone(w.SolveBatch(w.ZeroMatrix(order, len(counts)), least))
+	return w.SolveBatch(w.ZeroMatrix(order, len(counts)), least)
 }

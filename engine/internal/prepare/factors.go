@@ -15,9 +15,9 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// RiskFree returns the name of the risk-free series: the one asked for, or else
+// findRiskFree returns the name of the risk-free series: the one asked for, or else
 // RF or R_F. If there is none it returns "", or an error if one is needed.
-func RiskFree(factors *panel.Panel, name string, needed bool) (string, error) {
+func findRiskFree(factors *panel.Panel, name string, needed bool) (string, error) {
 	if name != "" {
 		s, err := factors.Lookup(name)
 		return s.Name, err
@@ -49,8 +49,8 @@ func Names(factors *panel.Panel, names []string) ([]string, error) {
 	return spelled, nil
 }
 
-// Model is Names for a model. An empty one stands for all the factors but the risk-free rate.
-func Model(factors *panel.Panel, names []string, riskFree string) ([]string, error) {
+// spellModel is Names for a model. An empty one stands for all the factors but the risk-free rate.
+func spellModel(factors *panel.Panel, names []string, riskFree string) ([]string, error) {
 	if len(names) == 0 {
 		names = slices.DeleteFunc(factors.Names(), func(name string) bool { return name == riskFree })
 	}

@@ -5,14 +5,13 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/panel"
 )
 
 // A Market is the excess returns of a sample, for estimators that go asset by asset.
-// Set Returns and Periods, and then call Load and Select.
+// It has no assets until Select is called.
 type Market struct {
 	Returns   *panel.Panel
 	Periods   []panel.Period
@@ -35,20 +34,30 @@ type Asset struct {
 // A Spell is the periods from Start up to End.
 type Spell struct{ Start, End int }
 
-// Load takes the risk-free rate, if one is named, and returns warnings about it and the returns.
-func (m *Market) Load(factors *panel.Panel, riskFree string) (warnings []string, err error) {
-	n := len(m.Periods)
-	m.rate, m.ones = make([]float64, n), slices.Repeat([]float64{1}, n)
-	if riskFree != "" {
-		if err := factors.Fill(mat.NewDense(n, 1, m.rate), m.Periods, []string{riskFree}); err != nil {
-			return nil, err
-		}
-		warnings = CheckRiskFree(riskFree, m.rate, m.Periods[0].Frequency())
+// Market returns the sample's returns less its rate, with warnings about both.
+func (s *Sample) Market() (m Market, warnings []string, err error) {
+	rate, err := s.Rate()
+	if err != nil {
+		return Market{}, nil, err
 	}
-	m.offset, _ = m.Returns.Position(m.Periods[0])
-	m.Described = m.Returns.Describe(m.Periods[0], m.Periods[n-1])
-	extremes := FindExtremes(m.Returns, m.Periods)
-	return append(warnings, extremes.Warnings()...), nil
+	if s.UsedRate != "" {
+		warnings = CheckRiskFree(s.UsedRate, rate, s.Periods[0].Frequency())
+	}
+	extremes := FindExtremes(s.Returns, s.Periods)
+	return NewMarket(s.Returns, s.Periods, rate), append(warnings, extremes.Warnings()...), nil
+}
+
+// NewMarket returns that of some periods, with a rate to subtract in each.
+func NewMarket(returns *panel.Panel, periods []panel.Period, rate []float64) Market {
+	offset, _ := returns.Position(periods[0])
+	return Market{
+		Returns:   returns,
+		Periods:   periods,
+		Described: returns.Describe(periods[0], periods[len(periods)-1]),
+		offset:    offset,
+		rate:      rate,
+		ones:      slices.Repeat([]float64{1}, len(periods)),
+	}
 }
 
 // Select keeps the assets with at least so many returns, which must be positive.

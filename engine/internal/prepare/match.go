@@ -15,21 +15,25 @@ import (
 
 // CheckMatch warns of returns that are a period out of step with the named series, and of assets that are those series.
 // The risk-free rate may have no name.
-func CheckMatch(returns, factors *panel.Panel, periods []panel.Period, names []string, riskFree string) []string {
-	names = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(names))), func(name string) bool { return name == riskFree })
+func (s *Sample) CheckMatch(names []string, riskFree string) []string {
 	const least = 12
-	if len(names) == 0 || len(periods) < least {
+	names = slices.Compact(slices.Sorted(slices.Values(names)))
+	names = slices.DeleteFunc(names, func(name string) bool { return name == riskFree })
+	if len(names) == 0 || len(s.Periods) < least {
 		return nil
 	}
-	byPeriod, rate := mat.NewDense(len(periods), len(names), nil), make([]float64, len(periods))
-	if factors.Fill(byPeriod, periods, names) != nil { // which the estimator reports
+	byPeriod, err := s.Values(names)
+	if err != nil { // which the estimator reports
 		return nil
 	}
-	if riskFree != "" && factors.Fill(mat.NewDense(len(rate), 1, rate), periods, []string{riskFree}) != nil {
-		clear(rate)
+	rate := make([]float64, len(s.Periods))
+	if riskFree != "" {
+		if column, err := s.Values([]string{riskFree}); err == nil {
+			rate = column.RawMatrix().Data
+		}
 	}
-	offset, _ := returns.Position(periods[0])
-	m := match{returns, offset, names, mat.DenseCopyOf(byPeriod.T()), rate}
+	offset, _ := s.Returns.Position(s.Periods[0])
+	m := match{s.Returns, offset, names, mat.DenseCopyOf(byPeriod.T()), rate}
 	return append(m.checkTiming(), m.findCopies()...)
 }
 

@@ -74,8 +74,8 @@ func Plural(n int, one, many string) string {
 	return fmt.Sprintf("%d %s", n, many)
 }
 
-// CheckCoverage says where a sample differs from the one that its bounds suggest.
-func CheckCoverage(returns, factors *panel.Panel, periods []panel.Period, from, to panel.Period) []string {
+// checkCoverage says where a sample differs from the one that its bounds suggest.
+func checkCoverage(returns, factors *panel.Panel, periods []panel.Period, from, to panel.Period) []string {
 	var warnings []string
 	first, last := returns.Span()
 	start, end, f := periods[0], periods[len(periods)-1], returns.Frequency()

@@ -123,8 +123,8 @@ func (w *Scratch) SmallestEigen(a, b *mat.Dense) (value float64, v []float64, er
 	return values[0], mat.Col(nil, 0, w.Mul(whiten.T(), vectors)), err
 }
 
-// Gram returns m m', for a few long rows.
-func Gram(m *mat.Dense) *mat.Dense {
+// Outer returns m m', the sum of the columns' outer products, for a few long rows.
+func Outer(m *mat.Dense) *mat.Dense {
 	n, _ := m.Dims()
 	gram := mat.NewDense(n, n, nil)
 	for i := range n {

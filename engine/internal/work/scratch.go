@@ -1,4 +1,3 @@
-// Package work gives the estimators scratch memory, and linear algebra that reads as a run of steps.
 package work
 
 import (
@@ -11,8 +10,8 @@ import (
 	"github.com/apm/apm/internal/bigmem"
 )
 
-// A Scratch is one worker's memory and its linear algebra. What it hands out
-// lasts until Reset, so that nothing is allocated for each asset. Like a
+// A Scratch is one worker's memory and its linear algebra. All that it hands out lasts until it is
+// taken back, by Release or Reset, so that a loop over assets allocates nothing. Like a
 // bufio.Writer it keeps the first error, which lets a formula be written as a run of steps.
 //
 // Series are rows and periods are columns throughout, which puts one period in each SIMD lane.
@@ -20,31 +19,55 @@ type Scratch struct {
 	Backend blas.Backend
 	Err     error
 
-	reused, leased bool
-	floats         []float64
-	bools          []bool
-	headers        []*mat.Dense
-	used, matrices int
-	borrowed       []*[]float64
+	// reused is set once anything has been taken back. Until then there is no gain in keeping memory.
+	reused  bool
+	floats  []float64
+	bools   []bool
+	headers []*mat.Dense
+	taken   Mark
 }
 
-// New returns one whose results last: it allocates each, unless it is reset.
+// New returns an empty one.
 func New(backend blas.Backend) *Scratch { return &Scratch{Backend: backend} }
+
+// A Mark is how much has been handed out.
+type Mark struct{ floats, bools, headers int }
+
+// Mark returns the present one.
+func (w *Scratch) Mark() Mark { return w.taken }
+
+// Release takes back what was handed out since a mark.
+func (w *Scratch) Release(m Mark) {
+	w.taken = m
+	w.reused = true
+}
 
 // Reset takes back all that was handed out.
 func (w *Scratch) Reset() { w.Release(Mark{}) }
 
 // Reserve makes room for n values at once. Growing to that size would touch twice the memory.
-func (w *Scratch) Reserve(n int) { w.floats, w.used = bigmem.Floats(Padded(n)), 0 }
+func (w *Scratch) Reserve(n int) {
+	w.floats = bigmem.Floats(Padded(n))
+	w.taken.floats = 0
+}
 
-// A Mark is how much has been handed out.
-type Mark struct{ used, matrices int }
+// A Pool keeps memory from one fit to the next, which a simulation would otherwise spend half its time on.
+type Pool struct{ idle sync.Pool }
 
-// Mark returns the present one.
-func (w *Scratch) Mark() Mark { return Mark{w.used, w.matrices} }
+// Get returns a Scratch that has been reset.
+func (p *Pool) Get(backend blas.Backend) *Scratch {
+	w, _ := p.idle.Get().(*Scratch)
+	if w == nil {
+		w = new(Scratch)
+	}
+	w.Backend = backend
+	w.Err = nil
+	w.Reset()
+	return w
+}
 
-// Release takes back what was handed out since a mark.
-func (w *Scratch) Release(m Mark) { w.used, w.matrices, w.reused = m.used, m.matrices, true }
+// Put gives one back, with all that it has handed out.
+func (p *Pool) Put(w *Scratch) { p.idle.Put(w) }
 
 // Check keeps the first error.
 func (w *Scratch) Check(err error) {
@@ -59,79 +82,44 @@ func Padded(n int) int { return (n + 7) &^ 7 }
 // Take returns n values of any content.
 func (w *Scratch) Take(n int) []float64 {
 	if !w.reused {
-		return make([]float64, n)
+		return poison(make([]float64, n))
 	}
-	if w.used+n > len(w.floats) {
-		w.floats, w.used = bigmem.Floats(Padded(max(2*len(w.floats), 2*n, 256))), 0
+	if w.taken.floats+n > len(w.floats) {
+		w.Reserve(max(2*len(w.floats), 2*n, 256))
 	}
-	taken := w.floats[w.used:][:n:n]
-	if w.used += Padded(n); w.leased { // to behave as a new one does
-		clear(taken)
-	}
-	return taken
-}
-
-// loans keep large arrays between fits, which saves a simulation from faulting in fresh memory for each.
-var loans sync.Pool
-
-// Borrow returns n values of any content, which last until Return.
-func (w *Scratch) Borrow(n int) []float64 {
-	loan, _ := loans.Get().(*[]float64)
-	if loan == nil || len(*loan) < n {
-		loan = new(bigmem.Floats(n))
-	}
-	w.borrowed = append(w.borrowed, loan)
-	return (*loan)[:n:n]
-}
-
-// leases keep the whole memory of small fits, on which a simulation would otherwise spend half its time.
-var leases sync.Pool
-
-// Lease returns one that allocates nothing once it is warm. All that it hands out lasts only until Return.
-func Lease(backend blas.Backend) *Scratch {
-	w, _ := leases.Get().(*Scratch)
-	if w == nil {
-		w = &Scratch{leased: true}
-	}
-	w.Backend, w.Err = backend, nil
-	w.Reset()
-	return w
-}
-
-// Return gives back what was borrowed or leased.
-func (w *Scratch) Return() {
-	for _, loan := range w.borrowed {
-		loans.Put(loan)
-	}
-	if w.borrowed = nil; w.leased {
-		leases.Put(w)
-	}
+	values := w.floats[w.taken.floats:][:n:n]
+	w.taken.floats += Padded(n)
+	return poison(values)
 }
 
 // Zeros returns n zeros.
 func (w *Scratch) Zeros(n int) []float64 {
-	taken := w.Take(n)
-	if w.reused && !w.leased {
-		clear(taken)
+	if !w.reused {
+		return make([]float64, n)
 	}
-	return taken
+	values := w.Take(n)
+	clear(values)
+	return values
 }
 
-// Flags returns n flags that last until the next call.
+// Flags returns n flags of any content.
 func (w *Scratch) Flags(n int) []bool {
-	if len(w.bools) < n {
-		w.bools = make([]bool, 2*n)
+	if w.taken.bools+n > len(w.bools) {
+		w.bools = make([]bool, max(2*len(w.bools), 2*n))
+		w.taken.bools = 0
 	}
-	return w.bools[:n]
+	flags := w.bools[w.taken.bools:][:n:n]
+	w.taken.bools += n
+	return flags
 }
 
 // Wrap views data as a matrix.
 func (w *Scratch) Wrap(data []float64, rows, cols, stride int) *mat.Dense {
-	if w.matrices == len(w.headers) {
+	if w.taken.headers == len(w.headers) {
 		w.headers = append(w.headers, new(mat.Dense))
 	}
-	m := w.headers[w.matrices]
-	w.matrices++
+	m := w.headers[w.taken.headers]
+	w.taken.headers++
 	m.SetRawMatrix(blas64.General{Rows: rows, Cols: cols, Stride: stride, Data: data[:(rows-1)*stride+cols]})
 	return m
 }
@@ -199,10 +187,10 @@ func (w *Scratch) Inverse(a *mat.Dense) (*mat.Dense, error) {
 	return w.Solve(a, identity)
 }
 
-// SolveBatch overwrites x, and returns flags that last until the next call.
-func (w *Scratch) SolveBatch(x, a *mat.Dense) []bool {
+// SolveBatch overwrites the right-hand sides in dst with the solutions, and returns which systems have one.
+func (w *Scratch) SolveBatch(dst, a *mat.Dense) []bool {
 	ok := w.Flags(a.RawMatrix().Cols)
-	w.Check(w.Backend.SolveBatch(x, a, ok))
+	w.Check(w.Backend.SolveBatch(dst, a, ok))
 	return ok
 }
 
@@ -243,11 +231,11 @@ func (w *Scratch) Squares(m *mat.Dense) *mat.Dense {
 	return batch
 }
 
-// AddSquares adds the squares of m to a batch, from its column first on.
-func (w *Scratch) AddSquares(batch *mat.Dense, first int, m *mat.Dense) {
+// AddSquares adds the squares of m to the batch dst, from its column first on.
+func (w *Scratch) AddSquares(dst *mat.Dense, first int, m *mat.Dense) {
 	for i := range m.RawMatrix().Rows {
 		for j := range i + 1 {
-			w.AddProducts(batch.RawRowView(blas.Packed(i, j))[first:], m.RawRowView(i), m.RawRowView(j))
+			w.AddProducts(dst.RawRowView(blas.Packed(i, j))[first:], m.RawRowView(i), m.RawRowView(j))
 		}
 	}
 }

@@ -1,0 +1,5 @@
+//go:build !poison
+
+package work
+
+func poison(values []float64) []float64 { return values }

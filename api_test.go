@@ -19,11 +19,13 @@ var update = flag.Bool("update", false, "add new names to testdata/api.txt")
 // exported returns a line for each name, field and method of the public packages.
 func exported(t *testing.T) (lines []string) {
 	files := map[string]string{}
-	for line := range strings.Lines(shell(t, ".", "go list -export -deps -f '{{.ImportPath}} {{.Export}}' ./blas ./panel/... ./engine/...")) {
+	const list = "go list -export -deps -f '{{.ImportPath}} {{.Export}}' ./blas ./panel/... ./engine/... ./report/..."
+	for line := range strings.Lines(shell(t, ".", list)) {
 		path, file, _ := strings.Cut(strings.TrimSpace(line), " ")
 		files[path] = file
 	}
-	imports := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) { return os.Open(files[path]) })
+	open := func(path string) (io.ReadCloser, error) { return os.Open(files[path]) }
+	imports := importer.ForCompiler(token.NewFileSet(), "gc", open)
 	for path := range files {
 		if !strings.HasPrefix(path, module) || strings.Contains(path, "/internal") {
 			continue

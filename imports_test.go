@@ -1,39 +1,75 @@
 package apm_test
 
 import (
-	"os/exec"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
-
-	"github.com/apm/apm/internal/testkit"
 )
 
-// TestImportsPointDown checks all that each layer links, directly or not.
+// A layer is the packages that match a pattern, and those of ours that they may import. $1 is the pattern's group.
+type layer struct{ packages, imports string }
+
+const (
+	leaves   = `internal/(bigmem|cell|enum|list|maturity|parallel|random|safe)`
+	ground   = leaves + `|blas|panel`
+	shared   = ground + `|engine|engine/internal/.*`
+	commands = ground + `|panel/read.*|engine|engine/(economy|montecarlo).*|report.*|cmd/internal/cli.*`
+)
+
+// layers are the table of docs/architecture.md. The first that matches a package is its layer.
+var layers = []layer{
+	{leaves, leaves},
+	{`internal/testkit.*`, `.*`}, // which no layer may import, and so only tests do
+	{`tools/.*`, leaves},
+	{`blas.*`, leaves + `|blas/.*`},
+	{`panel`, leaves},
+	{`panel/read.*`, leaves + `|panel.*`},
+	{`engine`, ground},
+	{`engine/internal/.*`, shared},
+	{`engine/economy`, leaves + `|panel`},
+	{`engine/economy/bonds`, leaves + `|panel|engine/term`},
+	{`engine/montecarlo/internal/runner`, shared},
+	{`engine/montecarlo.*`, ground + `|engine.*`},
+	{`engine/(\w+).*`, shared + `|engine/$1/.*`},
+	{`report.*`, ground + `|engine|report/.*`},
+	{`bench.*`, ground + `|panel.*|engine.*|report.*|bench/.*`},
+	{`cmd/internal/cli.*`, commands},
+	{`cmd/internal/(\w+)`, commands + `|engine/$1`},
+	{`cmd/apm`, commands + `|cmd/internal/.*`},
+	{`cmd/apmbench`, commands + `|bench`},
+	{`examples/.*`, `blas|panel.*|engine.*|report.*`},
+}
+
+func whole(pattern string) *regexp.Regexp { return regexp.MustCompile("^(?:" + pattern + ")$") }
+
 func TestImportsPointDown(t *testing.T) {
-	const (
-		light  = `gonum\.org/v1/gonum|github\.com/klauspost/cpuid|golang\.org/x/`
-		leaves = `|internal/(parallel|bigmem|enum|maturity)$`
-	)
-	for packages, allowed := range map[string]string{
-		"./blas/...":          light + `|blas`,
-		"./panel":             light + `|panel$`,
-		"./panel/read/...":    leaves[1:] + `|panel|gonum\.org/|golang\.org/|google\.golang\.org/|github\.com/`,
-		"./engine":            light + leaves + `|blas|panel$|engine$`,
-		"./engine/economy":    light + leaves + `|panel$|engine/economy`,
-		"./engine/sdf":        light + leaves + `|blas|panel$|engine$|engine/internal|engine/sdf`,
-		"./engine/dapm":       light + leaves + `|blas|panel$|engine$|engine/internal|engine/dapm`,
-		"./engine/twopass":    light + leaves + `|blas|panel$|engine$|engine/internal|engine/twopass`,
-		"./engine/term":       light + leaves + `|blas|panel$|engine$|engine/internal|engine/term`,
-		"./engine/montecarlo": light + leaves + `|blas|panel$|engine|internal/random$`,
-		"./internal/report":   light + leaves + `|blas|panel$|engine|internal/(report|bonds|random|safe)|gonum\.org/v1/plot|codeberg\.org/|git\.sr\.ht/|github\.com/(ajstarks|golang/freetype)`,
-	} {
-		out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", packages).Output()
-		testkit.Must(t, err)
-		for path := range strings.FieldsSeq(string(out)) {
-			if !regexp.MustCompile("^(" + allowed + ")").MatchString(strings.TrimPrefix(path, module+"/")) {
-				t.Errorf("%s links %s", packages, path)
+	for line := range strings.Lines(shell(t, ".", `go list -f '{{.ImportPath}} {{join .Imports " "}}' ./...`)) {
+		paths := strings.Fields(line)
+		importer, inFolder := strings.CutPrefix(paths[0], module+"/")
+		if !inFolder {
+			continue
+		}
+		i := slices.IndexFunc(layers, func(l layer) bool { return whole(l.packages).MatchString(importer) })
+		if i < 0 {
+			t.Errorf("%s is in no layer", importer)
+			continue
+		}
+		allowed := whole(whole(layers[i].packages).ReplaceAllString(importer, layers[i].imports))
+		for _, path := range paths[1:] {
+			if imported, ours := strings.CutPrefix(path, module+"/"); ours && !allowed.MatchString(imported) {
+				t.Errorf("%s imports %s", importer, imported)
 			}
+		}
+	}
+}
+
+func TestTheEstimatorsLinkFewModules(t *testing.T) {
+	light := whole(module + `|gonum\.org/v1/gonum|github\.com/klauspost/cpuid/v2|golang\.org/x/.*`)
+	const list = `go list -deps -f '{{with .Module}}{{.Path}}{{end}}' ./blas/... ./panel ./engine/...`
+	for path := range strings.FieldsSeq(shell(t, ".", list)) {
+		if !light.MatchString(path) {
+			t.Fatalf("they link %s", path)
 		}
 	}
 }

@@ -9,15 +9,15 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/apm/apm/internal/report"
-	"github.com/apm/apm/internal/report/chart"
+	"github.com/apm/apm/report"
+	"github.com/apm/apm/report/chart"
 )
 
 // WriteHTML writes one page: the ratios, a roofline, the scaling curves and every result.
 func (r *Report) WriteHTML(w io.Writer) error {
-	var page report.Sheet
+	var page report.Page
 	page.Title("Benchmarks of apm")
-	page.Table("", r.Machine.facts(), 2)
+	page.Table(r.Machine.facts(), 2)
 	if c := r.roofline(); c != nil {
 		page.Plot("Roofline: each kernel under the FMA peak and the memory's bandwidth", c)
 	}
@@ -27,9 +27,11 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		}
 	}
 	if len(r.Ratios) > 0 {
-		page.Table("Targets", r.ratioRows(), 1)
+		page.Line("Targets")
+		page.Table(r.ratioRows(), 1)
 	}
-	page.Table("Results", r.resultRows(), 1)
+	page.Line("Results")
+	page.Table(r.resultRows(), 1)
 	return page.WriteHTML(w)
 }
 

@@ -48,7 +48,8 @@ func TestIntegerFlagsAtTheirExtremes(t *testing.T) {
 				for _, value := range []int64{math.MinInt64, -1, 0, math.MaxInt32, math.MaxInt64} {
 					extreme := append(without(args, flag), fmt.Sprintf("%s=%d", flag, value))
 					code, said := runIn(t, folder, extreme)
-					if code != 0 && (code > 2 || code < 0 || !strings.Contains(said, "apm: ") || strings.Contains(said, "goroutine ")) {
+					explained := strings.Contains(said, "apm: ") && !strings.Contains(said, "goroutine ")
+					if code < 0 || code > 2 || code != 0 && !explained {
 						t.Errorf("%s=%d: exit status %d: %.600s", flag, value, code, said)
 					}
 				}
@@ -58,7 +59,7 @@ func TestIntegerFlagsAtTheirExtremes(t *testing.T) {
 }
 
 func integerFlags(t *testing.T, args []string) (flags []string) {
-	cmd, _, err := rootCommand().Find(args)
+	cmd, _, err := rootCommand(families).Find(args)
 	testkit.Must(t, err)
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 		if slices.Contains([]string{"int", "int64", "uint64", "intSlice"}, flag.Value.Type()) {

@@ -19,6 +19,8 @@ import (
 	"github.com/apm/apm/internal/testkit"
 )
 
+var formats = []string{"text", "json", "csv", "latex", "html"}
+
 // output runs a command that must succeed, and returns its standard output.
 func output(t *testing.T, name string, args ...string) string {
 	t.Helper()
@@ -47,20 +49,25 @@ const (
 // oddResults returns the JSON files of each estimator, run on files with odd names in them.
 func oddResults(t *testing.T) (paths []string) {
 	folder := t.TempDir()
-	for name, change := range map[string][2]string{"factors.csv": {"SMB", oddFactor}, "crsp.csv": {"PERMNO", "ticker"}, "yields.csv": {}} {
+	for name, change := range map[string][2]string{
+		"factors.csv": {"SMB", oddFactor}, "crsp.csv": {"PERMNO", "ticker"}, "yields.csv": {},
+	} {
 		text, err := os.ReadFile("../../testdata/" + name)
 		testkit.Must(t, err)
-		testkit.Must(t, os.WriteFile(filepath.Join(folder, name), []byte(strings.NewReplacer(change[0], change[1], "10001,", oddAsset+",").Replace(string(text))), 0o600))
+		odd := strings.NewReplacer(change[0], change[1], "10001,", oddAsset+",").Replace(string(text))
+		testkit.Must(t, os.WriteFile(filepath.Join(folder, name), []byte(odd), 0o600))
 	}
 	t.Chdir(folder)
-	files := []string{"--returns", "crsp.csv", "--factors", "factors.csv"}
-	for _, args := range [][]string{
-		append([]string{"sdf", "--model", "Mkt-RF", "--model", oddFactor, "--block", "8", "--diagnostics", "--bootstrap", "20", "--series", "a.csv", "--pricing-errors", "b.csv"}, files...),
-		append([]string{"twopass", "--model", "Mkt-RF," + oddFactor, "--method", "ols,wls", "--no-bias-correction", "--series", "c.csv", "--exposures", "d.csv"}, files...),
-		append([]string{"dapm", "--risk", "Mkt-RF," + oddFactor, "--betas", "kernel", "--min-obs", "30", "--trim", "2", "--series", "e.csv", "--beta-paths", "f.csv"}, files...),
-		{"term", "--yields", "yields.csv", "--factors", "factors.csv", "--observed", oddFactor, "--series", "g.csv"},
-		append([]string{"simulate", "sdf", "--model", oddFactor, "--assets", "50", "--periods", "60", "--reps", "3"}, files...),
+	const files = " --returns crsp.csv --factors factors.csv"
+	for _, command := range []string{
+		"sdf --model Mkt-RF --model ODD --block 8 --diagnostics --bootstrap 20 " +
+			"--series a.csv --pricing-errors b.csv" + files,
+		"twopass --model Mkt-RF,ODD --method ols,wls --no-bias-correction --series c.csv --exposures d.csv" + files,
+		"dapm --risk Mkt-RF,ODD --betas kernel --min-obs 30 --trim 2 --series e.csv --beta-paths f.csv" + files,
+		"term --yields yields.csv --factors factors.csv --observed ODD --series g.csv",
+		"simulate sdf --model ODD --assets 50 --periods 60 --reps 3" + files,
 	} {
+		args := strings.Split(strings.ReplaceAll(command, "ODD", oddFactor), " ")
 		path := filepath.Join(folder, args[0]+".json")
 		output(t, "apm", append(args, "--format", "json", "--out", path)...)
 		paths = append(paths, path)
@@ -72,9 +79,10 @@ func TestNamesStayText(t *testing.T) {
 	hidden := func(r rune) bool { return r != '\n' && safe.Hidden(r) }
 	var tables []string
 	for _, path := range oddResults(t) {
-		for format := range writers {
+		for _, format := range formats {
 			out, err := exec.CommandContext(t.Context(), "apm", "report", path, "--format", format).CombinedOutput()
-			if err != nil || strings.ContainsFunc(string(out), hidden) || !strings.Contains(string(out), "document.title") {
+			text := string(out)
+			if err != nil || strings.ContainsFunc(text, hidden) || !strings.Contains(text, "document.title") {
 				t.Errorf("%s as %s: %v: %q", path, format, err, out)
 			}
 		}
@@ -88,12 +96,17 @@ func TestNamesStayText(t *testing.T) {
 	formula := regexp.MustCompile(`^\s*([=+@]|-\D)`)
 	for _, text := range tables {
 		rows, err := csv.NewReader(strings.NewReader(text)).ReadAll()
-		if err != nil || strings.ContainsFunc(text, hidden) || slices.ContainsFunc(slices.Concat(rows...), formula.MatchString) {
+		hasFormula := slices.ContainsFunc(slices.Concat(rows...), formula.MatchString)
+		if err != nil || hasFormula || strings.ContainsFunc(text, hidden) {
 			t.Errorf("%v: %.500q", err, text)
 		}
 	}
-	for _, args := range [][]string{{"inspect", "factors.csv"}, {"sdf", "--returns", "crsp.csv", "--factors", "factors.csv", "--model", "none"}} {
-		if out, _ := exec.CommandContext(t.Context(), "apm", args...).CombinedOutput(); strings.ContainsFunc(string(out), hidden) || !strings.Contains(string(out), `\x1b[2J`) {
+	for _, args := range [][]string{
+		{"inspect", "factors.csv"},
+		{"sdf", "--returns", "crsp.csv", "--factors", "factors.csv", "--model", "none"},
+	} {
+		out, _ := exec.CommandContext(t.Context(), "apm", args...).CombinedOutput()
+		if strings.ContainsFunc(string(out), hidden) || !strings.Contains(string(out), `\x1b[2J`) {
 			t.Errorf("%s says %q", args[0], out)
 		}
 	}
@@ -104,16 +117,22 @@ func TestLaTeXCompiles(t *testing.T) {
 	for _, path := range oddResults(t) {
 		output(t, "apm", "report", path, "--format", "latex", "--out", "result.tex")
 		output(t, "pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "result.tex")
-		if text := output(t, "pdftotext", "result.pdf", "-"); !strings.Contains(text, `<script>document.title=1</script>\input{x}$&%#`) {
+		text := output(t, "pdftotext", "result.pdf", "-")
+		if !strings.Contains(text, `<script>document.title=1</script>\input{x}$&%#`) {
 			t.Errorf("%s does not show the name: %s", path, text)
 		}
 	}
 }
 
 // probe is a page that says what the browser made of the reports in its frames.
-const probe = `<body onload="document.body.textContent = JSON.stringify([...document.querySelectorAll('iframe')].map(({contentDocument: d}) => ({
-	text: d.body.innerText, tables: d.querySelectorAll('table').length, active: d.querySelectorAll('script, a, link, [onerror]').length,
-	plots: [...d.images].filter(i => i.naturalWidth > 100).length, images: d.images.length, spill: d.documentElement.scrollWidth - d.documentElement.clientWidth})))">`
+const probe = `<body onload="document.body.textContent = JSON.stringify(
+	[...document.querySelectorAll('iframe')].map(({contentDocument: d}) => ({
+		text: d.body.innerText,
+		tables: d.querySelectorAll('table').length,
+		active: d.querySelectorAll('script, a, link, [onerror]').length,
+		plots: [...d.images].filter(i => i.naturalWidth > 100).length,
+		images: d.images.length,
+		spill: d.documentElement.scrollWidth - d.documentElement.clientWidth})))">`
 
 func TestReportsInABrowser(t *testing.T) {
 	tool(t, "chromium")
@@ -124,8 +143,10 @@ func TestReportsInABrowser(t *testing.T) {
 	}
 	folder := filepath.Dir(paths[0])
 	testkit.Must(t, os.WriteFile("probe.html", []byte(page), 0o600))
-	dom := output(t, "chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND",
-		"--user-data-dir="+filepath.Join(folder, "profile"), "--allow-file-access-from-files", "--dump-dom", "file://"+filepath.Join(folder, "probe.html"))
+	dom := output(t, "chromium", "--headless", "--no-sandbox", "--disable-gpu",
+		"--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND",
+		"--user-data-dir="+filepath.Join(folder, "profile"), "--allow-file-access-from-files",
+		"--dump-dom", "file://"+filepath.Join(folder, "probe.html"))
 	var seen []struct {
 		Text                                 string
 		Tables, Active, Plots, Images, Spill int
@@ -133,7 +154,9 @@ func TestReportsInABrowser(t *testing.T) {
 	_, body, _ := strings.Cut(dom, `">[`)
 	testkit.Must(t, json.NewDecoder(strings.NewReader("["+html.UnescapeString(body))).Decode(&seen))
 	for i, plots := range []int{5, 5, 6, 5, 0} {
-		if s := seen[i]; s.Plots != plots || s.Images != plots || s.Tables < 3 || s.Active > 0 || s.Spill > 0 || !strings.Contains(s.Text, safe.Text(oddFactor)) {
+		s := seen[i]
+		whole := s.Plots == plots && s.Images == plots && s.Tables >= 3
+		if !whole || s.Active > 0 || s.Spill > 0 || !strings.Contains(s.Text, safe.Text(oddFactor)) {
 			t.Errorf("%s: %+v", paths[i], s)
 		}
 	}
@@ -149,11 +172,12 @@ func TestStoredResultsOpenWhole(t *testing.T) {
 		text, err := os.ReadFile(path)
 		testkit.Must(t, err)
 		var stored, again any
-		testkit.Must(t, errors.Join(json.Unmarshal(text, &stored), json.Unmarshal([]byte(output(t, "apm", "report", path, "--format", "json")), &again)))
+		testkit.Must(t, json.Unmarshal(text, &stored))
+		testkit.Must(t, json.Unmarshal([]byte(output(t, "apm", "report", path, "--format", "json")), &again))
 		if lost := missing(stored, again); lost != "" {
 			t.Errorf("%s loses %s", path, lost)
 		}
-		for format := range writers {
+		for _, format := range formats {
 			output(t, "apm", "report", path, "--format", format)
 		}
 	}

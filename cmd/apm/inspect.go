@@ -1,89 +1,118 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"io"
 
 	"github.com/spf13/cobra"
 
-	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/cmd/internal/cli"
+	"github.com/apm/apm/cmd/internal/cli/job"
 	"github.com/apm/apm/internal/maturity"
-	"github.com/apm/apm/internal/report"
+	"github.com/apm/apm/internal/safe"
+	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/read"
 )
 
 type inspectFlags struct {
-	read.Options
+	reading         read.Options
+	units           job.MaturityUnits
 	as, format, out string
-	years, months   bool
 }
 
 func inspectCommand() *cobra.Command {
-	var f inspectFlags
+	f := new(inspectFlags)
 	cmd := &cobra.Command{
 		Use:     "inspect FILE",
 		Short:   "Show how a file is read: its layout, shape, gaps and extreme values",
 		Example: "  apm inspect crsp.csv.gz --common-stocks --min-price 5",
 		Args:    cobra.ExactArgs(1),
-		RunE:    cli.Action(f.run),
+		RunE:    cli.Action(f.execute),
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&f.as, "as", "", "read the file as this `ROLE`: returns, factors or yields (default: returns, if they can be)")
-	registerRead(flags, &f.Options)
-	registerMaturityUnits(flags, &f.years, &f.months)
+	flags.StringVar(&f.as, "as", "",
+		"read the file as this `ROLE`: returns, factors or yields (default: returns, if they can be)")
+	job.RegisterReturns(cmd, &f.reading)
+	f.units.Register(cmd)
 	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text or json")
 	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
-	flags.IntVar(&f.Threads, "threads", 0, "use `N` threads (default: one for each core)")
+	flags.IntVar(&f.reading.Threads, "threads", 0, "use `N` threads (default: one for each core)")
+	job.Complete(cmd, "format", "text", "json")
 	return cmd
 }
 
-func (f *inspectFlags) run(cmd *cobra.Command) error {
-	path, role := cmd.Flags().Arg(0), f.as
+func (f *inspectFlags) check(cmd *cobra.Command, path string) error {
 	switch {
 	case f.format != "text" && f.format != "json":
 		return cli.Usagef("unknown --format %q: choose text or json", f.format)
-	case f.years && f.months:
+	case f.units.Years && f.units.Months:
 		return cli.Usagef("give --years or --months, not both")
-	case role == "" && (f.years || f.months):
-		role = "yields"
-	case role == "":
-		role = "returns"
-	case role != "returns" && role != "factors" && role != "yields":
-		return cli.Usagef("unknown --as %q: choose returns, factors or yields", role)
+	case f.as != "" && f.as != "returns" && f.as != "factors" && f.as != "yields":
+		return cli.Usagef("unknown --as %q: choose returns, factors or yields", f.as)
 	}
-	outputs := cli.CheckOutputs([]string{f.out}, []string{path})
-	if err := errors.Join(checkRead(f.Options), positive(cmd, "max-return"), outputs); err != nil {
+	return errors.Join(
+		job.CheckReturns(f.reading),
+		job.Positive(cmd, "max-return"),
+		cli.CheckOutputs([]string{f.out}, []string{path}),
+	)
+}
+
+func (f *inspectFlags) execute(cmd *cobra.Command) error {
+	path := cmd.Flags().Arg(0)
+	if err := f.check(cmd, path); err != nil {
 		return err
 	}
-	var m meter
-	m.stage("reading")
-	defer m.clear()
-	f.Progress = m.callback()
-	p, r, err := readFile(cmd.Context(), role, path, f.Options)
-	screened := f.CommonStocks || f.DropPadding || f.DropReversals || f.MaxReturn+f.MinPrice+f.MinSize+f.MinNYSESize+f.Winsorize > 0
-	if notReturns := err; errors.Is(err, read.ErrUnits) && f.as == "" && path != "-" && !screened {
-		// Showing the values as given is how a user finds out what they are.
-		f.Units, role = read.Decimal, "factors"
-		if p, r, err = readFile(cmd.Context(), role, path, f.Options); err == nil {
-			r.Notes = append(r.Notes, "the values are shown as given, since they cannot be read as returns: "+errors.Unwrap(notReturns).Error())
-		}
-	}
+	role, p, r, err := f.read(cmd.Context(), path)
 	if err != nil {
-		return readHint(err, "")
+		return job.ReadHint(err, "")
 	}
-	m.clear()
-	inspection := report.Inspect(describeInput(role, path, r), p, r.Warnings)
-	inspection.Version = cli.Version()
+	found := inspect(job.DescribeInput(role, path, r), p, r.Warnings)
 	if role == "yields" || f.as == "" && maturity.Evident(p.Names()) {
-		inspection.SetMaturities(p.Names(), maturity.Choose(maturityUnits(f.years, f.months, r)))
+		found.setMaturities(p.Names(), maturity.Choose(f.units.Of(r)))
 	}
-	err = cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error {
+	defer job.PrintWarnings(cmd, found.Warnings)
+	return cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error {
 		if f.format == "json" {
-			return report.JSON(w, inspection)
+			return safe.JSON(w, found)
 		}
-		return inspection.WriteText(w)
+		return found.page().WriteText(w)
 	})
-	printWarnings(cmd, inspection.Warnings)
-	return err
+}
+
+func (f *inspectFlags) role() string {
+	switch {
+	case f.as != "":
+		return f.as
+	case f.units.Years || f.units.Months:
+		return "yields"
+	}
+	return "returns"
+}
+
+// read takes as given the values that cannot be returns, since seeing them is how a user finds out what they are.
+func (f *inspectFlags) read(ctx context.Context, path string) (role string, p *panel.Panel, r *read.Report, err error) {
+	var meter job.Meter
+	meter.Stage("reading")
+	defer meter.Clear()
+	opts := f.reading
+	opts.Progress = meter.Callback()
+	p, r, err = job.ReadFile(ctx, f.role(), path, opts)
+	if !errors.Is(err, read.ErrUnits) || f.as != "" || path == "-" || screens(opts) {
+		return f.role(), p, r, err
+	}
+	note := "the values are shown as given, since they cannot be read as returns: " + errors.Unwrap(err).Error()
+	opts.Units = read.Decimal
+	p, r, err = job.ReadFile(ctx, "factors", path, opts)
+	if err != nil {
+		return "", nil, nil, err
+	}
+	r.Notes = append(r.Notes, note)
+	return "factors", p, r, nil
+}
+
+func screens(o read.Options) bool {
+	limits := o.MaxReturn + o.MinPrice + o.MinSize + o.MinNYSESize + o.Winsorize
+	return o.CommonStocks || o.DropPadding || o.DropReversals || limits > 0
 }

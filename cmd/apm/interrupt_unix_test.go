@@ -18,10 +18,12 @@ func TestInterruptStopsARunAndWritesNothing(t *testing.T) {
 	pipe := filepath.Join(folder, "returns")
 	testkit.Must(t, syscall.Mkfifo(pipe, 0o600))
 	var stderr bytes.Buffer
-	cmd := exec.CommandContext(t.Context(), "apm", "dapm", "--returns", pipe, "--factors", "../../testdata/factors.csv", "--risk", "SMB", "--out", filepath.Join(folder, "result"))
+	cmd := exec.CommandContext(t.Context(), "apm", "dapm", "--returns", pipe,
+		"--factors", "../../testdata/factors.csv", "--risk", "SMB", "--out", filepath.Join(folder, "result"))
 	cmd.Stderr = &stderr
 	testkit.Must(t, cmd.Start())
-	// Opening returns once the command is reading, and so handles signals. The data never end, so only the signal can stop it.
+	// Opening returns once the command is reading, and so handles signals.
+	// The data never end, so only the signal can stop it.
 	w, err := os.OpenFile(pipe, os.O_WRONLY, 0)
 	testkit.Must(t, err)
 	testkit.Must(t, cmd.Process.Signal(os.Interrupt))

@@ -9,30 +9,63 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/cmd/internal/cli"
+	"github.com/apm/apm/cmd/internal/cli/job"
+	"github.com/apm/apm/cmd/internal/dapm"
+	"github.com/apm/apm/cmd/internal/sdf"
+	"github.com/apm/apm/cmd/internal/term"
+	"github.com/apm/apm/cmd/internal/twopass"
+	"github.com/apm/apm/internal/list"
+	"github.com/apm/apm/report"
 )
 
-func main() { os.Exit(cli.Main(rootCommand())) }
+// families are the estimators, in the order of the demo. Nothing else in the command names one.
+var families = []job.Family{
+	sdf.Family,
+	twopass.Family,
+	dapm.Family,
+	term.Family,
+}
 
-func rootCommand() *cobra.Command {
+func main() { os.Exit(cli.Main(rootCommand(families))) }
+
+func rootCommand(families []job.Family) *cobra.Command {
 	root := &cobra.Command{
-		Use:     "apm",
-		Short:   "Estimate asset pricing models on the whole stock market",
-		Example: "  apm demo\n  apm sdf --returns crsp.csv.gz --factors F-F_Research_Data_Factors.csv --model Mkt-RF,SMB,HML",
+		Use:   "apm",
+		Short: "Estimate asset pricing models on the whole stock market",
+		Example: `  apm demo
+  apm sdf --returns crsp.csv.gz --factors F-F_Research_Data_Factors.csv --model Mkt-RF,SMB,HML`,
 		Version: fmt.Sprintf("%s (%s, %s/%s)", cli.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH),
 	}
 	root.SetVersionTemplate("apm {{.Version}}\n")
-	root.AddCommand(sdfCommand(), twoPassCommand(), dapmCommand(), termCommand(), simulateCommand(), mergeCommand(), reportCommand(), inspectCommand(), demoCommand(), &cobra.Command{
+	root.SetFlagErrorFunc(suggestFlag)
+	for _, family := range families {
+		root.AddCommand(family.Command())
+	}
+	root.AddCommand(
+		simulateCommand(families),
+		mergeCommand(families),
+		reportCommand(families),
+		demoCommand(families),
+		inspectCommand(),
+		versionCommand(),
+	)
+	return root
+}
+
+func styles(families []job.Family) []*report.Style {
+	return list.Map(families, func(family job.Family) *report.Style { return family.Style })
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
 		Use:     "version",
 		Short:   "Print the version",
 		Example: "  apm version",
 		Args:    cobra.NoArgs,
 		RunE: cli.Action(func(cmd *cobra.Command) error {
-			_, err := fmt.Fprintln(cmd.OutOrStdout(), "apm", root.Version)
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), "apm", cmd.Root().Version)
 			return err
 		}),
-	})
-	root.SetFlagErrorFunc(suggestFlag)
-	addCompletions(root)
-	return root
+	}
 }

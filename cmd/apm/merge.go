@@ -1,20 +1,20 @@
 package main
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/apm/apm/blas"
+	"github.com/apm/apm/cmd/internal/cli"
+	"github.com/apm/apm/cmd/internal/cli/job"
 	"github.com/apm/apm/engine/montecarlo"
-	"github.com/apm/apm/internal/cli"
-	"github.com/apm/apm/internal/report"
+	"github.com/apm/apm/report"
 )
 
-func mergeCommand() *cobra.Command {
-	var f outputFlags
+func mergeCommand(families []job.Family) *cobra.Command {
+	var output job.Output
 	cmd := &cobra.Command{
 		Use:     "merge FILE...",
 		Short:   "Print the result of a simulation or a bootstrap from all its shards",
@@ -25,37 +25,54 @@ func mergeCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := cmp.Or(f.checkFormat(), cli.CheckOutputs([]string{f.out}, paths)); err != nil {
+			if err := output.Check(paths); err != nil {
 				return err
 			}
-			d, err := merge(paths)
+			d, err := merge(paths, families)
 			if err != nil {
 				return err
 			}
-			return f.write(cmd, d)
+			return output.Write(cmd, d)
 		}),
 	}
-	f.register(cmd)
+	output.Register(cmd)
 	return cmd
 }
 
-func merge(paths []string) (d *report.Document, err error) {
-	shards := make([]*montecarlo.Shard, len(paths))
-	for i, path := range paths {
-		if shards[i], err = readShard(path); err != nil {
+func merge(paths []string, families []job.Family) (*report.Document, error) {
+	var shards []*montecarlo.Shard
+	for _, path := range paths {
+		shard, err := job.ReadShard(path)
+		if err != nil {
 			return nil, err
 		}
+		shards = append(shards, shard)
 	}
 	result, err := montecarlo.Merge(shards...)
 	if err != nil {
 		return nil, err
 	}
-	d = report.ForSimulation(blas.Info{})
-	if first := shards[0]; first.Attachment != nil { // which a program's own shards may lack
-		if err := json.Unmarshal(first.Attachment, d); err != nil {
-			return nil, fmt.Errorf("%s has an attachment that is not apm's: %w", first.Name, err)
+	d, err := attached(shards[0], families)
+	if err != nil {
+		return nil, fmt.Errorf("%s has an attachment that is not apm's: %w", shards[0].Name, err)
+	}
+	job.SetSimulation(d, result)
+	for _, family := range families {
+		if family.Style == d.Style && family.ReviewBootstrap != nil {
+			d.Warn(family.ReviewBootstrap(d)...)
 		}
 	}
-	d.SetSimulation(result)
 	return d, nil
+}
+
+// attached returns the result that a shard awaits its replications for. A program's own shards may have none.
+func attached(shard *montecarlo.Shard, families []job.Family) (*report.Document, error) {
+	d := job.NewSimulation(blas.Info{})
+	if shard.Attachment == nil {
+		return d, nil
+	}
+	if err := json.Unmarshal(shard.Attachment, d); err != nil {
+		return nil, err
+	}
+	return d, d.Recognise(styles(families)...)
 }

@@ -19,7 +19,8 @@ func TestWhatPowerShellWritesIsRead(t *testing.T) {
 		"report": output(t, "apm", append(simulate, "--format", "json")...),
 		"merge":  output(t, "apm", append(simulate, "--shard", "0/1", "--out", "-")...),
 	} {
-		for _, written := range []encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)} {
+		utf16 := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+		for _, written := range []encoding.Encoding{unicode.UTF8BOM, utf16} {
 			data, err := written.NewEncoder().String(strings.ReplaceAll(text, "\n", "\r\n"))
 			testkit.Must(t, err)
 			testkit.Must(t, os.WriteFile("saved", []byte(data), 0o600))

@@ -1,18 +1,18 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 
 	"github.com/spf13/cobra"
 
-	"github.com/apm/apm/internal/cli"
-	"github.com/apm/apm/internal/report"
+	"github.com/apm/apm/cmd/internal/cli"
+	"github.com/apm/apm/cmd/internal/cli/job"
+	"github.com/apm/apm/report"
 )
 
-func reportCommand() *cobra.Command {
-	var f outputFlags
+func reportCommand(families []job.Family) *cobra.Command {
+	var output job.Output
 	cmd := &cobra.Command{
 		Use:     "report FILE.json",
 		Short:   "Write a saved result again, in any format",
@@ -20,26 +20,27 @@ func reportCommand() *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 		RunE: cli.Action(func(cmd *cobra.Command) error {
 			path := cmd.Flags().Arg(0)
-			if err := cmp.Or(f.checkFormat(), cli.CheckOutputs([]string{f.out}, []string{path})); err != nil {
+			if err := output.Check([]string{path}); err != nil {
 				return err
 			}
-			var text []byte
-			var err error
-			if path == "-" {
-				text, err = io.ReadAll(cli.Decoded(cmd.InOrStdin()))
-			} else {
-				text, err = cli.ReadText(path)
-			}
+			text, err := readSaved(cmd, path)
 			if err != nil {
 				return err
 			}
-			d, err := report.Read(text)
+			d, err := report.Read(text, styles(families)...)
 			if err != nil {
 				return fmt.Errorf("%s: %w", path, err)
 			}
-			return f.write(cmd, d)
+			return output.Write(cmd, d)
 		}),
 	}
-	f.register(cmd)
+	output.Register(cmd)
 	return cmd
+}
+
+func readSaved(cmd *cobra.Command, path string) ([]byte, error) {
+	if path == "-" {
+		return io.ReadAll(cli.Decoded(cmd.InOrStdin()))
+	}
+	return cli.ReadText(path)
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/apm/apm/cmd/internal/cli/job"
 	"github.com/apm/apm/internal/testkit"
 )
 
@@ -26,7 +27,7 @@ func await(t *testing.T, what string, holds func() bool) {
 
 // saved returns how many replications a state has.
 func saved(path string) int {
-	shard, err := readShard(path)
+	shard, err := job.ReadShard(path)
 	if err != nil {
 		return 0
 	}
@@ -39,11 +40,14 @@ func TestARunResumesAfterSignals(t *testing.T) {
 		t.Skip("a long run")
 	}
 	out := filepath.Join(t.TempDir(), "result")
-	args, state := []string{"simulate", "twopass", "--reps", "2000", "--format", "json", "--save-every", "10ms"}, out+".partial"
+	args := []string{"simulate", "twopass", "--reps", "2000", "--format", "json", "--save-every", "10ms"}
+	state := out + ".partial"
 	want, err := exec.CommandContext(t.Context(), "apm", append(args, "--state", state)...).Output()
 	testkit.Must(t, err)
 	args = append(args, "--out", out)
-	for signal, status := range map[syscall.Signal]string{syscall.SIGTERM: "exit status 130", syscall.SIGKILL: "killed"} {
+	for signal, status := range map[syscall.Signal]string{
+		syscall.SIGTERM: "exit status 130", syscall.SIGKILL: "killed",
+	} {
 		before, cmd := saved(state), exec.CommandContext(t.Context(), "apm", append(args, "--threads", "1")...)
 		testkit.Must(t, cmd.Start())
 		await(t, "progress", func() bool { return saved(state) > before })

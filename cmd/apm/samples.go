@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"math"
@@ -11,19 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/apm/apm/internal/cli"
+	"github.com/apm/apm/cmd/internal/cli"
+	"github.com/apm/apm/cmd/internal/cli/job"
 	"github.com/apm/apm/panel"
 )
-
-const sampleCommands = `The files are simulated. Try:
-
-    cd %s
-    apm inspect stocks.csv
-    apm sdf --returns stocks.csv --factors factors.csv --model Mkt-RF,SMB,HML,RMW,CMA
-    apm twopass --returns stocks.csv --factors factors.csv --model Mkt-RF,SMB,HML,RMW,CMA --method wls
-    apm dapm --returns dynamic.csv --factors states.csv --risk Mkt-RF,SMB --forecast DY --betas kernel
-    apm term --yields yields.csv --model gaussian --format html --out term.html
-`
 
 func (f *demoFlags) writeSamples(cmd *cobra.Command) error {
 	if cmd.Flags().NArg() > 0 || slices.ContainsFunc([]string{"format", "out", "from", "to"}, cmd.Flags().Changed) {
@@ -32,46 +24,76 @@ func (f *demoFlags) writeSamples(cmd *cobra.Command) error {
 	if !cmd.Flags().Changed("stocks") {
 		f.market.Assets = 3000
 	}
-	samples := []struct{ demo, main, header, factors string }{
-		{"sdf", "stocks.csv", "permno,date,ret", "factors.csv"}, {"dapm", "dynamic.csv", "permno,date,ret", "states.csv"}, {"term", "yields.csv", "months,date,yield", ""},
-	}
-	for _, s := range samples {
-		for _, name := range []string{s.main, s.factors} {
-			if _, err := os.Lstat(filepath.Join(f.folder, name)); name != "" && err == nil {
-				return fmt.Errorf("%s exists already; choose another folder", filepath.Join(f.folder, name))
-			}
-		}
+	if err := f.checkFolder(); err != nil {
+		return err
 	}
 	if err := os.MkdirAll(f.folder, 0o777); err != nil {
 		return err
 	}
-	for _, s := range samples {
-		m, err := f.simulate(cmd.Context(), s.demo)
-		if err == nil {
-			err = cli.Write(filepath.Join(f.folder, s.main), nil, func(w io.Writer) error { return writeLong(w, s.header, m.Returns) })
+	commands := []string{"cd " + job.Quoted(f.folder), "apm inspect " + job.DemoStocks.Main}
+	written := map[job.DemoFiles]bool{}
+	for _, family := range f.families {
+		demo := family.Demo
+		commands = append(commands, demo.Try)
+		if written[demo.Files] {
+			continue
 		}
-		if err == nil && s.factors != "" {
-			err = cli.Write(filepath.Join(f.folder, s.factors), nil, func(w io.Writer) error { return writeWide(w, m.Factors) })
-		}
-		if err != nil {
+		written[demo.Files] = true
+		if err := f.writeFiles(cmd.Context(), demo); err != nil {
 			return err
 		}
 	}
-	_, err := fmt.Fprintf(cmd.OutOrStdout(), sampleCommands, quoted(f.folder))
+	const indent = "\n    "
+	_, err := fmt.Fprintln(cmd.OutOrStdout(), "The files are simulated. Try:\n"+indent+strings.Join(commands, indent))
 	return err
 }
 
-func writeLong(w io.Writer, header string, p *panel.Panel) error {
-	_, err := fmt.Fprintln(w, header)
-	for i, calendar := 0, p.Periods(); i < p.Len(); i++ {
-		s := p.Series(i)
-		for t := 0; err == nil && t < len(s.Values); t++ {
-			if !math.IsNaN(s.Values[t]) {
-				_, err = fmt.Fprintf(w, "%s,%v,%.6f\n", s.Name, calendar[s.Start+t], s.Values[t])
+// checkFolder refuses to overwrite anything.
+func (f *demoFlags) checkFolder() error {
+	for _, family := range f.families {
+		for _, name := range []string{family.Demo.Files.Main, family.Demo.Files.Factors} {
+			path := filepath.Join(f.folder, name)
+			if _, err := os.Lstat(path); name != "" && err == nil {
+				return fmt.Errorf("%s exists already; choose another folder", path)
 			}
 		}
 	}
-	return err
+	return nil
+}
+
+func (f *demoFlags) writeFiles(ctx context.Context, demo *job.Demo) error {
+	data, err := demo.Simulate(ctx, f.market)
+	if err != nil {
+		return err
+	}
+	long := func(w io.Writer) error { return writeLong(w, demo.Files.Header, data.Returns) }
+	if err := cli.Write(filepath.Join(f.folder, demo.Files.Main), nil, long); err != nil {
+		return err
+	}
+	if demo.Files.Factors == "" {
+		return nil
+	}
+	wide := func(w io.Writer) error { return writeWide(w, data.Factors) }
+	return cli.Write(filepath.Join(f.folder, demo.Files.Factors), nil, wide)
+}
+
+func writeLong(w io.Writer, header string, p *panel.Panel) error {
+	if _, err := fmt.Fprintln(w, header); err != nil {
+		return err
+	}
+	calendar := p.Periods()
+	for i := range p.Len() {
+		s := p.Series(i)
+		for t, x := range s.Values {
+			if math.IsNaN(x) {
+				continue
+			}
+			if _, err := fmt.Fprintf(w, "%s,%v,%.6f\n", s.Name, calendar[s.Start+t], x); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func writeWide(w io.Writer, p *panel.Panel) error {

@@ -53,7 +53,9 @@ func freePort(t *testing.T) int {
 func daemon(t *testing.T, name string, args ...string) {
 	var log strings.Builder
 	cmd := exec.CommandContext(t.Context(), filepath.Join("/usr/sbin", name), args...)
-	cmd.Stdout, cmd.Stderr, cmd.WaitDelay, cmd.SysProcAttr = &log, &log, 10*time.Second, &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
+	cmd.Stdout, cmd.Stderr = &log, &log
+	cmd.WaitDelay = 10 * time.Second
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	testkit.Must(t, cmd.Start())
 	t.Cleanup(func() {
@@ -68,12 +70,16 @@ func startSlurm(t *testing.T) {
 	me, err := user.Current()
 	testkit.Must(t, err)
 	host := strings.TrimSpace(output(t, "hostname", "-s"))
-	config, key, socket := filepath.Join(folder, "slurm.conf"), filepath.Join(folder, "munge.key"), filepath.Join(folder, "munge.socket")
-	testkit.Must(t, os.WriteFile(config, fmt.Appendf(nil, slurmConfig, host, ports[0], ports[1], me.Username, folder), 0o600))
+	config := filepath.Join(folder, "slurm.conf")
+	key := filepath.Join(folder, "munge.key")
+	socket := filepath.Join(folder, "munge.socket")
+	settings := fmt.Appendf(nil, slurmConfig, host, ports[0], ports[1], me.Username, folder)
+	testkit.Must(t, os.WriteFile(config, settings, 0o600))
 	testkit.Must(t, os.WriteFile(key, []byte(rand.Text()+rand.Text()), 0o600))
 	t.Setenv("SLURM_CONF", config)
 	// munged wants every user to reach its socket. Here only one must, which --force allows.
-	daemon(t, "munged", "--foreground", "--force", "--socket="+socket, "--key-file="+key, "--pid-file="+key+".pid", "--seed-file="+key+".seed")
+	daemon(t, "munged", "--foreground", "--force", "--socket="+socket,
+		"--key-file="+key, "--pid-file="+key+".pid", "--seed-file="+key+".seed")
 	await(t, "munge", func() bool { _, err := os.Stat(socket); return err == nil })
 	daemon(t, "slurmctld", "-D")
 	daemon(t, "slurmd", "-D", "-N", "node")
@@ -90,7 +96,8 @@ func TestSlurmArrayMergesToALocalRun(t *testing.T) {
 	startSlurm(t)
 	t.Chdir(t.TempDir())
 	args := []string{"simulate", "twopass", "--reps", "6000", "--format", "json"}
-	testkit.Must(t, os.WriteFile("job.sh", []byte(output(t, "apm", append(args, "--save-every", "20ms", "--sbatch", "4", "--out", "the result")...)), 0o600))
+	script := output(t, "apm", append(args, "--save-every", "20ms", "--sbatch", "4", "--out", "the result")...)
+	testkit.Must(t, os.WriteFile("job.sh", []byte(script), 0o600))
 	job := strings.TrimSpace(output(t, "sbatch", "--parsable", "job.sh"))
 	find := func(pattern string) string {
 		found, _ := filepath.Glob(pattern)

@@ -10,8 +10,8 @@ import (
 
 	"github.com/apm/apm/bench"
 	"github.com/apm/apm/blas"
-	"github.com/apm/apm/internal/cli"
-	"github.com/apm/apm/internal/report"
+	"github.com/apm/apm/cmd/internal/cli"
+	"github.com/apm/apm/internal/safe"
 )
 
 func main() {
@@ -44,7 +44,7 @@ func infoCommand() *cobra.Command {
 			case format == "text":
 				return machine.WriteText(cmd.OutOrStdout())
 			case format == "json":
-				return report.JSON(cmd.OutOrStdout(), machine)
+				return safe.JSON(cmd.OutOrStdout(), machine)
 			}
 			return cli.Usagef("unknown --format %q: choose text or json", format)
 		}),
@@ -62,7 +62,7 @@ var writers = map[string]func(*bench.Report, io.Writer) error{
 	"text":      (*bench.Report).WriteText,
 	"benchstat": (*bench.Report).WriteBenchstat,
 	"html":      (*bench.Report).WriteHTML,
-	"json":      func(r *bench.Report, w io.Writer) error { return report.JSON(w, r) },
+	"json":      func(r *bench.Report, w io.Writer) error { return safe.JSON(w, r) },
 }
 
 func runCommand() *cobra.Command {
@@ -78,7 +78,8 @@ func runCommand() *cobra.Command {
 	flags.SortFlags = false
 	flags.StringVar(&f.filter, "filter", "", "run the benchmarks whose names match `REGEXP`")
 	flags.IntVar(&f.Samples, "samples", 7, "take `N` samples of each")
-	flags.DurationVar(&f.SampleTime, "sample-time", 0, "repeat a quick benchmark for `TIME` in each sample (default 50ms)")
+	flags.DurationVar(&f.SampleTime, "sample-time", 0,
+		"repeat a quick benchmark for `TIME` in each sample (default 50ms)")
 	flags.IntVar(&f.Threads, "threads", 0, "use `N` threads, except in kernels (default: one for each core)")
 	flags.StringVar(&f.Market, "market", "", "`FOLDER` that make_market.py wrote (default: simulate a market)")
 	flags.IntVar(&f.Stocks, "stocks", 38000, "simulate `N` stocks")
@@ -86,7 +87,8 @@ func runCommand() *cobra.Command {
 	flags.StringVar(&f.Baseline, "baseline", "", "also time run.py in `FOLDER`; needs --market")
 	flags.StringVar(&f.Python, "python", "python3", "`PATH` of the baseline's interpreter")
 	flags.StringVar(&f.Rscript, "rscript", "", "also time data.table's fread, with R's interpreter at `PATH`")
-	flags.BoolVar(&f.Large, "large", false, "also time --apm on ten times the market and on daily data, in 7 GB of temporary files")
+	flags.BoolVar(&f.Large, "large", false,
+		"also time --apm on ten times the market and on daily data, in 7 GB of temporary files")
 	flags.StringVar(&f.CPUProfiles, "cpu-profiles", "", "write a CPU profile of each benchmark to `FOLDER`")
 	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text, json, benchstat or html")
 	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
@@ -94,7 +96,8 @@ func runCommand() *cobra.Command {
 }
 
 func (f *runFlags) run(cmd *cobra.Command) (err error) {
-	switch f.Filter, err = regexp.Compile(f.filter); {
+	f.Filter, err = regexp.Compile(f.filter)
+	switch {
 	case err != nil:
 		return cli.Usagef("--filter: %w", err)
 	case writers[f.format] == nil:

@@ -49,7 +49,8 @@ var number = regexp.MustCompile(`^-(\d+(\.\d+)?(e[+-]\d+)?|Inf)$`)
 // Cell is Text for CSV. What a spreadsheet would take for a formula gets an apostrophe before it.
 func Cell(text string) string {
 	text = Text(text)
-	if first, _ := utf8.DecodeRuneInString(strings.TrimSpace(text)); strings.ContainsRune("=+-@＝＋－＠", first) && !number.MatchString(text) {
+	first, _ := utf8.DecodeRuneInString(strings.TrimSpace(text))
+	if strings.ContainsRune("=+-@＝＋－＠", first) && !number.MatchString(text) {
 		return "'" + text
 	}
 	return text

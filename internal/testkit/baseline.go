@@ -27,9 +27,11 @@ func Baseline(t *testing.T, jobs, results any) {
 	Must(t, err)
 	module, err := exec.CommandContext(t.Context(), "go", "env", "GOMOD").Output()
 	Must(t, err)
-	cmd := exec.CommandContext(t.Context(), python, "-B", filepath.Join(filepath.Dir(string(module)), "bench", "baseline", "crosscheck.py"))
+	script := filepath.Join(filepath.Dir(string(module)), "bench", "baseline", "crosscheck.py")
+	cmd := exec.CommandContext(t.Context(), python, "-B", script)
 	cmd.Env = append(cmd.Environ(), "OPENBLAS_NUM_THREADS=1") // beside other tests, its threads would spin for minutes
-	cmd.Stdin, cmd.Stderr = bytes.NewReader(input), t.Output()
+	cmd.Stdin = bytes.NewReader(input)
+	cmd.Stderr = t.Output()
 	output, err := cmd.Output()
 	Must(t, err)
 	Must(t, json.Unmarshal(output, results))

@@ -11,18 +11,17 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// Long skips one of the longest studies, unless APM_LONG is set.
+// Long skips a simulation study, or another test that takes long, unless APM_LONG is set.
 func Long(t *testing.T) {
+	t.Helper()
 	if os.Getenv("APM_LONG") == "" {
 		t.Skip("a long study: set APM_LONG=1")
 	}
 }
 
-// Replicate runs a simulation study, with a seed for each replication. It skips with -short.
+// Replicate runs a simulation study, with a seed for each replication. It skips as Long does.
 func Replicate(t *testing.T, c economy.Config, replications int, each func(r int, market *economy.Market) error) {
-	if testing.Short() {
-		t.Skip("a simulation study")
-	}
+	Long(t)
 	Must(t, parallel.For(t.Context(), 0, replications, func(_, r int) error {
 		draw := c
 		draw.Seed, draw.Threads = uint64(r), 1

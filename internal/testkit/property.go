@@ -35,7 +35,8 @@ func Dump(p *panel.Panel) string {
 
 // Edit returns a copy of a panel in which the value of series i at each position is what change returns.
 func Edit(t testing.TB, p *panel.Panel, change func(i, at int, x float64) float64) *panel.Panel {
-	periods, columns := p.Periods(), make([][]float64, p.Len())
+	periods := p.Periods()
+	columns := make([][]float64, p.Len())
 	for i := range columns {
 		for at := range periods {
 			columns[i] = append(columns[i], change(i, at, p.Series(i).At(at)))

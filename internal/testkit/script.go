@@ -27,9 +27,12 @@ func Scripts(t *testing.T) {
 			return os.CopyFS(env.WorkDir, os.DirFS("../../testdata"))
 		},
 		Condition: func(name string) (bool, error) {
-			_, err := blas.Open(blas.OpenBLAS)
-			if holds, known := map[string]bool{"openblas": err == nil, "data": os.Getenv("APM_DATA") != ""}[name]; known {
-				return holds, nil
+			switch name {
+			case "openblas":
+				_, err := blas.Open(blas.OpenBLAS)
+				return err == nil, nil
+			case "data":
+				return os.Getenv("APM_DATA") != "", nil
 			}
 			return false, errors.New("unknown condition")
 		},

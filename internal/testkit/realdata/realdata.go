@@ -1,4 +1,5 @@
-// Package realdata loads files for the estimators' tests. It stands apart from testkit, which the reader's own tests import.
+// Package realdata loads files for the estimators' tests.
+// It stands apart from testkit, which the reader's own tests import.
 package realdata
 
 import (

@@ -1,0 +1,95 @@
+package job
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/apm/apm/panel"
+)
+
+// usualFactors are taken for factors in a table that has assets too, even if the model does not name them.
+var usualFactors = []string{"RF", "R_F", "Mkt-RF", "MKT", "SMB", "HML", "RMW", "CMA", "Mom", "UMD"}
+
+// leaveOutFactors takes out of the returns the series that are the factors', unless --assets names the ones to keep.
+func (f *Files) leaveOutFactors(in *Inputs, model []string) error {
+	if slices.ContainsFunc(f.Reading.Assets, func(name string) bool { return !strings.HasPrefix(name, "!") }) {
+		return nil
+	}
+	factors := sharedSeries(in.Returns, in.Factors)
+	oneTableIsBoth := len(factors) == in.Returns.Len() || slices.Contains(f.Factors.Paths, f.returns[0])
+	if oneTableIsBoth {
+		factors = factorColumns(in.Returns.Names(), slices.Concat(model, usualFactors, []string{f.RiskFree}))
+	}
+	if len(factors) == 0 {
+		return nil
+	}
+	var assets []panel.Series
+	for i := range in.Returns.Len() {
+		if s := in.Returns.Series(i); !slices.Contains(factors, s.Name) {
+			assets = append(assets, s)
+		}
+	}
+	if len(assets) == 0 {
+		return fmt.Errorf("every series of %s is a factor; to price factors, name them with --assets", f.returns[0])
+	}
+	const note = "these are factors, and are not priced as assets unless --assets names them: "
+	in.described[0].Notes = append(in.described[0].Notes, note+strings.Join(factors, ", "))
+	var err error
+	in.Returns, err = panel.New(in.Returns.Periods(), assets)
+	return err
+}
+
+// sharedSeries returns the names that the two panels have with mostly the same values. RF and CMA are tickers too.
+func sharedSeries(returns, factors *panel.Panel) (shared []string) {
+	index := map[string]int{}
+	for i := range factors.Len() {
+		index[factors.Series(i).Name] = i
+	}
+	calendar := returns.Periods()
+	for i := range returns.Len() {
+		asset := returns.Series(i)
+		j, named := index[asset.Name]
+		if !named {
+			continue
+		}
+		factor := factors.Series(j)
+		balance := 0 // of equal values over unequal ones
+		for t, r := range asset.Values {
+			at, found := factors.Position(calendar[asset.Start+t])
+			if gap := math.Abs(r - factor.At(at)); found && gap < 1e-12 {
+				balance++
+			} else if found && !math.IsNaN(gap) {
+				balance--
+			}
+		}
+		if balance > 0 {
+			shared = append(shared, asset.Name)
+		}
+	}
+	return shared
+}
+
+// factorColumns returns the columns that are known to be factors, and those between them,
+// since factors stand together.
+func factorColumns(columns, known []string) []string {
+	var at []int
+	var named []string
+	for i, column := range columns {
+		if slices.ContainsFunc(known, func(name string) bool { return strings.EqualFold(name, column) }) {
+			at = append(at, i)
+			named = append(named, column)
+		}
+	}
+	if len(at) == 0 {
+		return nil
+	}
+	block := columns[at[0] : at[len(at)-1]+1]
+	between := len(block) - len(named)
+	outside := len(columns) - len(block)
+	if between > min(len(named), outside) {
+		return named // what lies between is more likely the assets
+	}
+	return block
+}

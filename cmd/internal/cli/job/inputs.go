@@ -1,0 +1,130 @@
+package job
+
+import (
+	"context"
+	"os"
+	"runtime/debug"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/cmd/internal/cli"
+	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/read"
+	"github.com/apm/apm/report"
+)
+
+// Files has the flags of every command that reads returns and factors.
+type Files struct {
+	returns []string
+	Reading read.Options
+	Factors FactorFiles
+
+	RiskFree string
+	// Excess is also set by Load, if the returns turn out to be excess returns.
+	Excess bool
+	// FactorsOptional is for estimates that may need no observed factor.
+	FactorsOptional bool
+}
+
+// Register adds the flags that name the files.
+func (f *Files) Register(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringArrayVar(&f.returns, "returns", nil, "`FILE` of returns, as downloaded; - is standard input")
+	flags.StringArrayVar(&f.Factors.Paths, "factors", nil, "`FILE` of factors; repeat to join several by period")
+	flags.StringVar(&f.RiskFree, "rf", "", "`NAME` of the risk-free rate among the factors (default: RF or R_F)")
+	flags.BoolVar(&f.Excess, "excess", false, "the returns are excess returns already")
+}
+
+// RegisterReading adds the flags that most runs do without, so that help lists them last.
+func (f *Files) RegisterReading(cmd *cobra.Command) {
+	RegisterReturns(cmd, &f.Reading)
+	f.Factors.RegisterReading(cmd)
+}
+
+// Paths returns those of all the files.
+func (f *Files) Paths() []string { return slices.Concat(f.returns, f.Factors.Paths) }
+
+// Inputs are the files, read.
+type Inputs struct {
+	// Returns are the main file's, and so may be yields.
+	Returns, Factors *panel.Panel
+	// Sizes are there for size weights.
+	Sizes *panel.Panel
+
+	described []report.Input
+	warnings  []string
+}
+
+// Load reads the files for a model with the given factors.
+func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs, error) {
+	if len(f.returns) != 1 || len(f.Factors.Paths) == 0 && !f.FactorsOptional {
+		return nil, cli.Usagef("give --returns once and --factors at least once")
+	}
+	if err := CheckReturns(f.Reading); err != nil {
+		return nil, err
+	}
+	f.Reading.Excess = f.Excess
+	f.Reading.Threads = run.Threads
+	f.Reading.Progress = run.Meter.Callback()
+
+	// Factors go first: they are small, and their faults should not wait for the returns.
+	in, err := f.Factors.Load(ctx, f.Reading)
+	if err != nil {
+		return nil, hint(err, f.Excess)
+	}
+	run.Meter.Stage("reading")
+	path := f.returns[0]
+	defer spareMemory(path)()
+	returns, r, err := ReadFile(ctx, "returns", path, f.Reading)
+	if err != nil {
+		return nil, ReadHint(err, "")
+	}
+	in.SetMain("returns", path, returns, r)
+	in.Sizes = r.Sizes
+	f.Excess = f.Excess || r.Excess
+	if err := f.leaveOutFactors(in, slices.Concat(model...)); err != nil {
+		return nil, err
+	}
+	return in, nil
+}
+
+// spareMemory keeps garbage from growing to the size of a large file's panel. That has no pointers,
+// so collections cost little. It returns what to call once the file is read.
+func spareMemory(path string) (done func()) {
+	if info, err := os.Stat(path); err != nil || info.Size() < 1<<30 || os.Getenv("GOGC") != "" {
+		return func() {}
+	}
+	debug.SetGCPercent(5)
+	return debug.FreeOSMemory
+}
+
+// SetMain records the main file, which a result lists first.
+func (in *Inputs) SetMain(role, path string, p *panel.Panel, r *read.Report) {
+	in.Returns = p
+	in.described = slices.Insert(in.described, 0, DescribeInput(role, path, r))
+	in.warnings = append(in.warnings, r.Warnings...)
+}
+
+// Add records a further file.
+func (in *Inputs) Add(role, path string, r *read.Report) {
+	in.described = append(in.described, DescribeInput(role, path, r))
+	in.warnings = append(in.warnings, r.Warnings...)
+}
+
+// Annotate records the inputs in a result.
+func (in *Inputs) Annotate(d *report.Document) {
+	d.Inputs = in.described
+	if len(d.Fits) > 0 {
+		d.SetCounts(in.Returns)
+	}
+	d.Warn(in.warnings...)
+}
+
+// ExcessFact says in a result's heading how the returns became excess returns.
+func ExcessFact(fit report.Fit) string {
+	if fit.RiskFree == "" {
+		return "taken to be excess returns as given"
+	}
+	return "return - " + fit.RiskFree
+}

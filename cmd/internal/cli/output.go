@@ -1,0 +1,129 @@
+package cli
+
+import (
+	"bufio"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// Write sends output to the file at path, or to stdout if path is "" or "-".
+// A file is replaced only once all of it is written.
+func Write(path string, stdout io.Writer, write func(io.Writer) error) error {
+	if path == "" || path == "-" {
+		return buffered(stdout, write)
+	}
+	err := writeFile(path, write)
+	if cause, ok := errors.AsType[*fs.PathError](err); ok {
+		return fmt.Errorf("cannot write %s: %w", path, cause.Err) // and not the temporary name
+	}
+	return err
+}
+
+func buffered(w io.Writer, write func(io.Writer) error) error {
+	buffer := bufio.NewWriterSize(w, 64<<10)
+	if err := write(buffer); err != nil {
+		return err
+	}
+	return buffer.Flush()
+}
+
+// standardStream returns standard output or error if it goes to the given file, which may be nil.
+func standardStream(file fs.FileInfo) *os.File {
+	for _, stream := range []*os.File{os.Stdout, os.Stderr} {
+		if own, err := stream.Stat(); err == nil && file != nil && os.SameFile(own, file) {
+			return stream
+		}
+	}
+	return nil
+}
+
+// IsStream reports whether a path is to be written on, and never replaced: a device, a pipe, or a
+// file that the shell has opened for this process, as with /dev/stdout or /dev/fd/3.
+func IsStream(path string) bool {
+	info, err := os.Stat(path)
+	if err != nil {
+		return false
+	}
+	if !info.Mode().IsRegular() || standardStream(info) != nil {
+		return true
+	}
+	folder, _ := filepath.EvalSymlinks(filepath.Dir(path)) // which Stat has followed already
+	return folder == "/dev/fd" || strings.HasPrefix(folder, "/proc/")
+}
+
+func writeFile(path string, write func(io.Writer) error) error {
+	old, statErr := os.Stat(path)
+	if stream := standardStream(old); stream != nil {
+		return buffered(stream, write)
+	}
+	if IsStream(path) {
+		f, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(buffered(f, write), f.Close())
+	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	temporary := filepath.Join(filepath.Dir(path), ".apm-"+rand.Text())
+	f, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.Remove(temporary) }() // which is gone if all went well
+	if statErr == nil {
+		_ = f.Chmod(old.Mode().Perm()) // some file systems have no modes
+	}
+	if err := errors.Join(writeDurably(f, write), f.Close()); err != nil {
+		return err
+	}
+	return os.Rename(temporary, path)
+}
+
+func writeDurably(f *os.File, write func(io.Writer) error) error {
+	if err := buffered(f, write); err != nil {
+		return err
+	}
+	return f.Sync()
+}
+
+// CheckOutputs refuses, before any work is done, outputs that would overwrite
+// an input or each other, or that have no folder to go in.
+func CheckOutputs(outputs, inputs []string) error {
+	for _, out := range outputs {
+		if out == "" || out == "-" {
+			continue
+		}
+		for _, other := range inputs {
+			if sameFile(out, other) {
+				return Usagef("writing %s would overwrite %s, which this run also uses", out, other)
+			}
+		}
+		if info, err := os.Stat(filepath.Dir(out)); err != nil || !info.IsDir() {
+			return fmt.Errorf("cannot write %s: there is no folder %s", out, filepath.Dir(out))
+		}
+		if info, err := os.Stat(out); err == nil && info.IsDir() {
+			return fmt.Errorf("cannot write %s: it is a folder", out)
+		}
+		inputs = append(inputs[:len(inputs):len(inputs)], out)
+	}
+	return nil
+}
+
+func sameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	if errA == nil && errB == nil {
+		return infoA.Mode().IsRegular() && os.SameFile(infoA, infoB)
+	}
+	a, errA = filepath.Abs(a)
+	b, errB = filepath.Abs(b)
+	return errA == nil && errB == nil && a == b
+}

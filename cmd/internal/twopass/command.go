@@ -1,0 +1,77 @@
+package twopass
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/apm/apm/cmd/internal/cli/job"
+	"github.com/apm/apm/cmd/internal/cli/stocks"
+	"github.com/apm/apm/engine/montecarlo"
+	"github.com/apm/apm/engine/twopass"
+	"github.com/apm/apm/panel/read"
+)
+
+func (f *flags) execute(cmd *cobra.Command) error {
+	ctx := cmd.Context()
+	if err := f.settle(cmd); err != nil {
+		return err
+	}
+	if scripted, err := f.bootstrap.Plan(cmd, &f.run); scripted || err != nil {
+		return err
+	}
+	paths := append(f.files.Paths(), f.characteristics)
+	if err := f.run.Start(cmd, paths, f.series, f.exposures, f.bootstrap.State); err != nil {
+		return err
+	}
+	defer f.run.Meter.Clear()
+	in, err := f.files.Load(ctx, &f.run, f.models...)
+	if err != nil {
+		return err
+	}
+	if err := f.loadCharacteristics(ctx, in); err != nil {
+		return err
+	}
+	f.opts.Engine = f.run.Engine
+	f.opts.Excess = f.files.Excess
+	f.opts.Sizes = in.Sizes
+	stocks.KeepCorrection(cmd, &f.bootstrap, &f.opts.Correction)
+
+	f.run.Meter.Stage("estimating")
+	fits, err := twopass.EstimateModels(ctx, in.Returns, in.Factors, f.models, f.methods, f.opts)
+	if errors.Is(err, twopass.ErrNoCovariance) {
+		return fmt.Errorf("%w (--method ols,wls)", err)
+	}
+	if err != nil {
+		return job.Explain(err, f.files.Excess)
+	}
+	d := newDocument(fits...)
+	in.Annotate(d)
+	stocks.Advise(&f.stocks, d, fits, in.Returns)
+
+	bootstrap := montecarlo.BootstrapTwoPass(in.Returns, in.Factors, f.opts, fits...)
+	return f.bootstrap.Finish(cmd, &f.run, bootstrap, d,
+		job.SideFile{Path: f.series, Write: func(w io.Writer) error { return writePremia(w, fits) }},
+		job.SideFile{Path: f.exposures, Write: func(w io.Writer) error { return writeAssets(w, fits) }})
+}
+
+func (f *flags) loadCharacteristics(ctx context.Context, in *job.Inputs) error {
+	if f.characteristics == "" {
+		return nil
+	}
+	opts := f.files.Reading
+	opts.Table = f.characteristicsTable
+	found, r, err := read.Characteristics(ctx, f.characteristics, f.regressors, opts)
+	if errors.Is(err, read.ErrColumns) {
+		return fmt.Errorf("%w (--regressors)", err)
+	}
+	if err != nil {
+		return job.ReadHint(err, "characteristics-")
+	}
+	f.opts.Characteristics = found
+	in.Add("characteristics", f.characteristics, r)
+	return nil
+}

@@ -4,6 +4,8 @@ package chart
 import (
 	"bytes"
 	"cmp"
+	"errors"
+	"fmt"
 	"image/color"
 	"math"
 	"slices"
@@ -31,7 +33,9 @@ type Chart struct {
 	named  int
 	series int
 	rows   int
-	err    error
+
+	logarithmic bool
+	err         error
 }
 
 // New returns one with labels on its axes.
@@ -60,13 +64,18 @@ func New(x, y string) *Chart {
 
 // Logarithmic makes both axes so. All values must be positive.
 func (c *Chart) Logarithmic() *Chart {
+	c.logarithmic = true
 	for _, axis := range []*plot.Axis{&c.plot.X, &c.plot.Y} {
 		axis.Scale, axis.Tick.Marker = plot.LogScale{}, logTicks{}
 	}
 	return c
 }
 
-func points(x, y []float64) plotter.XYs {
+func (c *Chart) points(x, y []float64) plotter.XYs {
+	if len(x) != len(y) {
+		c.fail(fmt.Errorf("one axis has %d values and one %d", len(x), len(y)))
+		return nil
+	}
 	xys := make(plotter.XYs, len(x))
 	for i := range x {
 		xys[i] = plotter.XY{X: x[i], Y: y[i]}
@@ -105,7 +114,7 @@ func (c *Chart) fail(err error) *Chart {
 
 // Line adds a series, which is in the legend if it has a name.
 func (c *Chart) Line(name string, x, y []float64) *Chart {
-	line, err := plotter.NewLine(points(x, y))
+	line, err := plotter.NewLine(c.points(x, y))
 	if err != nil {
 		return c.fail(err)
 	}
@@ -116,7 +125,7 @@ func (c *Chart) Line(name string, x, y []float64) *Chart {
 
 // Dots is Line for separate points.
 func (c *Chart) Dots(name string, x, y []float64) *Chart {
-	dots, err := plotter.NewScatter(points(x, y))
+	dots, err := plotter.NewScatter(c.points(x, y))
 	if err != nil {
 		return c.fail(err)
 	}
@@ -127,9 +136,9 @@ func (c *Chart) Dots(name string, x, y []float64) *Chart {
 
 // Band shades an interval, in the colour of the next series.
 func (c *Chart) Band(x, lower, upper []float64) *Chart {
-	back := points(x, lower)
+	back := c.points(x, lower)
 	slices.Reverse(back)
-	band, err := plotter.NewPolygon(append(points(x, upper), back...))
+	band, err := plotter.NewPolygon(append(c.points(x, upper), back...))
 	if err != nil {
 		return c.fail(err)
 	}
@@ -144,12 +153,15 @@ func (c *Chart) Band(x, lower, upper []float64) *Chart {
 // Guide adds a dashed line between two points.
 func (c *Chart) Guide(x, y [2]float64) *Chart {
 	dashed := draw.LineStyle{Color: color.Gray{110}, Width: 0.7, Dashes: []vg.Length{3, 3}}
-	c.plot.Add(&plotter.Line{XYs: points(x[:], y[:]), LineStyle: dashed})
+	c.plot.Add(&plotter.Line{XYs: c.points(x[:], y[:]), LineStyle: dashed})
 	return c
 }
 
 // Intervals shows named estimates from the top down, each with the interval about it, against zero.
 func (c *Chart) Intervals(names []string, lower, estimates, upper []float64) *Chart {
+	if n := len(names); len(lower) != n || len(estimates) != n || len(upper) != n {
+		return c.fail(errors.New("there must be an estimate and two bounds for each name"))
+	}
 	var ticks plot.ConstantTicks
 	var heights []float64
 	for i, name := range names {
@@ -168,8 +180,24 @@ func (c *Chart) Intervals(names []string, lower, estimates, upper []float64) *Ch
 	return c.Guide([2]float64{}, [2]float64{0.5, 0.5 - float64(len(names))})
 }
 
+// keepPositive widens an axis of one value by a ratio.
+// gonum would subtract one from it, and then panic on the logarithm.
+func (c *Chart) keepPositive(axis *plot.Axis) {
+	switch {
+	case !(axis.Min > 0 && axis.Min <= axis.Max):
+		c.fail(errors.New("logarithmic axes need values, and all of them positive"))
+	case axis.Min == axis.Max:
+		axis.Min /= 2
+		axis.Max *= 2
+	}
+}
+
 // SVG draws the chart.
 func (c *Chart) SVG() ([]byte, error) {
+	if c.logarithmic {
+		c.keepPositive(&c.plot.X)
+		c.keepPositive(&c.plot.Y)
+	}
 	if c.err != nil {
 		return nil, c.err
 	}

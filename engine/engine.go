@@ -49,7 +49,9 @@ func (e *CollinearError) Unwrap() error { return ErrNotIdentified }
 
 func (e *CollinearError) Error() string {
 	if len(e.Factors) == 1 {
-		return fmt.Sprintf("factor %s does not vary %s, so it is collinear with the constant: remove it from the model", e.Factors[0], e.Where)
+		return fmt.Sprintf("factor %s does not vary %s, so it is collinear with the constant: remove it from the model",
+			e.Factors[0], e.Where)
 	}
-	return fmt.Sprintf("factors %s are collinear %s: remove one of them from the model", strings.Join(e.Factors, ", "), e.Where)
+	names := strings.Join(e.Factors, ", ")
+	return fmt.Sprintf("factors %s are collinear %s: remove one of them from the model", names, e.Where)
 }

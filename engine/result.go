@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"encoding/json"
 	"math"
 )
@@ -41,22 +40,47 @@ type coefficientJSON struct {
 
 // MarshalJSON writes NaN, which JSON lacks, as null.
 func (c Coefficient) MarshalJSON() ([]byte, error) {
-	value := func(x *float64) *float64 {
-		if math.IsNaN(*x) {
-			return nil
-		}
-		return x
-	}
-	return json.Marshal(coefficientJSON{c.Name, value(&c.Estimate), value(&c.SE), value(&c.T), value(&c.P), value(&c.Lower), value(&c.Upper), c.SEBy})
+	return json.Marshal(coefficientJSON{
+		Name:     c.Name,
+		Estimate: nilForNaN(&c.Estimate),
+		SE:       nilForNaN(&c.SE),
+		T:        nilForNaN(&c.T),
+		P:        nilForNaN(&c.P),
+		Lower:    nilForNaN(&c.Lower),
+		Upper:    nilForNaN(&c.Upper),
+		SEBy:     c.SEBy,
+	})
 }
 
 // UnmarshalJSON is the inverse of [Coefficient.MarshalJSON].
 func (c *Coefficient) UnmarshalJSON(data []byte) error {
-	var j coefficientJSON
-	err := json.Unmarshal(data, &j)
-	value := func(x *float64) float64 { return *cmp.Or(x, new(math.NaN())) }
-	*c = Coefficient{j.Name, value(j.Estimate), value(j.SE), value(j.T), value(j.P), value(j.Lower), value(j.Upper), j.SEBy}
+	var stored coefficientJSON
+	err := json.Unmarshal(data, &stored) // which fills what it can, even with an error
+	*c = Coefficient{
+		Name:     stored.Name,
+		Estimate: nanForNil(stored.Estimate),
+		SE:       nanForNil(stored.SE),
+		T:        nanForNil(stored.T),
+		P:        nanForNil(stored.P),
+		Lower:    nanForNil(stored.Lower),
+		Upper:    nanForNil(stored.Upper),
+		SEBy:     stored.SEBy,
+	}
 	return err
+}
+
+func nilForNaN(x *float64) *float64 {
+	if math.IsNaN(*x) {
+		return nil
+	}
+	return x
+}
+
+func nanForNil(x *float64) float64 {
+	if x == nil {
+		return math.NaN()
+	}
+	return *x
 }
 
 // A Test is the outcome of a hypothesis test.

@@ -11,9 +11,13 @@ import (
 
 func TestCoefficientJSON(t *testing.T) {
 	nan := math.NaN()
+	const (
+		whole = `{"name":"a","estimate":1,"se":2,"t":0.5,"p":0.6,"lower":-3,"upper":5,"se_by":{"x":2}}`
+		noSE  = `{"name":"b","estimate":1,"se":null,"t":null,"p":null,"lower":null,"upper":null}`
+	)
 	for want, c := range map[string]engine.Coefficient{
-		`{"name":"a","estimate":1,"se":2,"t":0.5,"p":0.6,"lower":-3,"upper":5,"se_by":{"x":2}}`: {"a", 1, 2, 0.5, 0.6, -3, 5, map[string]float64{"x": 2}},
-		`{"name":"b","estimate":1,"se":null,"t":null,"p":null,"lower":null,"upper":null}`:       {"b", 1, nan, nan, nan, nan, nan, nil},
+		whole: {Name: "a", Estimate: 1, SE: 2, T: 0.5, P: 0.6, Lower: -3, Upper: 5, SEBy: map[string]float64{"x": 2}},
+		noSE:  {Name: "b", Estimate: 1, SE: nan, T: nan, P: nan, Lower: nan, Upper: nan},
 	} {
 		text, err := json.Marshal(c)
 		testkit.Must(t, err)

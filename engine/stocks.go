@@ -62,20 +62,17 @@ type Influence struct {
 
 // String returns the words with which a fit's warning of it begins.
 func (in Influence) String() string {
-	cause := fmt.Sprintf("these %d returns move", len(in.Returns))
-	switch len(in.Returns) {
-	case 0:
-		cause = fmt.Sprintf("the returns of %v move", in.Period)
-	case 1:
-		cause = "this return moves"
-	}
-	text := fmt.Sprintf("%s %s by %.1f standard errors", cause, in.Coefficient, in.Move)
+	effect := fmt.Sprintf("%s by %.1f standard errors", in.Coefficient, in.Move)
 	if len(in.Returns) == 0 {
-		return text
+		return fmt.Sprintf("the returns of %v move %s", in.Period, effect)
+	}
+	cause := "this return moves"
+	if len(in.Returns) > 1 {
+		cause = fmt.Sprintf("these %d returns move", len(in.Returns))
 	}
 	named := make([]string, len(in.Returns))
 	for i, o := range in.Returns {
 		named[i] = fmt.Sprintf("%s in %v (%+.6g%%)", o.Name, o.Period, math.Round(100*o.Value))
 	}
-	return text + ": " + strings.Join(named, ", ")
+	return fmt.Sprintf("%s %s: %s", cause, effect, strings.Join(named, ", "))
 }

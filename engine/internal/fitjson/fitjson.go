@@ -1,4 +1,5 @@
-// Package fitjson is encoding/json for fits, which hold what it refuses or leaves empty. The keys stay the fields' names.
+// Package fitjson is encoding/json for fits, which hold what it refuses or leaves empty.
+// The keys stay the fields' names.
 //
 // NaN is null, an infinity is "+Inf" or "-Inf", a matrix is a list of rows, an error is its message,
 // and a panel is its periods and series.
@@ -48,7 +49,7 @@ func twinOf(kind reflect.Type) reflect.Type {
 	if standIn, has := standIns[kind]; has {
 		return standIn
 	}
-	if kind.Implements(reflect.TypeFor[json.Marshaler]()) || kind.Implements(reflect.TypeFor[encoding.TextMarshaler]()) {
+	if marshalsItself(kind) {
 		return kind
 	}
 	switch kind.Kind() {
@@ -62,12 +63,18 @@ func twinOf(kind reflect.Type) reflect.Type {
 		var fields []reflect.StructField
 		for field := range kind.Fields() {
 			if field.IsExported() {
-				fields = append(fields, reflect.StructField{Name: field.Name, Type: twinOf(field.Type), Tag: field.Tag})
+				twin := reflect.StructField{Name: field.Name, Type: twinOf(field.Type), Tag: field.Tag}
+				fields = append(fields, twin)
 			}
 		}
 		return reflect.StructOf(fields)
 	}
 	return kind
+}
+
+func marshalsItself(kind reflect.Type) bool {
+	return kind.Implements(reflect.TypeFor[json.Marshaler]()) ||
+		kind.Implements(reflect.TypeFor[encoding.TextMarshaler]())
 }
 
 // convert copies a value to its twin, or back.

@@ -17,7 +17,11 @@ var null = []byte("null")
 
 // isAbsent also takes the {} that encoding/json alone writes for a matrix, a panel or an error.
 func isAbsent(text []byte) bool {
-	return bytes.Equal(text, null) || bytes.Equal(bytes.Join(bytes.Fields(text), nil), []byte("{}"))
+	if bytes.Equal(text, null) {
+		return true
+	}
+	withoutSpaces := bytes.Join(bytes.Fields(text), nil)
+	return string(withoutSpaces) == "{}"
 }
 
 type number struct{ Value float64 }
@@ -61,8 +65,11 @@ func readRows(text []byte) (*mat.Dense, error) {
 		return nil, nil
 	}
 	var rows [][]float64
-	if err := Unmarshal(text, &rows); err != nil || len(rows) == 0 {
+	if err := Unmarshal(text, &rows); err != nil {
 		return nil, err
+	}
+	if len(rows) == 0 {
+		return nil, nil
 	}
 	for _, row := range rows {
 		if len(row) == 0 || len(row) != len(rows[0]) {
@@ -98,7 +105,7 @@ func (s symmetric) MarshalJSON() ([]byte, error) {
 func (s *symmetric) UnmarshalJSON(text []byte) error {
 	s.Value = nil
 	m, err := readRows(text)
-	if m == nil {
+	if err != nil || m == nil {
 		return err
 	}
 	rows, cols := m.Dims()

@@ -18,9 +18,10 @@ import (
 // many independent scores, over their number. The scores sum to zero, so the
 // rules are those for a sample mean: Student's t and Hotelling's T².
 type Blocks struct {
-	Count            int
-	freedom          int
-	shrink, critical float64
+	Count    int
+	freedom  int     // the degrees of freedom of the variance
+	shrink   float64 // √((B-1)/B), which turns a t-ratio into Student's
+	critical float64 // the half width of a 95% interval, in standard errors
 }
 
 // NewBlocks finds the critical value, which is slow enough to share between fits.
@@ -30,14 +31,16 @@ func NewBlocks(count int) Blocks { return newBlocks(float64(count), count-1) }
 // fit in the sample, and the variance has half as many degrees of freedom again as theirs.
 func NewOverlappingBlocks(periods, length int) Blocks {
 	count := float64(periods) / float64(length)
-	return newBlocks(count, 3*(periods-length)/(2*length))
+	freedom := 3 * (periods - length) / (2 * length) // 1.5 (count - 1), rounded down
+	return newBlocks(count, freedom)
 }
 
 func newBlocks(count float64, freedom int) Blocks {
 	b := Blocks{Count: int(count), freedom: freedom}
 	if b.Count > 1 {
 		b.shrink = math.Sqrt((count - 1) / count)
-		b.critical = distuv.StudentsT{Sigma: 1, Nu: float64(freedom)}.Quantile(0.975) / b.shrink
+		student := distuv.StudentsT{Sigma: 1, Nu: float64(freedom)}
+		b.critical = student.Quantile(0.975) / b.shrink
 	}
 	return b
 }
@@ -48,28 +51,40 @@ func (b Blocks) Critical() float64 { return b.critical }
 // Coefficients returns one coefficient for each name. A nil covariance gives no standard errors.
 func (b Blocks) Coefficients(names []string, estimates []float64, covariance *mat.SymDense) []engine.Coefficient {
 	coefficients := make([]engine.Coefficient, len(names))
-	if covariance == nil {
-		for i, name := range names {
-			nan := math.NaN()
-			coefficients[i] = engine.Coefficient{Name: name, Estimate: estimates[i], SE: nan, T: nan, P: nan, Lower: nan, Upper: nan}
-		}
-		return coefficients
-	}
-	df, shrink, critical := float64(b.freedom), b.shrink, b.critical
 	for i, name := range names {
-		se := math.Sqrt(covariance.At(i, i))
-		t := estimates[i] / se
-		coefficients[i] = engine.Coefficient{
-			Name: name, Estimate: estimates[i], SE: se, T: t, P: fTail(t*t*shrink*shrink, 1, df),
-			Lower: estimates[i] - critical*se, Upper: estimates[i] + critical*se,
+		if covariance == nil {
+			coefficients[i] = withoutError(name, estimates[i])
+		} else {
+			coefficients[i] = b.coefficient(name, estimates[i], covariance.At(i, i))
 		}
 	}
 	return coefficients
 }
 
+func (b Blocks) coefficient(name string, estimate, variance float64) engine.Coefficient {
+	se := math.Sqrt(variance)
+	t := estimate / se
+	return engine.Coefficient{
+		Name:     name,
+		Estimate: estimate,
+		SE:       se,
+		T:        t,
+		P:        fTail(t*t*b.shrink*b.shrink, 1, float64(b.freedom)), // the square of Student's t is F(1, df)
+		Lower:    estimate - b.critical*se,
+		Upper:    estimate + b.critical*se,
+	}
+}
+
+func withoutError(name string, estimate float64) engine.Coefficient {
+	nan := math.NaN()
+	return engine.Coefficient{Name: name, Estimate: estimate, SE: nan, T: nan, P: nan, Lower: nan, Upper: nan}
+}
+
 // Wald tests that all K estimates are zero: for B plain blocks, (B-K)/(BK) times their quadratic form is F(K, B-K).
 // It returns [blas.ErrSingular] if there are too few blocks, or the covariance is singular.
-func (b Blocks) Wald(backend blas.Backend, name string, estimates []float64, covariance mat.Matrix) (engine.Test, error) {
+func (b Blocks) Wald(
+	backend blas.Backend, name string, estimates []float64, covariance mat.Matrix,
+) (engine.Test, error) {
 	k := len(estimates)
 	if b.freedom < k {
 		return engine.Test{}, blas.ErrSingular
@@ -85,7 +100,8 @@ func (b Blocks) Wald(backend blas.Backend, name string, estimates []float64, cov
 
 // F returns the test of a statistic with that distribution.
 func F(name string, statistic float64, df1, df2 int) engine.Test {
-	return engine.Test{Name: name, Statistic: statistic, DF: []int{df1, df2}, P: fTail(statistic, float64(df1), float64(df2))}
+	p := fTail(statistic, float64(df1), float64(df2))
+	return engine.Test{Name: name, Statistic: statistic, DF: []int{df1, df2}, P: p}
 }
 
 // fTail is P(F > f), accurate where one minus the distribution function would round to zero.
@@ -99,14 +115,20 @@ func fTail(f, df1, df2 float64) float64 {
 // Normal returns a coefficient whose estimate is asymptotically normal. One with no variance has no t or p,
 // and one whose variance is negative no standard error either.
 func Normal(name string, estimate, variance float64) engine.Coefficient {
-	const critical = 1.959963984540054
-	se, t := math.Sqrt(variance), math.NaN()
+	const critical = 1.959963984540054 // the normal distribution's 97.5% quantile
+	se := math.Sqrt(variance)
+	t := math.NaN()
 	if se > 0 {
 		t = estimate / se
 	}
 	return engine.Coefficient{
-		Name: name, Estimate: estimate, SE: se, T: t, P: math.Erfc(math.Abs(t) / math.Sqrt2),
-		Lower: estimate - critical*se, Upper: estimate + critical*se,
+		Name:     name,
+		Estimate: estimate,
+		SE:       se,
+		T:        t,
+		P:        math.Erfc(math.Abs(t) / math.Sqrt2),
+		Lower:    estimate - critical*se,
+		Upper:    estimate + critical*se,
 	}
 }
 
@@ -121,7 +143,8 @@ func NegativeVariances(lists ...[]engine.Coefficient) []string {
 	if names == nil {
 		return nil
 	}
-	return []string{"the estimated variance is negative, as it can be in a short sample, so there is no standard error for " + strings.Join(names, ", ")}
+	return []string{"the estimated variance is negative, as it can be in a short sample, " +
+		"so there is no standard error for " + strings.Join(names, ", ")}
 }
 
 // ChiSquared returns the test of a statistic with that distribution.
@@ -135,7 +158,11 @@ func ChiSquared(name string, statistic float64, df int) engine.Test {
 
 // Wald tests that asymptotically normal estimates are all zero. The test has its name even if there is an error.
 func Wald(backend blas.Backend, name string, estimates []float64, covariance *mat.Dense) (engine.Test, error) {
-	x, solved := mat.NewVecDense(len(estimates), estimates), mat.NewDense(len(estimates), 1, nil)
+	// x'V⁻¹x is χ²(k).
+	k := len(estimates)
+	x := mat.NewVecDense(k, estimates)
+	solved := mat.NewDense(k, 1, nil)
 	err := backend.SolveSPD(solved, covariance, x)
-	return ChiSquared(name, mat.Dot(x, solved.ColView(0)), len(estimates)), err
+	statistic := mat.Dot(x, solved.ColView(0))
+	return ChiSquared(name, statistic, k), err
 }

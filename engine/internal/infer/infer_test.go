@@ -13,7 +13,8 @@ func TestANegativeVarianceIsNoStandardError(t *testing.T) {
 	if negative.HasSE() || !math.IsNaN(negative.Lower) || !math.IsNaN(negative.P) || fixed.SE != 0 {
 		t.Errorf("got %+v and %+v", negative, fixed)
 	}
-	if got := NegativeVariances([]engine.Coefficient{negative, fixed}); len(got) != 1 || !strings.HasSuffix(got[0], "no standard error for a") {
+	got := NegativeVariances([]engine.Coefficient{negative, fixed})
+	if len(got) != 1 || !strings.HasSuffix(got[0], "no standard error for a") {
 		t.Errorf("got %q", got)
 	}
 }

@@ -15,8 +15,10 @@ import (
 const (
 	// notableMove is the least move by a few returns, in standard errors, that is worth a warning.
 	notableMove = 0.5
-	// A heavy period has half the variance, and in a short sample, where many do, this many times the typical effect.
-	heavyMove, outstanding = math.Sqrt2 / 2, 4.5
+	// heavyMove is the move, in standard errors, of a period that has half the variance.
+	heavyMove = math.Sqrt2 / 2
+	// In a short sample many periods have that. A heavy one also has this many times the typical period's effect.
+	outstanding = 4.5
 )
 
 // Moved returns the influence of some returns, given the coefficients with and without them, or none if that is small.
@@ -25,7 +27,8 @@ func Moved(returns []panel.Observation, with, without []engine.Coefficient) []en
 	moved := engine.Influence{Returns: returns}
 	for j, c := range with {
 		se := min(c.SE, without[j].SE)
-		if move := math.Abs(c.Estimate-without[j].Estimate) / se; se > 0 && move > moved.Move {
+		move := math.Abs(c.Estimate-without[j].Estimate) / se
+		if se > 0 && move > moved.Move {
 			moved.Coefficient, moved.Move = c.Name, move
 		}
 	}
@@ -42,10 +45,11 @@ func HeaviestPeriod(coefficients []engine.Coefficient, scores *mat.Dense, period
 	least := max(heavyMove, outstanding/math.Sqrt(float64(len(periods))))
 	for j, c := range coefficients {
 		effects := scores.RawRowView(j)
-		effect := floats.Norm(effects, math.Inf(1))
+		effect := floats.Norm(effects, math.Inf(1)) // the largest in size
 		// A standard error from a few blocks may be small by chance, and the periods' own sum then judges.
 		heavy := c.SE > 0 && effect >= least*c.SE && effect >= least*floats.Norm(effects, 2)
-		if move := effect / c.SE; heavy && move > heaviest.Move {
+		move := effect / c.SE
+		if heavy && move > heaviest.Move {
 			t := slices.IndexFunc(effects, func(x float64) bool { return math.Abs(x) == effect })
 			heaviest = engine.Influence{Period: periods[t], Coefficient: c.Name, Move: move}
 		}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine/internal/work"
@@ -33,12 +34,16 @@ func LeftOut(w *work.Scratch, residuals, leverages []float64) []float64 {
 // ScaleBack returns the share of a correction that leaves normal equations clear of singular: in every direction, what
 // is left of raw is at least the margin times the noise taken out. The error is for a singular raw.
 func ScaleBack(w *work.Scratch, raw, noise *mat.Dense, assets int) (share float64, err error) {
-	negated := work.Scaled(-1, mat.DenseCopyOf(noise))
+	// The greatest share of noise in any direction is minus the least share of its negative.
+	negated := mat.DenseCopyOf(noise)
+	floats.Scale(-1, negated.RawMatrix().Data)
 	least, _, err := w.SmallestEigen(negated, raw)
 	if err != nil {
 		return 0, err
 	}
-	noisiest, most := -least, 1/(1+max(noiseMargin(float64(assets)), leastMargin))
+	noisiest := -least
+	margin := max(noiseMargin(float64(assets)), leastMargin)
+	most := 1 / (1 + margin)
 	if noisiest <= most {
 		return 1, nil
 	}
@@ -56,7 +61,8 @@ func ScaledBack(fit string, share float64) []string {
 	if share == 1 {
 		return nil
 	}
-	return []string{fmt.Sprintf("the correction for noisy betas is scaled back to %.1f%% in %s, since all of it would leave "+
-		"the equations near singular, as useless factors, short samples and outliers do; the estimates keep some bias",
-		math.Floor(1000*share)/10, fit)}
+	percent := math.Floor(1000*share) / 10 // rounded down, so that it never reads 100.0
+	return []string{fmt.Sprintf("the correction for noisy betas is scaled back to %.1f%% in %s, "+
+		"since all of it would leave the equations near singular, as useless factors, short samples and outliers do; "+
+		"the estimates keep some bias", percent, fit)}
 }

@@ -3,6 +3,7 @@ package infer
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine/internal/work"
@@ -13,7 +14,8 @@ func ChooseLags(given *int, count int) (lags int, rule string) {
 	if given != nil {
 		return *given, "given"
 	}
-	return min(int(4*math.Pow(float64(count)/100, 2.0/9)), count-1), "floor(4 (T/100)^(2/9))"
+	usual := int(4 * math.Pow(float64(count)/100, 2.0/9))
+	return min(usual, count-1), "floor(4 (T/100)^(2/9))"
 }
 
 // NeweyWest returns Σ_s Σ_t (1 - |s-t|/(lags+1))⁺ x_s x_t' for the columns x of scores.
@@ -23,10 +25,13 @@ func NeweyWest(w *work.Scratch, scores *mat.Dense, lags int) *mat.Dense {
 		return w.Mul(scores, scores.T())
 	}
 	rows, n := scores.Dims()
-	padded, sums := w.ZeroMatrix(rows, n+2*lags), w.Matrix(rows, n+lags)
+	padded := w.ZeroMatrix(rows, n+2*lags)
 	w.View(padded, 0, lags, rows, n).Copy(scores)
+	sums := w.Matrix(rows, n+lags)
 	w.Check(w.Backend.WindowSums(sums, padded))
-	return work.Scaled(1/float64(lags+1), w.Mul(sums, sums.T()))
+	gram := w.Mul(sums, sums.T())
+	floats.Scale(1/float64(lags+1), gram.RawMatrix().Data)
+	return gram
 }
 
 // ClearOfNoise reports for each period whether a corrected B'B exceeds the margin times the noise taken out.
@@ -36,8 +41,10 @@ func ClearOfNoise(w *work.Scratch, corrected, noise *mat.Dense, counts []float64
 	for t, n := range counts {
 		margins[t] = -noiseMargin(n)
 	}
-	least := w.ScaleColumns(noise, margins)
-	least.Add(least, corrected)
-	order := int(math.Sqrt(float64(2 * least.RawMatrix().Rows)))
-	return w.SolveBatch(w.ZeroMatrix(order, len(counts)), least)
+	// corrected - margin · noise must be positive definite, which a solve tests.
+	excess := w.ScaleColumns(noise, margins)
+	excess.Add(excess, corrected)
+	packedRows := excess.RawMatrix().Rows // order (order + 1)/2
+	order := int(math.Sqrt(float64(2 * packedRows)))
+	return w.SolveBatch(w.ZeroMatrix(order, len(counts)), excess)
 }

@@ -17,7 +17,7 @@ func (k *kind) Error() string   { return k.text }
 func (k *kind) Unwrap() []error { return k.also }
 
 // Kind returns a new error that is also a more general one.
-func Kind(general error, text string) error { return &kind{text, []error{general}} }
+func Kind(general error, text string) error { return &kind{text: text, also: []error{general}} }
 
 // NotIdentified explains a cross-section that does not determine the coefficients, as err has shown.
 // It names the extreme returns, which are the usual reason.
@@ -27,4 +27,6 @@ func NotIdentified(cause string, extremes Extremes, err error) error {
 }
 
 // NoisyBetas marks such an error as one that the correction for noisy betas has brought about.
-func NoisyBetas(err error) error { return &kind{err.Error(), []error{err, engine.ErrNoisyBetas}} }
+func NoisyBetas(err error) error {
+	return &kind{text: err.Error(), also: []error{err, engine.ErrNoisyBetas}}
+}

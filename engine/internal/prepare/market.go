@@ -27,8 +27,10 @@ type Market struct {
 
 // An Asset has Count returns, in the periods from Start up to End.
 type Asset struct {
-	Series, Start, End, Count int
-	Spells                    []Spell
+	Series     int // its position in the panel of returns
+	Start, End int
+	Count      int
+	Spells     []Spell // its stretches with no gap
 }
 
 // A Spell is the periods from Start up to End.
@@ -44,7 +46,8 @@ func (s *Sample) Market() (m Market, warnings []string, err error) {
 		warnings = CheckRiskFree(s.UsedRate, rate, s.Periods[0].Frequency())
 	}
 	extremes := FindExtremes(s.Returns, s.Periods)
-	return NewMarket(s.Returns, s.Periods, rate), append(warnings, extremes.Warnings()...), nil
+	warnings = append(warnings, extremes.Warnings()...)
+	return NewMarket(s.Returns, s.Periods, rate), warnings, nil
 }
 
 // NewMarket returns that of some periods, with a rate to subtract in each.
@@ -62,14 +65,20 @@ func NewMarket(returns *panel.Panel, periods []panel.Period, rate []float64) Mar
 
 // Select keeps the assets with at least so many returns, which must be positive.
 func (m *Market) Select(least int) {
-	m.Assets, m.Balanced = make([]Asset, 0, m.Described.Assets), true
-	spells, first := make([]Spell, 0, 2*m.Described.Assets), 0
+	m.Assets = make([]Asset, 0, m.Described.Assets)
+	m.Balanced = true
+
+	// All the assets' spells share one array. Those of the asset at hand begin at first.
+	spells := make([]Spell, 0, 2*m.Described.Assets)
+	first := 0
 	var a Asset
 	finish := func() {
 		if a.Count >= least {
 			a.Spells = slices.Clip(spells[first:])
-			a.Start, a.End = a.Spells[0].Start, a.Spells[len(a.Spells)-1].End
-			m.Assets, m.Balanced = append(m.Assets, a), m.Balanced && a.Count == len(m.Periods)
+			a.Start = a.Spells[0].Start
+			a.End = a.Spells[len(a.Spells)-1].End
+			m.Assets = append(m.Assets, a)
+			m.Balanced = m.Balanced && a.Count == len(m.Periods)
 		}
 		first = len(spells)
 	}
@@ -78,8 +87,11 @@ func (m *Market) Select(least int) {
 			finish()
 			a = Asset{Series: s.Series}
 		}
-		if start, end := max(s.Start-m.offset, 0), min(s.End-m.offset, len(m.Periods)); start < end {
-			spells, a.Count = append(spells, Spell{start, end}), a.Count+end-start
+		start := max(s.Start-m.offset, 0)
+		end := min(s.End-m.offset, len(m.Periods))
+		if start < end {
+			spells = append(spells, Spell{start, end})
+			a.Count += end - start
 		}
 	}
 	finish()
@@ -90,13 +102,14 @@ func (m *Market) Name(i int) string { return m.Returns.Series(m.Assets[i].Series
 
 // A Life is an asset's excess returns from period Start on. Both slices are zero where there is none.
 type Life struct {
-	Start   int
-	Y, Seen []float64
+	Start int
+	Y     []float64 // the returns
+	Seen  []float64 // 1 for each of them
 }
 
 // Life returns asset i over the n periods from start, which must cover its own.
 func (m *Market) Life(w *work.Scratch, i, start, n int) Life {
-	l := Life{start, w.Zeros(n), w.Zeros(n)}
+	l := Life{Start: start, Y: w.Zeros(n), Seen: w.Zeros(n)}
 	m.Fill(l.Y, i, start)
 	for _, s := range m.Assets[i].Spells {
 		copy(l.Seen[s.Start-start:s.End-start], m.ones)
@@ -109,13 +122,17 @@ func (m *Market) Fill(y []float64, i, start int) {
 	series := m.Returns.Series(m.Assets[i].Series)
 	for _, s := range m.Assets[i].Spells {
 		rate := m.rate[s.Start:s.End]
-		out, returns := y[s.Start-start:][:len(rate)], series.Values[s.Start+m.offset-series.Start:][:len(rate)]
-		floats.AddScaledTo(out, returns, -1, rate)
+		returns := series.Values[s.Start+m.offset-series.Start:][:len(rate)]
+		excess := y[s.Start-start:][:len(rate)]
+		floats.AddScaledTo(excess, returns, -1, rate)
 	}
 }
 
 // Tasks is the number of chunks of assets. It depends on the data alone, so that sums do not depend on threads.
-func (m *Market) Tasks() int { return min(64, (len(m.Assets)+15)/16) }
+func (m *Market) Tasks() int {
+	const mostTasks, assetsPerTask = 64, 16
+	return min(mostTasks, (len(m.Assets)+assetsPerTask-1)/assetsPerTask)
+}
 
 // Chunk returns the assets of a task.
 func (m *Market) Chunk(task int) (first, end int) {

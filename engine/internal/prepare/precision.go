@@ -33,7 +33,10 @@ func (s *Squares) Add(returns []float64) {
 }
 
 // A Prior turns a stock's squares into a precision weight, where those come from a few periods near the weighed ones.
-type Prior struct{ unknown, least float64 }
+type Prior struct {
+	unknown float64 // the variance of a stock with no record
+	least   float64 // the floor under any stock's
+}
 
 // NewPrior takes a stock with no record to be as volatile as the upper quartile of the others, since young stocks are.
 func NewPrior(stocks []Squares) Prior {
@@ -47,7 +50,8 @@ func NewPrior(stocks []Squares) Prior {
 		return Prior{}
 	}
 	slices.Sort(variances)
-	return Prior{unknown: variances[len(variances)*3/4], least: varianceFloor(variances)}
+	upperQuartile := variances[len(variances)*3/4]
+	return Prior{unknown: upperQuartile, least: varianceFloor(variances)}
 }
 
 // Weight is one over the stock's mean square, pulled towards the prior. With no prior, all weights are equal.
@@ -76,9 +80,11 @@ func LeastVariance(variances []float64) float64 {
 // WeighByPrecision divides each weight by the residual variance of a regression that leaves its period out.
 // leftOut has the residuals of those regressions, and freedom is the degrees of freedom of the whole one.
 func WeighByPrecision(weights, residuals, leftOut []float64, freedom int, least float64) {
-	squares, remaining := floats.Dot(residuals, residuals), float64(max(freedom-1, 1))
+	squares := floats.Dot(residuals, residuals)
+	remaining := float64(max(freedom-1, 1))
 	for t, e := range residuals {
-		weights[t] *= remaining / max(squares-e*leftOut[t], least*remaining)
+		othersSquares := squares - e*leftOut[t]
+		weights[t] *= remaining / max(othersSquares, least*remaining)
 	}
 }
 

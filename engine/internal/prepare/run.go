@@ -3,7 +3,6 @@
 package prepare
 
 import (
-	"cmp"
 	"context"
 	"sync"
 
@@ -19,30 +18,37 @@ type Run struct {
 	Workers int
 
 	report      func(done, total int64)
-	mu          sync.Mutex
+	mu          sync.Mutex // keeps the reports from overlapping
 	done, total int64
 }
 
 // NewRun starts a run that will do so many tasks in all.
 func NewRun(opts engine.Options, tasks int) (*Run, error) {
-	run := &Run{Backend: opts.Backend, Workers: parallel.Workers(opts.Threads), report: opts.Progress, total: int64(tasks)}
-	var err error
+	run := &Run{
+		Backend: opts.Backend,
+		Workers: parallel.Workers(opts.Threads),
+		report:  opts.Progress,
+		total:   int64(tasks),
+	}
 	if run.Backend == nil {
+		var err error
 		run.Backend, err = blas.Open(blas.Auto)
-	} else if most := run.Info().Threads; opts.Threads <= 0 && most > 0 {
+		return run, err
+	}
+	if most := run.Info().Threads; opts.Threads <= 0 && most > 0 {
 		run.Workers = min(run.Workers, most)
 	}
-	return run, err
+	return run, nil
 }
 
 // For is [parallel.For] that reports progress.
 func (r *Run) For(ctx context.Context, n int, task func(worker, i int) error) error {
 	return parallel.For(ctx, r.Workers, n, func(worker, i int) error {
-		err := task(worker, i)
-		if err == nil {
-			r.Done(1)
+		if err := task(worker, i); err != nil {
+			return err
 		}
-		return err
+		r.Done(1)
+		return nil
 	})
 }
 
@@ -53,7 +59,11 @@ func (r *Run) Each(ctx context.Context, n int, task func(w *work.Scratch, i int)
 		if workers[worker] == nil {
 			workers[worker] = work.New(r.Backend)
 		}
-		return cmp.Or(task(workers[worker], i), workers[worker].Err)
+		w := workers[worker]
+		if err := task(w, i); err != nil {
+			return err
+		}
+		return w.Err
 	})
 }
 

@@ -1,6 +1,7 @@
 package prepare
 
 import (
+	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -105,6 +106,37 @@ func NewSample(returns, factors *panel.Panel, r Request, from, to panel.Period) 
 	}
 	warnings := checkCoverage(returns, factors, periods, from, to)
 	return &Sample{Choice: choice, Returns: returns, Factors: factors, Periods: periods, Warnings: warnings}, nil
+}
+
+// checkCoverage says where a sample differs from the one that its bounds suggest.
+func checkCoverage(returns, factors *panel.Panel, periods []panel.Period, from, to panel.Period) []string {
+	var warnings []string
+	first, last := returns.Span()
+	start, end := periods[0], periods[len(periods)-1]
+	if from.IsZero() && first != start || to.IsZero() && last != end {
+		warnings = append(warnings, fmt.Sprintf(
+			"the returns run from %v to %v, but the factors limit the sample to %v to %v", first, last, start, end))
+	}
+
+	// A bound such as 1963-07 is met by any day in it.
+	frequency := returns.Frequency()
+	startsLate := !from.IsZero() && first.Compare(from.Last(frequency)) > 0
+	endsEarly := !to.IsZero() && last.Compare(to.First(frequency)) < 0
+	if startsLate || endsEarly {
+		warnings = append(warnings, fmt.Sprintf(
+			"the sample is %v to %v, shorter than asked for, since the returns run from %v to %v",
+			start, end, first, last))
+	}
+
+	if extra := factors.Describe(start, end).Periods - len(periods); extra > 0 {
+		closed := Plural(extra, "day", "days")
+		if frequency == panel.Weekly {
+			closed = Plural(extra, "week", "weeks")
+		}
+		warnings = append(warnings, fmt.Sprintf(
+			"the factors have %s in the sample on which there are no returns; their values then are not used", closed))
+	}
+	return warnings
 }
 
 // Values returns some factors, a row for each period.

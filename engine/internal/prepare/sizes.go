@@ -11,9 +11,8 @@ import (
 
 // Sizes are the market values that were known before each return.
 type Sizes struct {
-	// series is in the order of the returns', and before has a position in them for each period of the returns.
-	series []panel.Series
-	before []int
+	series []panel.Series // in the order of the returns'
+	before []int          // for each period of the returns, the position in the series of the one before
 }
 
 // CheckWeights refuses weights and corrections that do not exist, and size weights with no sizes.
@@ -29,7 +28,7 @@ func CheckWeights(weights engine.Weights, sizes *panel.Panel, correction engine.
 	return nil
 }
 
-// MatchSizes finds each asset's by name.
+// MatchSizes finds each asset's sizes by its name.
 func MatchSizes(returns, sizes *panel.Panel) (*Sizes, error) {
 	if sizes.Frequency() != returns.Frequency() {
 		return nil, fmt.Errorf("%w: the returns are %v but the sizes are %v",
@@ -46,7 +45,8 @@ func MatchSizes(returns, sizes *panel.Panel) (*Sizes, error) {
 		if !found {
 			continue
 		}
-		s.series[i], matched = sizes.Series(at), true
+		s.series[i] = sizes.Series(at)
+		matched = true
 		if t := slices.IndexFunc(s.series[i].Values, func(x float64) bool { return x < 0 }); t >= 0 {
 			period := sizes.Periods()[s.series[i].Start+t]
 			return nil, fmt.Errorf("%w: the size of %s in %v is negative, and so cannot be a weight",
@@ -77,7 +77,8 @@ func (m *Market) WeighBySize(weights []float64, sizes *Sizes, i, start, lag int)
 		if weight == 0 {
 			continue
 		}
-		size := sizes.At(a.Series, m.offset+max(start+t-lag, a.Start))
+		period := max(start+t-lag, a.Start)
+		size := sizes.At(a.Series, m.offset+period)
 		if size == 0 {
 			unsized++
 		}

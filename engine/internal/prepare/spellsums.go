@@ -27,13 +27,16 @@ func NewSpellSums(table *mat.Dense) SpellSums {
 func (s SpellSums) Over(dst []float64, spells []Spell) []float64 {
 	clear(dst)
 	for _, spell := range spells {
-		for left, right := spell.Start+s.periods, spell.End+s.periods; left < right; left, right = (left+1)/2, right/2 {
+		// Climb from the leaves, and at each level take the ends whose parents reach outside the spell.
+		left, right := spell.Start+s.periods, spell.End+s.periods
+		for left < right {
 			if left%2 == 1 {
 				floats.Add(dst, s.nodes.RawRowView(left))
 			}
 			if right%2 == 1 {
 				floats.Add(dst, s.nodes.RawRowView(right-1))
 			}
+			left, right = (left+1)/2, right/2
 		}
 	}
 	return dst

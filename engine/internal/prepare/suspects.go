@@ -39,14 +39,17 @@ func (m *Market) FindSuspects() Suspects {
 	return s
 }
 
+// add takes a return of asset a, unless it is the last that the asset has.
 func (s *Suspects) add(o panel.Observation, owner int, a Asset, period int) {
 	c := slices.Index(s.Owners, owner)
 	if c < 0 {
 		c = len(s.Owners)
-		s.Owners, s.cleaned = append(s.Owners, owner), append(s.cleaned, a)
+		s.Owners = append(s.Owners, owner)
+		s.cleaned = append(s.cleaned, a)
 	}
 	if s.cleaned[c].Count > 1 {
-		s.Returns, s.cleaned[c] = append(s.Returns, o), s.cleaned[c].without(period)
+		s.Returns = append(s.Returns, o)
+		s.cleaned[c] = s.cleaned[c].without(period)
 	}
 }
 
@@ -54,7 +57,9 @@ func (s *Suspects) add(o panel.Observation, owner int, a Asset, period int) {
 func (a Asset) without(t int) Asset {
 	var spells []Spell
 	for _, s := range a.Spells {
-		for _, part := range []Spell{{s.Start, min(s.End, t)}, {max(s.Start, t+1), s.End}} {
+		before := Spell{s.Start, min(s.End, t)}
+		after := Spell{max(s.Start, t+1), s.End}
+		for _, part := range []Spell{before, after} {
 			if part.Start < part.End {
 				spells = append(spells, part)
 			}

@@ -8,6 +8,25 @@ import (
 	"github.com/apm/apm/blas"
 )
 
+// Build returns the matrix with the given elements.
+func Build(rows, cols int, at func(i, j int) float64) *mat.Dense {
+	data := make([]float64, rows*cols)
+	for i := range rows {
+		for j := range cols {
+			data[i*cols+j] = at(i, j)
+		}
+	}
+	return mat.NewDense(rows, cols, data)
+}
+
+// Indicator returns 1 for true and 0 for false.
+func Indicator(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
 // Identity returns the identity of order n.
 func Identity(n int) *mat.Dense {
 	return Build(n, n, func(i, j int) float64 { return Indicator(i == j) })
@@ -46,10 +65,11 @@ func Apply(m *mat.Dense, x []float64) []float64 {
 
 // Stack returns the matrices, each above the next.
 func Stack(parts ...*mat.Dense) *mat.Dense {
-	rows, cols := 0, parts[0].RawMatrix().Cols
+	rows := 0
 	for _, part := range parts {
 		rows += part.RawMatrix().Rows
 	}
+	cols := parts[0].RawMatrix().Cols
 	data := make([]float64, 0, rows*cols)
 	for _, part := range parts {
 		for i := range part.RawMatrix().Rows {
@@ -86,8 +106,9 @@ func Pick(m *mat.Dense, rows, cols []int) *mat.Dense {
 // Roots returns the lower triangular L with LL' = a, and its inverse. It is meant for small matrices.
 func Roots(a *mat.Dense) (root, inverse *mat.Dense, err error) {
 	n, _ := a.Dims()
+	symmetric := mat.NewSymDense(n, mat.DenseCopyOf(a).RawMatrix().Data)
 	var cholesky mat.Cholesky
-	if !cholesky.Factorize(mat.NewSymDense(n, mat.DenseCopyOf(a).RawMatrix().Data)) {
+	if !cholesky.Factorize(symmetric) {
 		return nil, nil, blas.ErrSingular
 	}
 	var lower mat.TriDense
@@ -95,32 +116,6 @@ func Roots(a *mat.Dense) (root, inverse *mat.Dense, err error) {
 	root = mat.DenseCopyOf(&lower)
 	_ = lower.InverseTri(&lower) // its error is about scale, which the units set
 	return root, mat.DenseCopyOf(&lower), nil
-}
-
-// Row views x as a matrix of one row.
-func (w *Scratch) Row(x []float64) *mat.Dense { return w.Wrap(x, 1, len(x), len(x)) }
-
-// Column views x as a matrix of one column.
-func (w *Scratch) Column(x []float64) *mat.Dense { return w.Wrap(x, len(x), 1, 1) }
-
-// Sandwich returns a v a'.
-func (w *Scratch) Sandwich(a, v mat.Matrix) *mat.Dense { return w.Mul(w.Mul(a, v), a.T()) }
-
-// Eigen returns the eigenvalues of a symmetric matrix, ascending, and its eigenvectors in columns.
-func (w *Scratch) Eigen(a *mat.Dense) (values []float64, vectors *mat.Dense, err error) {
-	n, _ := a.Dims()
-	values, vectors = w.Take(n), w.Matrix(n, n)
-	return values, vectors, w.Backend.EigenSym(values, vectors, a)
-}
-
-// SmallestEigen returns the least value of v'av/v'bv, and a v that gives it.
-func (w *Scratch) SmallestEigen(a, b *mat.Dense) (value float64, v []float64, err error) {
-	_, whiten, err := Roots(b)
-	if err != nil {
-		return 0, nil, err
-	}
-	values, vectors, err := w.Eigen(w.Sandwich(whiten, a))
-	return values[0], mat.Col(nil, 0, w.Mul(whiten.T(), vectors)), err
 }
 
 // Outer returns m m', the sum of the columns' outer products, for a few long rows.
@@ -139,23 +134,31 @@ func Outer(m *mat.Dense) *mat.Dense {
 
 // Jacobian returns the derivatives of f at x, by central differences of a ten-thousandth of each element's scale.
 func Jacobian(f func([]float64) []float64, x, scales []float64) *mat.Dense {
-	d, moved := mat.NewDense(len(f(x)), len(x), nil), make([]float64, len(x))
-	fd.Jacobian(d, func(y, steps []float64) {
-		floats.Add(floats.MulTo(moved, steps, scales), x)
+	// The differences are taken about zero, in steps that count multiples of the scales.
+	moved := make([]float64, len(x))
+	afterSteps := func(y, steps []float64) {
+		floats.MulTo(moved, steps, scales)
+		floats.Add(moved, x)
 		copy(y, f(moved))
-	}, make([]float64, len(x)), &fd.JacobianSettings{Formula: fd.Central, Step: 1e-4})
-	d.Apply(func(_, j int, slope float64) float64 { return slope / scales[j] }, d)
-	return d
+	}
+	slopes := mat.NewDense(len(f(x)), len(x), nil)
+	origin := make([]float64, len(x))
+	fd.Jacobian(slopes, afterSteps, origin, &fd.JacobianSettings{Formula: fd.Central, Step: 1e-4})
+	slopes.Apply(func(_, j int, slope float64) float64 { return slope / scales[j] }, slopes)
+	return slopes
 }
 
 // InvertSmall sets dst to the inverse of a positive definite a, by sweeping each pivot in turn. It reports false by the
 // test of SolveSPD. At the order of a regression it takes a quarter of the time of a call to LAPACK.
 func InvertSmall(dst, a *mat.Dense) bool {
+	const leastPivot = 1e-11 // as a share of its diagonal element
 	dst.Copy(a)
-	n, stride, data := dst.RawMatrix().Rows, dst.RawMatrix().Stride, dst.RawMatrix().Data
+	raw := dst.RawMatrix()
+	n, stride := raw.Rows, raw.Stride
+	data := raw.Data
 	for k := range n {
 		pivotRow := data[k*stride:][:n]
-		if !(pivotRow[k] > 1e-11*a.At(k, k)) {
+		if !(pivotRow[k] > leastPivot*a.At(k, k)) {
 			return false
 		}
 		scale := 1 / pivotRow[k]

@@ -14,25 +14,37 @@ import (
 )
 
 // agnostic is equation 2.17, m = T G⁻¹r, for moments of one block. Gross returns are all near one, which makes
-// G = C + rr' nearly singular, so it goes through the stocks' covariance C by the Sherman-Morrison formula.
+// G = C + rr' nearly singular, so it goes through the stocks' covariance C by the Sherman-Morrison formula:
+//
+//	G⁻¹r = C⁻¹r / (1 + r'C⁻¹r),   and the mean squared pricing error is 1 / (1 + r'C⁻¹r)
 func (m *Moments) agnostic(run *prepare.Run, d *design) (*Fit, error) {
 	if n := m.blocks[0].assets; n <= m.length {
-		return nil, fmt.Errorf("%w: the agnostic estimator needs more stocks than periods, and %s a return in all %d; shorten the sample",
+		return nil, fmt.Errorf("%w: the agnostic estimator needs more stocks than periods, "+
+			"and %s a return in all %d; shorten the sample",
 			engine.ErrTooFewObservations, prepare.Plural(n, "stock has", "stocks have"), m.length)
 	}
-	w := work.New(run.Backend)
-	gram, mean := w.Matrix(m.length, m.length), w.Take(m.length)
-	m.blocks[0].average(gram, mean, w.Zeros(m.length))
-	gram.RankOne(gram, -1, mat.NewVecDense(m.length, mean), mat.NewVecDense(m.length, mean))
+	// A shift leaves C as it is, so that comes from the returns as given.
+	covariance := mat.NewDense(m.length, m.length, nil)
+	mean := make([]float64, m.length)
+	noShift := make([]float64, m.length)
+	m.blocks[0].average(covariance, mean, noShift)
+	meanVector := mat.NewVecDense(m.length, mean)
+	covariance.RankOne(covariance, -1, meanVector, meanVector)
 	floats.Add(mean, d.shift)
-	solved, err := w.Solve(gram, w.Column(mean))
+
+	w := work.New(run.Backend)
+	solved, err := w.Solve(covariance, w.Column(mean))
 	if errors.Is(err, blas.ErrSingular) {
-		return nil, fmt.Errorf("%w: the returns of one period are a linear function of those of others (%w)", engine.ErrNotIdentified, err)
-	} else if err != nil {
+		return nil, fmt.Errorf("%w: the returns of one period are a linear function of those of others (%w)",
+			engine.ErrNotIdentified, err)
+	}
+	if err != nil {
 		return nil, m.notIdentified(err)
 	}
+	sdf := solved.RawMatrix().Data
 	fit := m.describe(d)
-	fit.SquaredError = 1 / (1 + floats.Dot(mean, solved.RawMatrix().Data))
-	m.addDetails(fit, run.Backend, d, work.Scaled(float64(m.length)*fit.SquaredError, solved).RawMatrix().Data)
+	fit.SquaredError = 1 / (1 + floats.Dot(mean, sdf))
+	floats.Scale(float64(m.length)*fit.SquaredError, sdf)
+	m.addDetails(fit, run.Backend, d, sdf)
 	return fit, nil
 }

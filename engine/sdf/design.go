@@ -30,7 +30,8 @@ type design struct {
 	shift []float64
 	// distinct says that no factors are even nearly collinear, and so none of any subset are.
 	distinct bool
-	latent   *Latent
+	// latent is nil for observed factors.
+	latent *Latent
 	// reduced has overlapping blocks, whose sums are not kept.
 	reduced  []reducedBlock
 	warnings []string
@@ -39,17 +40,8 @@ type design struct {
 func newDesign(run *prepare.Run, factors *panel.Panel, periods []panel.Period, s *spec) (*design, error) {
 	t := len(periods)
 	d := &design{spec: s, backend: run.Info(), periods: periods, shift: make([]float64, t)}
-	if s.riskFree != "" && (s.gross || s.rateSign != 0) {
-		rate := make([]float64, t)
-		if err := factors.Fill(mat.NewDense(t, 1, rate), periods, []string{s.riskFree}); err == nil {
-			d.rate = rate
-			floats.AddScaled(d.shift, s.rateSign, rate)
-		} else if s.rateSign != 0 {
-			return nil, err
-		}
-	}
-	if s.gross {
-		floats.AddConst(1, d.shift)
+	if err := d.setShift(factors); err != nil {
+		return nil, err
 	}
 	if len(s.factors) == 0 {
 		return d, nil
@@ -62,15 +54,37 @@ func newDesign(run *prepare.Run, factors *panel.Panel, periods []panel.Period, s
 	return d, nil
 }
 
+// setShift sets the rate and the shift. A gross model that only compares with the rate can do without it.
+func (d *design) setShift(factors *panel.Panel) error {
+	if d.riskFree != "" && (d.gross || d.rateSign != 0) {
+		rate := make([]float64, len(d.periods))
+		err := factors.Fill(mat.NewDense(len(rate), 1, rate), d.periods, []string{d.riskFree})
+		switch {
+		case err == nil:
+			d.rate = rate
+			floats.AddScaled(d.shift, d.rateSign, rate)
+		case d.rateSign != 0:
+			return err
+		}
+	}
+	if d.gross {
+		floats.AddConst(1, d.shift)
+	}
+	return nil
+}
+
 // setFactors takes a column for each factor.
 func (d *design) setFactors(run *prepare.Run, names []string, values *mat.Dense) {
 	t, k := len(d.periods), len(names)
-	d.names, d.z, d.scale = names, mat.NewDense(k+1, t, nil), make([]float64, k+1)
+	d.names = names
+	d.z = mat.NewDense(k+1, t, nil)
+	d.scale = make([]float64, k+1)
 	d.scale[0] = 1
 	floats.AddConst(1, d.z.RawRowView(0))
 	for j := 1; j <= k; j++ {
 		row := mat.Col(d.z.RawRowView(j), j-1, values)
-		_, exponent := math.Frexp(floats.Norm(row, 2) / math.Sqrt(float64(t)))
+		rootMeanSquare := floats.Norm(row, 2) / math.Sqrt(float64(t))
+		_, exponent := math.Frexp(rootMeanSquare)
 		d.scale[j] = math.Ldexp(1, -exponent)
 		floats.Scale(d.scale[j], row)
 	}

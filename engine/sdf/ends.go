@@ -9,14 +9,15 @@ import (
 )
 
 // trimThinEnds moves a start that was not asked for, if the block there has too few stocks for a model: files often
-// begin with the handful that have the longest records. Overlapping blocks reach the last period, so their end moves too.
+// begin with the handful that have the longest records.
+// Overlapping blocks reach the last period, so their end moves too.
 func (j *job) trimThinEnds(opts Options) {
 	if opts.Method != Unbalanced || opts.Pairwise || j.length < 1 || j.length > len(j.periods) {
 		return
 	}
 	needed := 0
 	for _, s := range j.specs {
-		needed = max(needed, len(s.factors)+2, s.components+2)
+		needed = max(needed, leastAssets(s.dimension()))
 	}
 	counts := j.countMembers()
 	first := slices.IndexFunc(counts, func(n int) bool { return n >= needed })
@@ -44,6 +45,7 @@ func (j *job) trimThinEnds(opts Options) {
 // countMembers returns the number of stocks in the block that starts in each period.
 func (j *job) countMembers() []int {
 	offset, _ := j.returns.Position(j.periods[0])
+	// Mark where each spell joins the blocks and where it leaves them, and then add up.
 	counts := make([]int, len(j.periods)-j.length+2)
 	for s := range j.returns.Spells() {
 		start, end := max(s.Start-offset, 0), min(s.End-offset, len(j.periods))

@@ -6,6 +6,7 @@ import (
 
 	"github.com/apm/apm/engine/sdf"
 	"github.com/apm/apm/internal/testkit"
+	"github.com/apm/apm/internal/testkit/plain"
 	"github.com/apm/apm/panel"
 )
 

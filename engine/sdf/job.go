@@ -9,7 +9,6 @@ import (
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
-	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/panel"
 )
@@ -22,18 +21,18 @@ type job struct {
 	returns, factors *panel.Panel
 	specs            []*spec
 	periods          []panel.Period
-	length           int
+	length           int            // of a block
 	sizes            *prepare.Sizes // nil without size weights
 	run              *prepare.Run
 	warnings         []string
 }
 
-func newJob(returns, factors *panel.Panel, models [][]string, opts Options) (j *job, err error) {
+func newJob(returns, factors *panel.Panel, models [][]string, opts Options) (*job, error) {
 	if len(models) == 0 {
 		return nil, fmt.Errorf("%w: there is no model", engine.ErrOptions)
 	}
 	opts.Excess = opts.Excess || returns.Excess()
-	j = &job{returns: returns, factors: factors, length: cmp.Or(opts.BlockLength, DefaultBlockLength)}
+	j := &job{returns: returns, factors: factors, length: cmp.Or(opts.BlockLength, DefaultBlockLength)}
 	for _, model := range models {
 		s, err := newSpec(factors, model, opts)
 		if err != nil {
@@ -46,7 +45,8 @@ func newJob(returns, factors *panel.Panel, models [][]string, opts Options) (j *
 		return nil, err
 	}
 	j.periods = data.Periods
-	j.warnings = slices.Concat(data.Warnings, data.CheckMatch(slices.Concat(data.Models...), j.specs[0].riskFree))
+	mismatches := data.CheckMatch(slices.Concat(data.Models...), j.specs[0].riskFree)
+	j.warnings = slices.Concat(data.Warnings, mismatches)
 	if opts.Weights == engine.SizeWeights {
 		if err := j.matchSizes(opts.Sizes); err != nil {
 			return nil, err
@@ -56,57 +56,85 @@ func newJob(returns, factors *panel.Panel, models [][]string, opts Options) (j *
 	if opts.Method != Unbalanced {
 		j.length = len(j.periods)
 	}
-	// At most: the blocks, their partial stocks and the whole panel, at each offset.
-	tasks := len(j.periods)/j.length*int(1+work.Indicator(opts.Pairwise)) + min(opts.Latent, 1)
+	j.run, err = prepare.NewRun(opts.Engine, j.countTasks(opts))
+	if err != nil {
+		return nil, err
+	}
+	return j, nil
+}
+
+// countTasks bounds the tasks of the job, for reports of progress.
+func (j *job) countTasks(opts Options) int {
+	if opts.Overlap && j.length > 0 {
+		blocks := max(len(j.periods)-j.length+1, 0)
+		if opts.Weights != engine.EqualWeights {
+			return blocks
+		}
+		return blocks/min(j.length, widestGroup) + 1 // they are summed in groups
+	}
+	tasks := len(j.periods) / j.length
+	if opts.Pairwise { // each block again, for its stocks with gaps
+		tasks *= 2
+	}
+	if opts.Latent > 0 { // the whole panel, as one block
+		tasks++
+	}
 	if opts.Offsets {
 		tasks *= min(j.length, len(j.periods))
 	}
-	if opts.Overlap && j.length > 0 {
-		tasks = max(len(j.periods)-j.length+1, 0)
-		if opts.Weights == engine.EqualWeights {
-			tasks = tasks/min(j.length, widestGroup) + 1
-		}
-	}
-	j.run, err = prepare.NewRun(opts.Engine, tasks)
-	return j, err
+	return tasks
 }
 
 // prepare is the pass over the returns, for blocks that start with the given periods.
 func (j *job) prepare(ctx context.Context, periods []panel.Period) (*Moments, []*design, error) {
+	shared := j.specs[0] // the models differ only in their factors
 	moments, err := NewMoments(periods, j.length)
 	if err != nil {
 		return nil, nil, err
 	}
-	if j.specs[0].overlap {
+	if shared.overlap {
 		moments.overlap()
 	}
-	// Finding each block's stocks and laying out the factors are independent, and take about as long.
+	blocks, designs, err := j.layOut(ctx, moments.periods)
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := j.collect(ctx, moments, blocks, designs); err != nil {
+		return nil, nil, err
+	}
+	if shared.pairwise {
+		if err := moments.addPartial(ctx, j.run, j.returns); err != nil {
+			return nil, nil, err
+		}
+	}
+	if shared.components > 0 {
+		if err := j.addLatent(ctx, moments, designs); err != nil {
+			return nil, nil, err
+		}
+	}
+	return moments, designs, nil
+}
+
+// layOut finds each block's stocks and each model's factors. Those are independent, and take about as long.
+func (j *job) layOut(ctx context.Context, periods []panel.Period) (*panel.Blocks, []*design, error) {
 	var blocks *panel.Blocks
 	designs := make([]*design, len(j.specs))
-	err = parallel.For(ctx, j.run.Workers, 1+len(designs), func(_, task int) (err error) {
+	err := parallel.For(ctx, j.run.Workers, 1+len(designs), func(_, task int) (err error) {
 		if task == 0 {
-			blocks, err = j.returns.Blocks(moments.periods, j.length)
+			blocks, err = j.returns.Blocks(periods, j.length)
 			return err
 		}
-		designs[task-1], err = newDesign(j.run, j.factors, moments.periods, j.specs[task-1])
-		return j.nameModel(err, task-1)
+		i := task - 1
+		designs[i], err = newDesign(j.run, j.factors, periods, j.specs[i])
+		return j.nameModel(err, i)
 	})
-	if err == nil {
-		err = j.collect(ctx, moments, blocks, designs)
-	}
-	if err == nil && j.specs[0].pairwise {
-		err = moments.addPartial(ctx, j.run, j.returns)
-	}
-	if err == nil && j.specs[0].components > 0 {
-		err = j.addLatent(ctx, moments, designs)
-	}
-	return moments, designs, err
+	return blocks, designs, err
 }
 
 // collect sums the blocks in the quickest way that the options allow. Plain blocks have the given members.
 func (j *job) collect(ctx context.Context, m *Moments, plain *panel.Blocks, designs []*design) (err error) {
-	for _, d := range designs {
-		if m.overlaps {
+	if m.overlaps {
+		for _, d := range designs {
 			d.reduced = make([]reducedBlock, len(m.blocks))
 		}
 	}
@@ -119,25 +147,31 @@ func (j *job) collect(ctx context.Context, m *Moments, plain *panel.Blocks, desi
 	default:
 		err = m.collect(ctx, j.run, j.returns, plain)
 	}
-	if err == nil && !j.specs[0].pairwise { // where a stock that loses a return stays in its block
+	if err != nil {
+		return err
+	}
+	if !j.specs[0].pairwise { // where a stock that loses a return stays in its block
 		m.suspects = weigher.findSuspects()
 	}
-	return err
+	return nil
 }
 
-// addLatent takes components over the whole sample where every stock that counts spans it, and otherwise block by block.
-func (j *job) addLatent(ctx context.Context, source *Moments, designs []*design) error {
-	if n := len(source.periods); source.length < n && n <= maxLength && source.observations == source.assets*n {
-		blocks, err := j.returns.Blocks(source.periods, n)
-		if err != nil {
-			return err
-		}
-		source = &Moments{periods: source.periods, length: n, blocks: make([]blockSums, 1)}
-		if err := source.collect(ctx, j.run, j.returns, blocks); err != nil {
-			return err
-		}
+// addLatent takes components over the whole sample if every stock that counts spans it, and otherwise block by block.
+func (j *job) addLatent(ctx context.Context, m *Moments, designs []*design) error {
+	n := len(m.periods)
+	balanced := m.observations == m.assets*n
+	if !balanced || m.length == n || n > maxLength {
+		return m.addLatent(ctx, j.run, designs)
 	}
-	return source.addLatent(ctx, j.run, designs)
+	blocks, err := j.returns.Blocks(m.periods, n)
+	if err != nil {
+		return err
+	}
+	whole := &Moments{periods: m.periods, length: n, blocks: make([]blockSums, 1)}
+	if err := whole.collect(ctx, j.run, j.returns, blocks); err != nil {
+		return err
+	}
+	return whole.addLatent(ctx, j.run, designs)
 }
 
 // nameModel says which model an error is of, if there are several.

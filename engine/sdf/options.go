@@ -1,7 +1,6 @@
 package sdf
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/apm/apm/engine"
@@ -13,7 +12,8 @@ import (
 // DefaultBlockLength is the block length of Kim and Korajczyk, in periods.
 const DefaultBlockLength = 30
 
-// Errors that this package wraps, besides those of packages engine and panel. Both are kinds of [engine.ErrTooFewObservations].
+// Errors that this package wraps, besides those of packages engine and panel.
+// Both are kinds of [engine.ErrTooFewObservations].
 var (
 	// ErrBlockTooShort means that a block has too few periods for the number of factors.
 	ErrBlockTooShort = prepare.Kind(engine.ErrTooFewObservations, "the block is too short for the model")
@@ -46,7 +46,7 @@ type Method int
 const (
 	Unbalanced Method = iota // Theorem 2.2
 	Balanced                 // Theorem 2.1
-	Agnostic                 // equation 2.17, of Pukthuanthong and Roll: it has no factors, and always prices gross returns
+	Agnostic                 // equation 2.17, of Pukthuanthong and Roll: it has no factors, and prices gross returns
 )
 
 var methodNames = []string{"unbalanced", "balanced", "agnostic"}
@@ -57,7 +57,7 @@ func (m Method) String() string { return enum.Name(methodNames, m) }
 // ParseMethod is the inverse of [Method.String], in any letter case.
 func ParseMethod(name string) (Method, error) { return enum.Parse[Method]("method", methodNames, name) }
 
-// The keys of [engine.Coefficient.SEBy].
+// The kinds of standard error, for [engine.Coefficient.StandardError].
 const (
 	Independent = "independent" // Theorem 2.4, the same as SE
 	NeweyWest   = "newey_west"  // allows dependence between neighbouring blocks
@@ -86,14 +86,16 @@ type Options struct {
 
 	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
 	RiskFree string
-	// Excess says that the risk-free rate has been subtracted already. A panel may say so itself: see [panel.Panel.Excess].
+	// Excess says that the risk-free rate has been subtracted already.
+	// A panel may say so itself: see [panel.Panel.Excess].
 	Excess bool
 
 	// From and To bound the sample, inclusive; if zero, it is all that returns and factors share.
 	From, To panel.Period
 	// BlockLength is the number of periods in a block, τ; if zero, [DefaultBlockLength].
 	BlockLength int
-	// Pairwise keeps the stocks that have only some of a block's returns. This and the next two are for the unbalanced method.
+	// Pairwise keeps the stocks that have only some of a block's returns.
+	// This and the next two are for the unbalanced method.
 	Pairwise bool
 	// Offsets also fits the model with the blocks starting in each period of the first.
 	Offsets bool
@@ -112,6 +114,7 @@ type Options struct {
 }
 
 func (o Options) check() error {
+	needsPlainBlocks := o.Pairwise || o.Offsets || o.Window > 0
 	problem := ""
 	switch {
 	case o.Method < Unbalanced || o.Method > Agnostic:
@@ -120,107 +123,20 @@ func (o Options) check() error {
 		problem = "the window, the lags and the number of latent factors cannot be negative"
 	case o.Latent > maxLength:
 		problem = fmt.Sprintf("there cannot be more latent factors than the %d periods of the longest block", maxLength)
-	case o.Method != Unbalanced && (o.Pairwise || o.Offsets || o.Window > 0):
-		problem = fmt.Sprintf("pairwise moments, offsets and windows are of blocks, and the %v method has none", o.Method)
+	case o.Method != Unbalanced && needsPlainBlocks:
+		problem = fmt.Sprintf("pairwise moments, offsets and windows are of blocks, and the %v method has none",
+			o.Method)
 	case o.Method == Agnostic && (o.Latent > 0 || o.BiasCorrection != nil && *o.BiasCorrection):
 		problem = "the agnostic method has no latent factors and no bias correction"
 	case o.Heteroskedastic && o.Latent == 0:
 		problem = "Jones's method is for latent factors"
-	case o.Overlap && (o.Method != Unbalanced || o.Latent > 0 || o.Pairwise || o.Offsets || o.Window > 0):
-		problem = "overlapping blocks are for the unbalanced method, with no latent factors, pairwise moments, offsets or windows"
+	case o.Overlap && (o.Method != Unbalanced || o.Latent > 0 || needsPlainBlocks):
+		problem = "overlapping blocks are for the unbalanced method, " +
+			"with no latent factors, pairwise moments, offsets or windows"
 	case o.Weights != engine.EqualWeights && (o.Method != Unbalanced || o.Pairwise):
 		problem = "weights are for the unbalanced method, with no pairwise moments"
 	default:
 		return prepare.CheckWeights(o.Weights, o.Sizes, engine.LeaveOut)
 	}
 	return fmt.Errorf("%w: %s", engine.ErrOptions, problem)
-}
-
-// A spec is one model, with its options settled and its names resolved against the factors.
-type spec struct {
-	factors, nonTraded []string
-	riskFree           string  // "" if there is none
-	rateSign           float64 // the multiple of the risk-free rate to add to returns
-
-	method                                    Method
-	gross, correct, pairwise, heteroskedastic bool
-	components, window                        int
-	lags                                      *int
-	overlap                                   bool
-	weights                                   engine.Weights
-}
-
-func newSpec(factors *panel.Panel, model []string, opts Options) (*spec, error) {
-	if err := opts.check(); err != nil {
-		return nil, err
-	}
-	s := &spec{
-		method: opts.Method, gross: opts.Gross || opts.Method == Agnostic, correct: *cmp.Or(opts.BiasCorrection, new(opts.Method == Unbalanced)),
-		pairwise: opts.Pairwise, heteroskedastic: opts.Heteroskedastic, components: opts.Latent, window: opts.Window, lags: opts.Lags,
-		overlap: opts.Overlap, weights: opts.Weights,
-	}
-	switch {
-	case s.gross && opts.Excess:
-		s.rateSign = 1
-	case !s.gross && !opts.Excess:
-		s.rateSign = -1
-	}
-	observed := s.method != Agnostic && (s.components == 0 || len(model) > 0)
-	switch none := factors.Len() == 0; {
-	case none && observed:
-		return nil, fmt.Errorf("%w: there are no factors", panel.ErrInvalid)
-	case none && (s.rateSign != 0 || opts.RiskFree != ""):
-		return nil, fmt.Errorf("%w: it comes with the factors, and there are none", engine.ErrNoRiskFree)
-	case none:
-		return s, nil
-	}
-	request := prepare.Request{RiskFree: opts.RiskFree, Rate: prepare.RateToSubtract(s.rateSign == 0)}
-	if observed {
-		request.Models = [][]string{model}
-	}
-	choice, err := prepare.Choose(factors, request)
-	if err != nil {
-		return nil, err
-	}
-	s.riskFree = choice.RiskFree
-	if !observed {
-		return s, nil
-	}
-	s.factors = choice.Models[0]
-	if s.components > 0 && len(s.factors) > s.components {
-		return nil, fmt.Errorf("%w: %s cannot be rotated onto %d observed ones", engine.ErrOptions, prepare.Plural(s.components, "latent factor", "latent factors"), len(s.factors))
-	}
-	s.nonTraded, err = prepare.Names(factors, opts.NonTraded)
-	return s, err
-}
-
-// request asks for the series that some models, with the same options, must have in every period.
-func request(specs []*spec) prepare.Request {
-	r := prepare.Request{RiskFree: specs[0].riskFree}
-	if specs[0].rateSign != 0 {
-		r.Rate = prepare.NeedRate
-	}
-	for _, s := range specs {
-		if len(s.factors) > 0 {
-			r.Models = append(r.Models, s.factors)
-		}
-	}
-	return r
-}
-
-// checkBlockLength applies a necessary condition for Lemma 2.1. H has rank
-// r = τ-K-1, so H∘H has rank at most r(r+1)/2, and it must have rank τ.
-func (s *spec) checkBlockLength(k, length int) error {
-	shortest, what := k+1, "separate a constant"
-	for r := 0; s.correct && r*(r+1)/2 < shortest; r++ {
-		shortest, what = shortest+1, "separate residual variances"
-	}
-	if length >= shortest {
-		return nil
-	}
-	problem := fmt.Sprintf("%s cannot %s from %s", prepare.Plural(length, "period", "periods"), what, prepare.Plural(k, "factor", "factors"))
-	if s.method != Unbalanced {
-		return fmt.Errorf("%w: %s; that takes %d", engine.ErrTooFewObservations, problem, shortest)
-	}
-	return fmt.Errorf("%w: %s; use blocks of at least %d periods", ErrBlockTooShort, problem, shortest)
 }

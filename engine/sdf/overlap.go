@@ -17,8 +17,10 @@ import (
 // overlap turns empty moments into those of blocks that start in every period. This is ours.
 // Their sums would fill the memory, so each block is reduced for the designs as soon as it is summed.
 func (m *Moments) overlap() {
-	m.periods, m.leftOut = m.periods[:len(m.periods)+len(m.leftOut)], nil
-	m.blocks, m.overlaps = make([]blockSums, len(m.periods)-m.length+1), true
+	m.periods = m.periods[:len(m.periods)+len(m.leftOut)] // NewMoments cut both from one calendar
+	m.leftOut = nil
+	m.blocks = make([]blockSums, len(m.periods)-m.length+1)
+	m.overlaps = true
 }
 
 // start returns the position of block b's first period.
@@ -31,8 +33,9 @@ func (m *Moments) start(b int) int {
 
 // A stretch is a stock's returns with no gap, from position start of the sample on.
 type stretch struct {
-	series, start int
-	returns       []float64
+	series  int
+	start   int
+	returns []float64
 }
 
 // covers reports whether it has every return from start up to end.
@@ -49,7 +52,8 @@ func (m *Moments) stretches(returns *panel.Panel) (all []stretch) {
 		start, end := max(s.Start, offset), min(s.End, offset+len(m.periods))
 		if end-start >= m.length {
 			series := returns.Series(s.Series)
-			all = append(all, stretch{s.Series, start - offset, series.Values[start-series.Start : end-series.Start]})
+			values := series.Values[start-series.Start : end-series.Start]
+			all = append(all, stretch{series: s.Series, start: start - offset, returns: values})
 		}
 	}
 	return all
@@ -59,14 +63,17 @@ func (m *Moments) stretches(returns *panel.Panel) (all []stretch) {
 const widestGroup = 256
 
 // collectOverlapping sums a group of neighbouring blocks in each task.
-func (m *Moments) collectOverlapping(ctx context.Context, run *prepare.Run, returns *panel.Panel, designs []*design) error {
-	stretches, width := m.stretches(returns), min(m.length, widestGroup)
+func (m *Moments) collectOverlapping(
+	ctx context.Context, run *prepare.Run, returns *panel.Panel, designs []*design,
+) error {
+	stretches := m.stretches(returns)
 	m.describeReturns(returns)
 	for i, s := range stretches {
 		if i == 0 || s.series != stretches[i-1].series {
 			m.assetsUsed++
 		}
 	}
+	width := min(m.length, widestGroup)
 	groups := (len(m.blocks) + width - 1) / width
 	buffers := make([][][]float64, run.Workers)
 	scratch := make([]*work.Scratch, run.Workers)
@@ -78,8 +85,9 @@ func (m *Moments) collectOverlapping(ctx context.Context, run *prepare.Run, retu
 		end := min(first+width, len(m.blocks))
 		g := &group{Moments: m, w: scratch[worker], designs: designs, rows: buffers[worker]}
 		g.w.Reset()
-		span := end - first + m.length - 1
-		g.sum(first, end, stretches, shared{g.w.ZeroMatrix(span, span), g.w.Zeros(span), 0})
+		span := g.span(first, end)
+		empty := shared{gram: g.w.ZeroMatrix(span, span), sum: g.w.Zeros(span)}
+		g.sum(first, end, stretches, empty)
 		buffers[worker] = g.rows
 		return g.w.Err
 	})
@@ -91,7 +99,7 @@ type group struct {
 	*Moments
 	w       *work.Scratch
 	designs []*design
-	rows    [][]float64
+	rows    [][]float64 // a buffer, which the worker keeps for its next group
 }
 
 // shared is Σrr' and Σr over the span of some blocks, for the stocks that are in all of them.
@@ -103,7 +111,8 @@ type shared struct {
 
 // sum finishes the blocks from first up to end, given the sums so far and the stretches that may still belong.
 func (g *group) sum(first, end int, candidates []stretch, sums shared) {
-	w, last := g.w, end-1
+	w := g.w
+	last := end - 1
 	var partly []stretch
 	g.rows = g.rows[:0]
 	for _, s := range candidates {
@@ -122,20 +131,28 @@ func (g *group) sum(first, end int, candidates []stretch, sums shared) {
 		g.finish(first, sums)
 		return
 	}
-	middle, mark := (first+end)/2, w.Mark()
-	for _, half := range [][2]int{{first, middle}, {middle, end}} {
-		w.Release(mark)
-		skipped, span := half[0]-first, half[1]-half[0]+g.length-1
-		own := shared{w.Matrix(span, span), w.Take(span), sums.assets}
-		own.gram.Copy(w.View(sums.gram, skipped, skipped, span, span))
-		copy(own.sum, sums.sum[skipped:])
-		g.sum(half[0], half[1], partly, own)
-	}
+	middle := (first + end) / 2
+	mark := w.Mark()
+	g.sum(first, middle, partly, sums.narrow(w, 0, g.span(first, middle)))
+	w.Release(mark)
+	g.sum(middle, end, partly, sums.narrow(w, middle-first, g.span(middle, end)))
+}
+
+// span counts the periods of the blocks from first up to end.
+func (g *group) span(first, end int) int { return end - first + g.length - 1 }
+
+// narrow returns a copy of the sums over so many periods, after some that it skips.
+func (s shared) narrow(w *work.Scratch, skipped, span int) shared {
+	own := shared{gram: w.Matrix(span, span), sum: w.Take(span), assets: s.assets}
+	own.gram.Copy(w.View(s.gram, skipped, skipped, span, span))
+	copy(own.sum, s.sum[skipped:])
+	return own
 }
 
 func (g *group) finish(b int, sums shared) {
 	block := &g.blocks[b]
-	block.assets, block.values = sums.assets, g.w.Take(g.length*(g.length+3)/2)
+	block.assets = sums.assets
+	block.values = g.w.Take(countValues(g.length))
 	block.set(sums.gram, sums.sum)
 	g.release(g.w, b, g.designs)
 }
@@ -143,7 +160,8 @@ func (g *group) finish(b int, sums shared) {
 // release reduces an overlapping block for each design, and lets go of its sums.
 func (m *Moments) release(w *work.Scratch, b int, designs []*design) {
 	if m.blocks[b].assets > 0 {
-		lasting, gram := work.New(w.Backend), w.Matrix(m.length, m.length)
+		lasting := work.New(w.Backend) // the reduced blocks outlive w
+		gram := w.Matrix(m.length, m.length)
 		for _, d := range designs {
 			d.reduced[b] = m.reduceBlock(lasting, gram, d, b)
 		}
@@ -154,18 +172,22 @@ func (m *Moments) release(w *work.Scratch, b int, designs []*design) {
 
 // evenOut shifts the terms of overlapping blocks, in which the periods near the ends count for less, so that their
 // means are those of a sample in which all count alike. Each d_b is the stocks' moments times V_b, and so is u_b.
-// With V̄ the mean of the V_b and V that of the whole sample, it adds V - V̄, mean(d) V̄⁻¹ (V - V̄) and (V - V̄) V̄⁻¹ ū.
+// With V̄ the mean of the V_b and V that of the whole sample, it adds
+//
+//	V - V̄ to V_b,   mean(d) V̄⁻¹ (V - V̄) to d_b,   (V - V̄) V̄⁻¹ mean(u) to u_b
 func (m *model) evenOut(w *work.Scratch, all terms) error {
 	size := len(m.rows)
-	second := w.Wrap(columnMeans(w, all.second), size, size, size)
-	cross := w.Wrap(columnMeans(w, all.cross), size, size, size)
+	second := square(w, columnMeans(w, all.second), size)
+	cross := square(w, columnMeans(w, all.cross), size)
+	price := w.Row(columnMeans(w, all.price))
 	gap := work.Pick(m.whole, m.rows, m.rows)
-	gap.Sub(gap, second)
+	gap.Sub(gap, second) // V - V̄
 	relative, err := w.Solve(second, gap)
 	if err != nil {
 		return fmt.Errorf("the second moments of the factors: %w", err)
 	}
-	crossGap, priceGap := w.Mul(cross, relative), w.Mul(w.Row(columnMeans(w, all.price)), relative)
+	crossGap := w.Mul(cross, relative)
+	priceGap := w.Mul(price, relative)
 	for b := range m.blocks {
 		floats.Add(all.second.RawRowView(b), gap.RawMatrix().Data)
 		floats.Add(all.cross.RawRowView(b), crossGap.RawMatrix().Data)
@@ -180,11 +202,11 @@ func (m *Moments) repeats() float64 {
 	return float64(len(m.blocks)*m.length) / float64(len(m.periods))
 }
 
-func (m *Moments) inflate(influence *mat.Dense) *mat.Dense {
-	if !m.overlaps {
-		return influence
+// inflate scales influences by that root, if the blocks overlap.
+func (m *Moments) inflate(dst *mat.Dense) {
+	if m.overlaps {
+		floats.Scale(math.Sqrt(m.repeats()), dst.RawMatrix().Data)
 	}
-	return work.Scaled(math.Sqrt(m.repeats()), influence)
 }
 
 // neweyWest counts its lags in whole blocks. Overlapping ones are taken in turn as the plain blocks of each start.

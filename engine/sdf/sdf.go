@@ -19,10 +19,13 @@ type Fit struct {
 	// Model names the factors.
 	Model  []string
 	Method Method
-	// BiasCorrected says that residual variances were taken out (Lemma 2.1), and Pairwise that blocks kept stocks with gaps.
-	BiasCorrected, Pairwise bool
-	// Overlap says that a block starts in every period, and Weights are those of the stocks in each.
+	// BiasCorrected says that residual variances were taken out (Lemma 2.1).
+	BiasCorrected bool
+	// Pairwise says that blocks kept stocks with gaps.
+	Pairwise bool
+	// Overlap says that a block starts in every period.
 	Overlap bool
+	// Weights are those of the stocks in each block.
 	Weights engine.Weights
 	// Latent is nil for observed factors.
 	Latent *Latent
@@ -56,9 +59,11 @@ type Fit struct {
 	SDF     []float64
 	Periods []panel.Period
 	Summary Summary
-	// SquaredError is the stocks' mean squared pricing error, which the estimate minimises. The correction can take it below zero.
+	// SquaredError is the stocks' mean squared pricing error, which the estimate minimises.
+	// The correction can take it below zero.
 	SquaredError float64
-	// Influence has a row for each block: about how much each coefficient would fall without it. It is for the unbalanced method.
+	// Influence has a row for each block: about how much each coefficient would fall without it.
+	// It is for the unbalanced method.
 	Influence *mat.Dense
 	// Offsets and Windows are those that the options ask for.
 	Offsets, Windows []Variant
@@ -81,7 +86,7 @@ type Fit struct {
 	Warnings []string
 
 	shift []float64 // makes a return excess or gross
-	weak  bool
+	weak  bool      // the model is weakly identified
 }
 
 // A Summary describes an SDF series. A negative value in it admits arbitrage.
@@ -98,13 +103,15 @@ func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) 
 
 // EstimateModels fits several models, in place of opts.Model, from one pass
 // over the returns. They share one sample, in which all their factors have values.
-func EstimateModels(ctx context.Context, returns, factors *panel.Panel, models [][]string, opts Options) ([]*Fit, error) {
+func EstimateModels(
+	ctx context.Context, returns, factors *panel.Panel, models [][]string, opts Options,
+) ([]*Fit, error) {
 	j, err := newJob(returns, factors, models, opts)
 	if err != nil {
 		return nil, err
 	}
 	for _, s := range j.specs {
-		if err := s.checkBlockLength(max(len(s.factors), s.components), j.length); err != nil {
+		if err := s.checkBlockLength(s.dimension(), j.length); err != nil {
 			return nil, err
 		}
 	}
@@ -114,10 +121,12 @@ func EstimateModels(ctx context.Context, returns, factors *panel.Panel, models [
 	}
 	fits := make([]*Fit, len(designs))
 	for i, d := range designs {
-		if fits[i], err = moments.fitModel(j.run, d); err != nil {
+		fit, err := moments.fitModel(j.run, d)
+		if err != nil {
 			return nil, j.nameModel(err, i)
 		}
-		fits[i].Warnings = slices.Concat(j.warnings, fits[i].Warnings)
+		fit.Warnings = slices.Concat(j.warnings, fit.Warnings)
+		fits[i] = fit
 	}
 	if opts.Offsets {
 		if err := j.addOffsets(ctx, fits); err != nil {
@@ -135,24 +144,18 @@ func (m *Moments) Fit(ctx context.Context, factors *panel.Panel, opts Options) (
 	if err := m.check(); err != nil {
 		return nil, err
 	}
-	first, last := m.periods[0], m.periods[len(m.periods)-1]
-	if cmp.Or(opts.BlockLength, m.length) != m.length ||
-		cmp.Or(opts.From, first).First(first.Frequency()).Compare(first) > 0 ||
-		cmp.Or(opts.To, last).Last(last.Frequency()).Compare(last) < 0 {
-		return nil, fmt.Errorf("%w: the moments are for blocks of %d periods %s", engine.ErrOptions, m.length, prepare.Span(m.periods))
-	}
-	if opts.Method != Unbalanced && len(m.blocks) > 1 || opts.Offsets || opts.Pairwise {
-		return nil, fmt.Errorf("%w: offsets and pairwise moments need a panel, and the balanced and agnostic methods moments of one block", engine.ErrOptions)
-	}
-	if opts.Overlap || opts.Weights != engine.EqualWeights {
-		return nil, fmt.Errorf("%w: overlapping blocks and weights need a panel", engine.ErrOptions)
+	if err := m.checkOptions(opts); err != nil {
+		return nil, err
 	}
 	opts.Excess = opts.Excess || m.excess
 	s, err := newSpec(factors, opts.Model, opts)
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(s.checkBlockLength(max(len(s.factors), s.components), m.length), ctx.Err()); err != nil {
+	if err := s.checkBlockLength(s.dimension(), m.length); err != nil {
+		return nil, err
+	}
+	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
 	run, err := prepare.NewRun(opts.Engine, 1)
@@ -160,12 +163,33 @@ func (m *Moments) Fit(ctx context.Context, factors *panel.Panel, opts Options) (
 		return nil, err
 	}
 	d, err := newDesign(run, factors, m.periods, s)
-	if err == nil && s.components > 0 {
-		err = m.addLatent(ctx, run, []*design{d})
-	}
 	if err != nil {
 		return nil, err
 	}
+	if s.components > 0 {
+		if err := m.addLatent(ctx, run, []*design{d}); err != nil {
+			return nil, err
+		}
+	}
 	defer run.Finish()
 	return m.fitModel(run, d)
+}
+
+// checkOptions refuses those that disagree with the moments, or need more of the returns than they keep.
+func (m *Moments) checkOptions(opts Options) error {
+	first, last := m.periods[0], m.periods[len(m.periods)-1]
+	otherLength := opts.BlockLength != 0 && opts.BlockLength != m.length
+	startsLater := cmp.Or(opts.From, first).First(first.Frequency()).Compare(first) > 0
+	endsEarlier := cmp.Or(opts.To, last).Last(last.Frequency()).Compare(last) < 0
+	switch {
+	case otherLength || startsLater || endsEarlier:
+		return fmt.Errorf("%w: the moments are for blocks of %d periods %s",
+			engine.ErrOptions, m.length, prepare.Span(m.periods))
+	case opts.Method != Unbalanced && len(m.blocks) > 1 || opts.Offsets || opts.Pairwise:
+		return fmt.Errorf("%w: offsets and pairwise moments need a panel, "+
+			"and the balanced and agnostic methods moments of one block", engine.ErrOptions)
+	case opts.Overlap || opts.Weights != engine.EqualWeights:
+		return fmt.Errorf("%w: overlapping blocks and weights need a panel", engine.ErrOptions)
+	}
+	return nil
 }

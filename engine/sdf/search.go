@@ -22,8 +22,10 @@ const (
 
 // A Search is every subset of a model.
 type Search struct {
-	// Factors are the candidates, and Keep those of them that are in every model.
-	Factors, Keep []string
+	// Factors are the candidates.
+	Factors []string
+	// Keep are those of them that are in every model.
+	Keep []string
 	// Fits are ordered by SquaredErrors, best first. Their p-values take no account of the search. After the
 	// first 64 they have no SDF, Summary, Periods, Blocks or Influence, and only the warnings that are their own.
 	Fits []*Fit
@@ -45,7 +47,8 @@ type Failure struct {
 // keep, from one pass over the returns. It is an error only if no subset can be fitted.
 func EstimateSubsets(ctx context.Context, returns, factors *panel.Panel, keep []string, opts Options) (*Search, error) {
 	if opts.Latent > 0 || opts.Method == Agnostic || opts.Offsets || opts.Window > 0 {
-		return nil, fmt.Errorf("%w: a search of subsets is for observed factors, with no offsets or windows", engine.ErrOptions)
+		return nil, fmt.Errorf("%w: a search of subsets is for observed factors, with no offsets or windows",
+			engine.ErrOptions)
 	}
 	j, err := newJob(returns, factors, [][]string{opts.Model}, opts)
 	if err != nil {
@@ -65,50 +68,86 @@ func EstimateSubsets(ctx context.Context, returns, factors *panel.Panel, keep []
 	if err != nil {
 		return nil, err
 	}
-	fits, errs := make([]*Fit, len(subsets)), make([]error, len(subsets))
-	err = j.run.Each(ctx, len(subsets), func(w *work.Scratch, i int) error {
-		fits[i], errs[i] = f.model(subsets[i]).fit(w, false)
+	fitted, err := search.fitEach(ctx, j.run, f, subsets)
+	if err != nil {
+		return nil, err
+	}
+	w := work.New(j.run.Backend)
+	if err := search.rank(w, fitted); err != nil {
+		return nil, moments.notIdentified(err)
+	}
+	for rank, c := range fitted[:min(detailedSubsets, len(fitted))] {
+		fit, err := c.model.fit(w, true)
+		if err != nil {
+			return nil, err
+		}
+		fit.Warnings = slices.Concat(j.warnings, fit.Warnings)
+		search.Fits[rank] = fit
+	}
+	j.run.Finish()
+	return search, nil
+}
+
+// A candidate is one subset, and what came of it.
+type candidate struct {
+	model        *model
+	fit          *Fit
+	err          error
+	squaredError float64 // by the yardstick
+}
+
+// fitEach fits the subsets without their details. It sets Failures, and returns the others.
+func (s *Search) fitEach(ctx context.Context, run *prepare.Run, f *fitter, subsets [][]int) ([]*candidate, error) {
+	all := make([]candidate, len(subsets))
+	err := run.Each(ctx, len(subsets), func(w *work.Scratch, i int) error {
+		c := &all[i]
+		c.model = f.model(subsets[i])
+		c.fit, c.err = c.model.fit(w, false)
 		w.Err = nil // it is the subset's own
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	var order []int
-	for i, err := range errs {
-		if err != nil {
-			search.Failures = append(search.Failures, Failure{f.model(subsets[i]).factors, err})
+	fitted := make([]*candidate, 0, len(all))
+	for i, c := range all {
+		if c.err != nil {
+			s.Failures = append(s.Failures, Failure{Model: c.model.factors, Err: c.err})
 		} else {
-			order = append(order, i)
+			fitted = append(fitted, &all[i])
 		}
 	}
-	if len(order) == 0 {
-		return nil, fmt.Errorf("no subset can be fitted, as with the first: %w", errs[0])
+	if len(fitted) == 0 {
+		return nil, fmt.Errorf("no subset can be fitted, as with the first: %w", all[0].err)
 	}
-	w, largest := work.New(j.run.Backend), slices.MaxFunc(order, func(a, b int) int { return len(subsets[a]) - len(subsets[b]) })
-	yardstick, err := f.model(subsets[largest]).newYardstick(w)
+	return fitted, nil
+}
+
+// rank sorts the candidates, best first, by the yardstick of the largest. It sets Yardstick, Fits and SquaredErrors.
+func (s *Search) rank(w *work.Scratch, fitted []*candidate) error {
+	largest := slices.MaxFunc(fitted, func(a, b *candidate) int { return len(a.model.rows) - len(b.model.rows) })
+	yardstick, err := largest.model.newYardstick(w)
 	if err != nil {
-		return nil, moments.notIdentified(err)
+		return err
 	}
-	squares := make([]float64, len(subsets))
-	for _, i := range order {
-		squares[i] = yardstick.measure(f.model(subsets[i]), fits[i])
+	s.Yardstick = slices.Clone(largest.fit.Model)
+	for _, c := range fitted {
+		c.squaredError = yardstick.measure(c.model, c.fit)
 	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(squares[a], squares[b]) })
-	search.Fits, search.SquaredErrors, search.Yardstick = work.Elements(fits, order), work.Elements(squares, order), slices.Clone(fits[largest].Model)
-	for rank, i := range order[:min(detailedSubsets, len(order))] {
-		if search.Fits[rank], err = f.model(subsets[i]).fit(w, true); err != nil {
-			return nil, err
-		}
-		search.Fits[rank].Warnings = slices.Concat(j.warnings, search.Fits[rank].Warnings)
+	slices.SortStableFunc(fitted, func(a, b *candidate) int { return cmp.Compare(a.squaredError, b.squaredError) })
+	s.Fits = make([]*Fit, len(fitted))
+	s.SquaredErrors = make([]float64, len(fitted))
+	for rank, c := range fitted {
+		s.Fits[rank] = c.fit
+		s.SquaredErrors[rank] = c.squaredError
 	}
-	j.run.Finish()
-	return search, nil
+	return nil
 }
 
 // list sets Keep, and returns each subset as rows of Z'.
 func (s *Search) list(factors *panel.Panel, keep []string) (subsets [][]int, err error) {
-	if s.Keep, err = prepare.Names(factors, keep); err != nil {
+	s.Keep, err = prepare.Names(factors, keep)
+	if err != nil {
 		return nil, err
 	}
 	for _, name := range s.Keep {
@@ -118,10 +157,10 @@ func (s *Search) list(factors *panel.Panel, keep []string) (subsets [][]int, err
 	}
 	free := len(s.Factors) - len(s.Keep)
 	if free > maxFree {
-		return nil, fmt.Errorf("%w: a search fits at most %d models, which is %d factors that may come and go, and there are %d; keep some in, or leave some out",
-			engine.ErrOptions, MaxSubsets, maxFree, free)
+		return nil, fmt.Errorf("%w: a search fits at most %d models, which is %d factors that may come and go, "+
+			"and there are %d; keep some in, or leave some out", engine.ErrOptions, MaxSubsets, maxFree, free)
 	}
-	for choice := range 1 << free {
+	for choice := range 1 << free { // with a bit for each factor that is not kept
 		rows := []int{0}
 		for j, name := range s.Factors {
 			kept := slices.Contains(s.Keep, name)

@@ -18,28 +18,41 @@ type pooled struct {
 	w      *work.Scratch
 	blocks terms
 	first  int // of the free coefficients
-	// The means of the terms.
-	second, cross *mat.Dense
-	price         []float64
-	d             *mat.Dense
-	theta         []float64
+
+	second *mat.Dense // mean(V_b)
+	cross  *mat.Dense // mean(d_b)
+	price  []float64  // mean(u_b)
+	d      *mat.Dense
+	theta  []float64
 }
 
 // pool solves for θ (Theorem 2.2) from n blocks, starting at the given one.
 func pool(w *work.Scratch, all terms, start, n, first int) (*pooled, error) {
-	p := &pooled{w: w, first: first, blocks: terms{w.Rows(all.second, start, n), w.Rows(all.cross, start, n), w.Rows(all.price, start, n), all.variances}}
+	p := &pooled{w: w, first: first}
+	p.blocks = terms{
+		second:    w.Rows(all.second, start, n),
+		cross:     w.Rows(all.cross, start, n),
+		price:     w.Rows(all.price, start, n),
+		variances: all.variances,
+	}
 	size := all.price.RawMatrix().Cols
-	p.second = w.Wrap(columnMeans(w, p.blocks.second), size, size, size)
-	p.cross = w.Wrap(columnMeans(w, p.blocks.cross), size, size, size)
+	p.second = square(w, columnMeans(w, p.blocks.second), size)
+	p.cross = square(w, columnMeans(w, p.blocks.cross), size)
 	p.price = columnMeans(w, p.blocks.price)
 	p.d = w.Mul(p.second, p.cross)
-	target := w.Column(p.price)
-	if first == 1 {
-		target, p.theta = work.Scaled(-1, w.Column(mat.Col(nil, 0, p.d))), []float64{1}
+
+	target := p.price
+	if first == 1 { // θ₀ = 1 takes the constant's column to the right-hand side
+		p.theta = []float64{1}
+		target = mat.Col(nil, 0, p.d)
+		floats.Scale(-1, target)
 	}
-	free, err := p.solveFree(target)
+	free, err := p.solveFree(w.Column(target))
+	if err != nil {
+		return nil, err
+	}
 	p.theta = append(p.theta, free.RawMatrix().Data...)
-	return p, err
+	return p, nil
 }
 
 func columnMeans(w *work.Scratch, m *mat.Dense) []float64 {
@@ -50,9 +63,11 @@ func columnMeans(w *work.Scratch, m *mat.Dense) []float64 {
 
 // solveFree returns D⁻¹ rhs on the free rows and columns.
 func (p *pooled) solveFree(rhs *mat.Dense) (*mat.Dense, error) {
-	w, n := p.w, len(p.price)-p.first
+	w := p.w
+	n := len(p.price) - p.first
+	system := w.View(p.d, p.first, p.first, n, n)
 	solved := w.ZeroMatrix(n, rhs.RawMatrix().Cols)
-	return solved, w.Backend.Solve(solved, w.View(p.d, p.first, p.first, n, n), w.Rows(rhs, p.first, n))
+	return solved, w.Backend.Solve(solved, system, w.Rows(rhs, p.first, n))
 }
 
 // squaredError returns the stocks' mean squared pricing error, θ'Dθ, and 1 - 2θ'u more for gross returns.
@@ -69,41 +84,66 @@ func (p *pooled) squaredError() float64 {
 //
 //	ψ_b = D⁻¹ (u_b - u - η_b θ),   η_b = (mean(V) d_b - D) + (V_b mean(d) - D)      equations 2.30 and 2.31
 func (p *pooled) blockErrors(theta []float64, price float64) *mat.Dense {
-	w, n, size := p.w, p.blocks.price.RawMatrix().Rows, len(theta)
-	// each returns every block's matrix times x, in a row.
-	each := func(term *mat.Dense, x []float64) *mat.Dense {
-		product := w.Take(n * size)
-		for i := range product {
-			product[i] = floats.Dot(term.RawMatrix().Data[i*size:][:size], x)
-		}
-		return w.Wrap(product, n, size, size)
-	}
-	eta, fitted := each(p.blocks.second, work.Apply(p.cross, theta)), work.Apply(p.d, theta)
-	w.Check(w.Backend.AddMul(eta, each(p.blocks.cross, theta), p.second.T()))
+	w := p.w
+	n, size := p.blocks.price.Dims()
+
+	// Row b of moved is V_b mean(d) θ + mean(V) d_b θ, which is η_b θ + 2Dθ.
+	moved := applyEach(w, p.blocks.second, work.Apply(p.cross, theta))
+	crossed := applyEach(w, p.blocks.cross, theta)
+	w.Check(w.Backend.AddMul(moved, crossed, p.second.T()))
+	fitted := work.Apply(p.d, theta)
+
 	errs := w.Matrix(size, n)
 	for b := range n {
-		for j, x := range eta.RawRowView(b) {
+		for j, x := range moved.RawRowView(b) {
 			priceError := price * (p.blocks.price.At(b, j) - p.price[j])
-			errs.Set(j, b, (priceError-(x-2*fitted[j]))/float64(n))
+			eta := x - 2*fitted[j]
+			errs.Set(j, b, (priceError-eta)/float64(n))
 		}
 	}
 	return errs
 }
 
+// applyEach returns every block's matrix times x, in a row.
+func applyEach(w *work.Scratch, term *mat.Dense, x []float64) *mat.Dense {
+	raw := term.RawMatrix()
+	size := len(x)
+	product := w.Take(raw.Rows * size)
+	for i := range product {
+		product[i] = floats.Dot(raw.Data[i*size:][:size], x)
+	}
+	return w.Wrap(product, raw.Rows, size, size)
+}
+
 // periodErrors is ours, for the one block of a balanced panel. Dθ - u is a double sum over periods,
 // Σ_s Σ_t z_s (G_st m_t/T - r_s)/T, so each period acts once through its factors and once through its SDF.
 func (p *pooled) periodErrors(b reducedBlock, rows []int, theta []float64, price float64) *mat.Dense {
-	w, n := p.w, float64(len(b.mean))
+	w := p.w
+	n := float64(len(b.mean))
 	periods := work.Count(len(b.mean))
-	z, zg := work.Pick(b.z, rows, periods), work.Pick(b.zg, rows, periods)
+	z := work.Pick(b.z, rows, periods)
+	zg := work.Pick(b.zg, rows, periods)
 	if p.blocks.variances != nil {
 		zg.Sub(zg, w.ScaleColumns(z, p.blocks.variances.RawRowView(0)))
 	}
-	sdf, mispricing := w.Mul(w.Row(theta), z).RawRowView(0), work.Scaled(1/n, w.Mul(w.Row(theta), zg)).RawRowView(0)
+
+	// Through its factors: z_s (Σ_t G_st m_t/T - r_s).
+	mispricing := w.Mul(w.Row(theta), zg).RawRowView(0)
+	floats.Scale(1/n, mispricing)
 	floats.AddScaled(mispricing, -price, b.mean)
-	errs := work.Sum(w.ScaleColumns(z, mispricing), work.Scaled(1/n, w.ScaleColumns(zg, sdf)))
+	throughFactors := w.ScaleColumns(z, mispricing)
+
+	// Through its SDF: (Σ_s z_s G_st) m_t/T.
+	sdf := w.Mul(w.Row(theta), z).RawRowView(0)
+	throughSDF := w.ScaleColumns(zg, sdf)
+	floats.Scale(1/n, throughSDF.RawMatrix().Data)
+
+	errs := new(mat.Dense)
+	errs.Add(throughFactors, throughSDF)
 	for j := range theta {
-		floats.AddConst(-floats.Sum(errs.RawRowView(j))/n, errs.RawRowView(j))
+		row := errs.RawRowView(j)
+		floats.AddConst(-floats.Sum(row)/n, row)
+		floats.Scale(-1/n, row)
 	}
-	return work.Scaled(-1/n, errs)
+	return errs
 }

@@ -18,10 +18,12 @@ const (
 	weakRatio = 5
 )
 
-// checkAssets requires more stocks in each block than each has parameters.
+// leastAssets is the number of stocks that a block needs: more than each has parameters.
+func leastAssets(factors int) int { return factors + 2 }
+
 func (f *fitter) checkAssets(factors int) error {
-	if f.fewest.Assets < factors+2 {
-		return &TooFewAssetsError{f.fewest, factors + 2}
+	if needed := leastAssets(factors); f.fewest.Assets < needed {
+		return &TooFewAssetsError{Block: f.fewest, Needed: needed}
 	}
 	return nil
 }
@@ -33,11 +35,14 @@ func (m *Moments) sampleWarnings(d *design) []string {
 			prepare.Plural(len(m.leftOut), "period is", "periods are"), prepare.Span(m.leftOut), m.length))
 	}
 	if smallest := m.fewest(); smallest.Assets < fewAssets {
-		warnings = append(warnings, fmt.Sprintf("the block from %v to %v has only %d stocks, and the estimator relies on a large cross-section",
+		warnings = append(warnings, fmt.Sprintf(
+			"the block from %v to %v has only %d stocks, and the estimator relies on a large cross-section",
 			smallest.From, smallest.To, smallest.Assets))
 	}
 	if d.method != Unbalanced && m.assetsUsed < m.assets {
-		warnings = append(warnings, fmt.Sprintf("the %v method uses only the %d of %d stocks that have every return, which selects survivors", d.method, m.assetsUsed, m.assets))
+		warnings = append(warnings, fmt.Sprintf(
+			"the %v method uses only the %d of %d stocks that have every return, which selects survivors",
+			d.method, m.assetsUsed, m.assets))
 	}
 	if d.rateSign != 0 {
 		warnings = append(warnings, prepare.CheckRiskFree(d.riskFree, d.rate, m.periods[0].Frequency())...)
@@ -56,9 +61,11 @@ func (m *model) whyNoErrors(blocks int, delta []float64, covariance *mat.SymDens
 	if blocks == 1 {
 		return "one block gives no standard errors: use a longer sample or shorter blocks"
 	}
+	const rounding = 1e-12 // a standard error, as a share of its estimate
 	for i, x := range delta {
-		if se := math.Sqrt(covariance.At(i, i)); !(se > 1e-12*math.Abs(x)) || math.IsInf(se, 0) {
-			return "there are no standard errors: they come from the differences between blocks, and these blocks are all alike"
+		if se := math.Sqrt(covariance.At(i, i)); !(se > rounding*math.Abs(x)) || math.IsInf(se, 0) {
+			return "there are no standard errors: they come from the differences between blocks, " +
+				"and these blocks are all alike"
 		}
 	}
 	return ""
@@ -72,14 +79,17 @@ func (m *model) checkPrecision(fit *Fit, inverse *mat.Dense) []string {
 	worst := 0.0
 	for j := 1; j < len(m.scale); j++ {
 		c := fit.Coefficients[j-m.first()]
-		if ratio := c.SE / (m.scale[j] * math.Sqrt(inverse.At(j, j)/float64(len(m.shift)))); ratio > weakRatio {
-			weak, worst = append(weak, c.Name), max(worst, ratio)
+		ownError := m.scale[j] * math.Sqrt(inverse.At(j, j)/float64(len(m.shift)))
+		if ratio := c.SE / ownError; ratio > weakRatio {
+			weak = append(weak, c.Name)
+			worst = max(worst, ratio)
 		}
 	}
 	if len(weak) == 0 {
 		return nil
 	}
-	warning := fmt.Sprintf("model %s is weakly identified: the standard error of %s is up to %.0f times what the factors' own sampling error implies",
+	warning := fmt.Sprintf("model %s is weakly identified: "+
+		"the standard error of %s is up to %.0f times what the factors' own sampling error implies",
 		strings.Join(m.factors, ","), strings.Join(weak, ", "), worst)
 	if m.gross {
 		warning += "; gross returns identify the SDF only through the spread of betas, so prefer excess returns"

@@ -26,7 +26,8 @@ type weigher struct {
 
 // matchSizes starts the sample at the first period before which some stock has a size.
 func (j *job) matchSizes(sizes *panel.Panel) (err error) {
-	if j.sizes, err = prepare.MatchSizes(j.returns, sizes); err != nil {
+	j.sizes, err = prepare.MatchSizes(j.returns, sizes)
+	if err != nil {
 		return err
 	}
 	first := slices.IndexFunc(j.periods, func(period panel.Period) bool {
@@ -52,15 +53,18 @@ func (j *job) matchSizes(sizes *panel.Panel) (err error) {
 
 func (j *job) newWeigher(m *Moments) weigher {
 	offset, _ := j.returns.Position(m.periods[0])
-	return weigher{m, j.returns, offset, j.specs[0].weights, j.sizes}
+	return weigher{Moments: m, returns: j.returns, offset: offset, kind: j.specs[0].weights, sizes: j.sizes}
 }
 
 // around returns the squares of a stock's returns in the block's length on either side of block b, within the sample.
 func (g weigher) around(series, b int) (squares prepare.Squares) {
-	s, start := g.returns.Series(series), g.start(b)
+	s := g.returns.Series(series)
+	start := g.start(b)
+	shift := g.offset - s.Start // from a position in the sample to one in the stock's values
 	for _, side := range []int{start - g.length, start + g.length} {
-		from, to := max(side, 0)+g.offset-s.Start, min(side+g.length, len(g.periods))+g.offset-s.Start
-		if from, to = max(from, 0), min(to, len(s.Values)); from < to {
+		from := max(max(side, 0)+shift, 0)
+		to := min(min(side+g.length, len(g.periods))+shift, len(s.Values))
+		if from < to {
 			squares.Add(s.Values[from:to])
 		}
 	}
@@ -101,11 +105,12 @@ func (g weigher) weights(w *work.Scratch, members []stretch, b int) []float64 {
 
 // collect sums each block by itself, since a stock's weight changes from one to the next.
 func (g weigher) collect(ctx context.Context, run *prepare.Run, designs []*design) error {
-	stretches, used := g.stretches(g.returns), make([]atomic.Bool, g.returns.Len())
+	stretches := g.stretches(g.returns)
+	used := make([]atomic.Bool, g.returns.Len())
 	g.describeReturns(g.returns)
 	err := run.Each(ctx, len(g.blocks), func(w *work.Scratch, task int) error {
 		w.Reset()
-		b := len(g.blocks) - 1 - task
+		b := len(g.blocks) - 1 - task // markets grow, and large tasks should go first
 		var members []stretch
 		for _, s := range stretches {
 			if s.covers(g.start(b), g.start(b)+g.length) {
@@ -125,7 +130,9 @@ func (g weigher) collect(ctx context.Context, run *prepare.Run, designs []*desig
 		return nil
 	})
 	for i := range used {
-		g.assetsUsed += int(work.Indicator(used[i].Load()))
+		if used[i].Load() {
+			g.assetsUsed++
+		}
 	}
 	return err
 }
@@ -133,11 +140,16 @@ func (g weigher) collect(ctx context.Context, run *prepare.Run, designs []*desig
 // sum takes the Gram matrix of √w (r, 1), whose last row is Σwr and Σw.
 func (g weigher) sum(w *work.Scratch, b int, members []stretch, weights []float64) {
 	const batch = 512
-	block, start, n := &g.blocks[b], g.start(b), g.length
-	gram, rows, filled := w.ZeroMatrix(n+1, n+1), w.Matrix(batch, n+1), 0
+	block := &g.blocks[b]
+	start := g.start(b)
+	n := g.length
+	gram := w.ZeroMatrix(n+1, n+1)
+	rows := w.Matrix(batch, n+1)
+	filled := 0
 	for i, s := range members {
 		if weights[i] > 0 {
-			row, root := rows.RawRowView(filled), math.Sqrt(weights[i])
+			row := rows.RawRowView(filled)
+			root := math.Sqrt(weights[i])
 			floats.ScaleTo(row[:n], root, s.over(start, start+n))
 			row[n] = root
 			filled++
@@ -150,14 +162,18 @@ func (g weigher) sum(w *work.Scratch, b int, members []stretch, weights []float6
 	}
 	block.allocate(n)
 	block.set(gram, gram.RawRowView(n)[:n])
-	block.mass, block.unweighted = gram.At(n, n), len(members)-block.assets
+	block.mass = gram.At(n, n)
+	block.unweighted = len(members) - block.assets
 }
 
 // weightWarnings counts the stocks that have every return of a block, and no size.
 func (m *Moments) weightWarnings() []string {
 	blocks, most := 0, 0
 	for _, block := range m.blocks {
-		blocks, most = blocks+min(block.unweighted, 1), max(most, block.unweighted)
+		if block.unweighted > 0 {
+			blocks++
+			most = max(most, block.unweighted)
+		}
 	}
 	if blocks == 0 {
 		return nil

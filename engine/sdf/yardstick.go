@@ -1,7 +1,6 @@
 package sdf
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -17,47 +16,78 @@ import (
 // bias-corrected second moments of b. A model's own criterion cannot rank it: the factors that it omits put
 // noise in that, of either sign and as large as the error, and the best of thousands would be a bad one by chance.
 type yardstick struct {
-	// root takes the coefficients of all of z, and then minus the price, to a vector whose squared length is the error.
+	// root takes the coefficients of all of z, and then minus the price, to a vector
+	// whose squared length is the error.
 	root *mat.Dense
 }
 
 func (m *model) newYardstick(w *work.Scratch) (*yardstick, error) {
+	moments, err := m.loadingMoments(w)
+	if err != nil {
+		return nil, err
+	}
+	size, whole := len(m.rows), len(m.design.scale)
+	root, whiten, err := work.Roots(work.Pick(m.whole, m.rows, m.rows))
+	if err != nil {
+		return nil, err
+	}
+
+	// With LL' = E[zz'], the orthonormal factors L⁻¹z have the loadings L'b and the prices L⁻¹E[zm].
+	units := work.Identity(size + 1)
+	units.Copy(root.T())
+	orthonormal := w.Sandwich(units, moments)
+	withAll := work.Pick(m.whole, m.rows, work.Count(whole)) // the second moments of this model's z with all of z
+	prices := mat.NewDense(size+1, whole+1, nil)
+	prices.Copy(w.Mul(whiten, withAll))
+	prices.Set(size, whole, 1)
+
+	// In those terms, a negative eigenvalue is noise that the correction overdid, and counts as zero.
+	used := size + 1 - m.first() // excess returns cost nothing
+	values, vectors, err := w.Eigen(w.View(orthonormal, 0, 0, used, used))
+	if err != nil {
+		return nil, err
+	}
+	for j, value := range values {
+		values[j] = math.Sqrt(max(value, 0))
+	}
+	half := w.ScaleColumns(vectors, values) // times its transpose, it is the moments
+	toErrors := w.Mul(half.T(), w.Rows(prices, 0, used))
+	return &yardstick{root: mat.DenseCopyOf(toErrors)}, w.Err
+}
+
+// loadingMoments returns the second moments of (b, 1) over the stocks, on average over the blocks.
+// In one block those of b are d_b V_b⁻¹, and its means are u_b'V_b⁻¹.
+func (m *model) loadingMoments(w *work.Scratch) (*mat.Dense, error) {
 	all, err := m.solve(w, new(Fit))
 	if err != nil {
 		return nil, err
 	}
-	p, whole, weight := len(m.rows), len(m.design.scale), 1/float64(len(m.reduced))
-	second, moments := m.whole, w.ZeroMatrix(p+1, p+1) // of z, and of (b, 1)
+	size := len(m.rows)
+	weight := 1 / float64(len(m.reduced))
+	moments := mat.NewDense(size+1, size+1, nil)
 	for b := range m.reduced {
-		own := work.Stack(w.Wrap(all.cross.RawRowView(b), p, p, p), w.Rows(all.price, b, 1))
-		inverse, err := w.Inverse(w.Wrap(all.second.RawRowView(b), p, p, p))
-		w.Check(err)
-		w.AddMul(moments, 0, 0, work.Scaled(weight, own), inverse)
+		inverse, err := w.Inverse(square(w, all.second.RawRowView(b), size))
+		if err != nil {
+			return nil, err
+		}
+		cross := square(w, all.cross.RawRowView(b), size)
+		own := work.Stack(cross, w.Rows(all.price, b, 1))
+		floats.Scale(weight, own.RawMatrix().Data)
+		w.AddMul(moments, 0, 0, own, inverse)
 	}
-	moments.Set(p, p, 1)
-	moments.SetCol(p, slices.Clone(moments.RawRowView(p)))
-	// In terms of orthonormal factors, a negative eigenvalue is noise that the correction overdid, and counts as zero.
-	root, whiten, err := work.Roots(work.Pick(second, m.rows, m.rows))
-	if err != nil {
-		return nil, err
-	}
-	units, prices := work.Identity(p+1), w.ZeroMatrix(p+1, whole+1)
-	units.Copy(root.T())
-	prices.Copy(w.Mul(whiten, work.Pick(second, m.rows, work.Count(whole))))
-	prices.Set(p, whole, 1)
-	size := p + 1 - m.first() // excess returns cost nothing
-	values, vectors, err := w.Eigen(w.View(w.Sandwich(units, moments), 0, 0, size, size))
-	for j, value := range values {
-		values[j] = math.Sqrt(max(value, 0))
-	}
-	return &yardstick{mat.DenseCopyOf(w.Mul(w.ScaleColumns(vectors, values).T(), w.Rows(prices, 0, size)))}, cmp.Or(err, w.Err)
+	moments.Set(size, size, 1)
+	moments.SetCol(size, slices.Clone(moments.RawRowView(size)))
+	return moments, nil
 }
 
+// measure returns the mean squared pricing error of a model's fit.
 func (y *yardstick) measure(m *model, fit *Fit) float64 {
 	theta := make([]float64, y.root.RawMatrix().Cols)
-	theta[0], theta[len(theta)-1] = 1, -1
+	theta[0] = 1             // the constant, unless it is estimated
+	theta[len(theta)-1] = -1 // minus the price, which root ignores for excess returns
 	for j, c := range fit.Coefficients {
-		theta[m.rows[m.first()+j]] = c.Estimate / m.scale[m.first()+j]
+		free := m.first() + j
+		theta[m.rows[free]] = c.Estimate / m.scale[free]
 	}
 	errs := work.Apply(y.root, theta)
 	return floats.Dot(errs, errs)

@@ -12,16 +12,16 @@ import (
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// balanced has the paper's estimators. OLS and WLS never form Σ: each of
-// their variances is a product of residuals that have been weighted first.
+// balanced has the paper's estimators. OLS and WLS never invert Σ, and their variances are products of residuals that
+// have been weighted first. Only the misspecified variance of WLS needs Σ's elements: see diagonalWeightNoise.
 type balanced struct {
 	*model
 	room      *work.Scratch // for the residuals
 	x         *mat.Dense    // X', a column for each asset
 	means     []float64     // R̄
 	residuals *mat.Dense    // a row for each asset
-	variances []float64     // the diagonal of Σ
-	precision *precision
+	variances []float64     // the diagonal of Σ, with zero for an asset that the factors fit exactly
+	precision *precision    // nil until a method needs Σ⁻¹
 }
 
 // firstPass is equation 1. Whitened factors are orthonormal, so each coefficient is one dot product.
@@ -30,20 +30,25 @@ func (b *balanced) firstPass(ctx context.Context) error {
 		return ctx.Err()
 	}
 	n, periods := len(b.Assets), len(b.Periods)
-	b.x, b.means, b.variances = mat.NewDense(len(b.names), n, nil), make([]float64, n), make([]float64, n)
+	b.x = mat.NewDense(len(b.names), n, nil)
+	b.means = make([]float64, n)
+	b.variances = make([]float64, n)
 	b.residuals = mat.NewDense(n, periods, b.room.Take(n*periods))
 	return b.EachAsset(ctx, b.run, func(w *work.Scratch, _, i int) {
-		e, theta, x := b.residuals.RawRowView(i), w.Take(1+b.k), w.Take(len(b.names))
-		b.Fill(e, i, 0)
+		y := b.residuals.RawRowView(i) // the returns, until their fit is subtracted
+		b.Fill(y, i, 0)
+		theta := w.Take(1 + b.k) // the mean return, and the betas
 		for j := range theta {
-			theta[j] = floats.Dot(e, b.z.RawRowView(j)) / float64(periods)
+			theta[j] = floats.Dot(y, b.z.RawRowView(j)) / float64(periods)
 		}
-		b.subtractFit(w, e, i, theta)
-		if variance := floats.Dot(e, e) / float64(periods); !(variance < exactFit*floats.Dot(theta, theta)) {
+		b.subtractFit(w, y, i, theta)
+		variance := floats.Dot(y, y) / float64(periods)
+		if !(variance < exactFit*floats.Dot(theta, theta)) {
 			b.variances[i] = variance
 		}
-		b.regressors(x, i, theta[1:])
 		b.means[i] = theta[0]
+		x := w.Take(len(b.names))
+		b.regressors(x, i, theta[1:])
 		b.x.SetCol(i, x)
 	})
 }
@@ -77,9 +82,13 @@ func (b *balanced) weighted(method Method) (*mat.Dense, error) {
 		if i := slices.Index(b.variances, 0); i >= 0 {
 			return nil, b.noWeight(i)
 		}
-		return b.w.ScaleColumns(b.x, floats.DivTo(make([]float64, len(b.means)), slices.Repeat([]float64{1}, len(b.means)), b.variances)), nil
+		weights := make([]float64, len(b.variances))
+		for i, variance := range b.variances {
+			weights[i] = 1 / variance
+		}
+		return b.w.ScaleColumns(b.x, weights), nil
 	}
-	return b.w.Rows(b.precision.weighted, 0, len(b.names)), nil
+	return b.glsWeighted(), nil
 }
 
 // A projection is a second pass, equation 8.
@@ -88,12 +97,13 @@ type projection struct {
 	gain    *mat.Dense // A = (X'WX)⁻¹X'W
 }
 
+// project takes X' and X'W.
 func (b *balanced) project(x, weighted *mat.Dense) (projection, error) {
 	inverse, err := b.w.Inverse(b.w.Mul(weighted, x.T()))
 	if err != nil {
 		return projection{}, b.notIdentified(false, err)
 	}
-	return projection{inverse, b.w.Mul(inverse, weighted)}, nil
+	return projection{inverse: inverse, gain: b.w.Mul(inverse, weighted)}, nil
 }
 
 // pricingErrors returns R̄ - XΓ.
@@ -107,13 +117,19 @@ func (b *balanced) pricingErrors(gamma []float64) []float64 {
 
 // newEstimate has the variances that follow from Γ and Ae, the residuals through the second pass.
 func (b *balanced) newEstimate(gamma []float64, projected *mat.Dense) *estimate {
-	w, n, premia := b.w, float64(len(b.Periods)), b.premia(gamma)
-	e := &estimate{gamma: gamma, kept: b.z.RawRowView(0), use: b.use, assets: make([]fitted, len(b.means))}
-	e.shanken = work.Scaled((1+floats.Dot(premia, premia))/n/n, w.Mul(projected, projected.T())) // (1 + c)Ω of equation 9
-	e.scores = work.Scaled(1/n, w.ScaleColumns(projected, b.discount(gamma)))
-	e.use.Assets, e.use.Observations = len(b.means), len(b.means)*len(b.Periods)
-	for i, err := range b.pricingErrors(gamma) {
-		e.assets[i] = fitted{len(b.Periods), b.means[i], err}
+	n := float64(len(b.Periods))
+	e := &estimate{gamma: gamma, kept: b.everyPeriod(), use: b.use, assets: make([]fitted, len(b.means))}
+	e.use.Assets = len(b.means)
+	e.use.Observations = len(b.means) * len(b.Periods)
+
+	// (1 + c)Ω/T of equation 9, for Ω = AΣA'.
+	e.shanken = b.scaledSquares(b.shankenFactor(gamma)/n/n, projected)
+	// A e_t (1 - γ'f̃_t)/T
+	e.scores = b.w.ScaleColumns(projected, b.discount(gamma))
+	floats.Scale(1/n, e.scores.RawMatrix().Data)
+
+	for i, pricingError := range b.pricingErrors(gamma) {
+		e.assets[i] = fitted{count: len(b.Periods), mean: b.means[i], err: pricingError}
 	}
 	e.firstPass = func(theta []float64, i int) {
 		theta[0] = b.means[i]
@@ -134,25 +150,39 @@ func (b *balanced) twoPass(method Method) (*estimate, error) {
 	if err != nil {
 		return nil, err
 	}
-	w, q, gamma := b.w, len(b.names), work.Apply(p.gain, b.means)
+	w := b.w
+	q := len(b.names)
+	gamma := work.Apply(p.gain, b.means)
 	errs := b.pricingErrors(gamma)
 	weightedErrs := b.weigh(method, gamma, errs)
-	both := w.Mul(work.Stack(p.gain, w.Row(weightedErrs)), b.residuals) // one pass over the residuals for Ae and η'We
+
+	// One pass over the residuals gives Ae and η'We.
+	multipliers := work.Stack(p.gain, w.Row(weightedErrs))
+	both := w.Mul(multipliers, b.residuals)
 	projected := w.Rows(both, 0, q)
+	priced := both.RawRowView(q)
 
 	e := b.newEstimate(gamma, projected)
-	e.series = w.Matrix(projected.Dims())
-	e.series.Copy(projected) // AR = Γ + Ae + (0, f̃), since Aβ selects the premia
+	e.series = b.series(gamma, projected)
+	ofWeights := b.weightNoise(method, weighted, errs, weightedErrs)
+	e.misspecified = b.misspecification(p, gamma, projected, priced, ofWeights)
+	e.misspecified.Add(e.misspecified, e.shanken)
+	spread := stat.PopVariance(b.means, nil) * float64(len(errs))
+	e.r2 = rSquared(floats.Dot(errs, errs), spread)
+	return e, w.Err
+}
+
+// series returns each period's regression (equation 3), given Ae. AR = Γ + Ae + (0, f̃), since Aβ selects the premia.
+func (b *balanced) series(gamma []float64, projected *mat.Dense) *mat.Dense {
+	series := b.w.Matrix(projected.Dims())
+	series.Copy(projected)
 	for j, g := range gamma {
-		floats.AddConst(g, e.series.RawRowView(j))
+		floats.AddConst(g, series.RawRowView(j))
 	}
 	for j := range b.k {
-		floats.Add(e.series.RawRowView(b.first+j), b.z.RawRowView(1+j))
+		floats.Add(series.RawRowView(b.first+j), b.z.RawRowView(1+j))
 	}
-	e.misspecified = b.misspecification(p, gamma, projected, both.RawRowView(q), b.weightNoise(method, weighted, errs, weightedErrs))
-	e.misspecified.Add(e.misspecified, e.shanken)
-	e.r2 = rSquared(floats.Dot(errs, errs), stat.PopVariance(b.means, nil)*float64(len(errs)))
-	return e, w.Err
+	return series
 }
 
 // weigh returns Wη.
@@ -164,53 +194,6 @@ func (b *balanced) weigh(method Method, gamma, errs []float64) []float64 {
 		return floats.DivTo(make([]float64, len(errs)), errs, b.variances)
 	}
 	return b.precision.weighErrors(gamma)
-}
-
-// misspecification returns (Υ₁ + Υ₁' + Υ₂)/T of Proposition 1, given η'We in each period and the weights' share of Υ₂.
-func (b *balanced) misspecification(p projection, gamma []float64, projected *mat.Dense, priced []float64, middle *mat.Dense) *mat.Dense {
-	w, n := b.w, float64(len(b.Periods))
-	for j := b.first; j < b.first+b.k; j++ {
-		middle.Set(j, j, middle.At(j, j)+floats.Dot(priced, priced)/n)
-	}
-	total := w.Mul(w.Mul(p.inverse, middle), p.inverse) // equation 16
-	left := work.Apply(w.View(p.inverse, 0, b.first, len(gamma), b.k), b.premia(gamma))
-	right := work.Apply(projected, priced)
-	total.Apply(func(i, j int, x float64) float64 { return (x - (left[i]*right[j]+left[j]*right[i])/n) / n }, total) // equation 15
-	return total
-}
-
-// weightNoise returns (η'⊗X') V (η⊗X), the effect of the error in the weights (equations 17 and 18).
-func (b *balanced) weightNoise(method Method, weighted *mat.Dense, errs, weightedErrs []float64) *mat.Dense {
-	w, q, n, periods := b.w, len(b.names), len(errs), len(b.Periods)
-	switch method {
-	case OLS:
-		return w.ZeroMatrix(q, q)
-	case GLS:
-		return work.Scaled(floats.Dot(errs, weightedErrs), w.Mul(weighted, b.x.T()))
-	}
-	// 2y(Σ∘Σ)y', for y = X'W diag(Wη), from the smaller side of the residuals.
-	y, scale := w.ScaleColumns(weighted, weightedErrs), 2/float64(periods)/float64(periods)
-	if n <= periods {
-		squares := w.Mul(b.residuals, b.residuals.T())
-		squares.MulElem(squares, squares)
-		return work.Scaled(scale, w.Mul(w.Mul(y, squares), y.T()))
-	}
-	// Element (a, b) is also the inner product of the T x T matrices Σ_i y_ai e_i e_i' and Σ_i y_bi e_i e_i'.
-	const batch = 512
-	sums, own := w.ZeroMatrix(q, periods*periods), work.New(w.Backend)
-	for first := 0; first < n; first += batch {
-		rows := w.Rows(b.residuals, first, min(batch, n-first))
-		for a := range q {
-			own.Reset()
-			scaled := own.Matrix(rows.Dims())
-			for i := range rows.RawMatrix().Rows {
-				floats.ScaleTo(scaled.RawRowView(i), y.At(a, first+i), rows.RawRowView(i))
-			}
-			floats.Add(sums.RawRowView(a), own.Mul(scaled.T(), rows).RawMatrix().Data)
-		}
-	}
-	w.Check(own.Err)
-	return work.Scaled(scale, w.Mul(sums, sums.T()))
 }
 
 // rSquared is NaN if there is nothing to explain.

@@ -23,19 +23,22 @@ type characteristics struct {
 type history struct {
 	name   string
 	series map[string]panel.Series
-	// before has, for each period of the sample, the position of the one before it on the characteristic's calendar, or -1.
+	// before has, for each period of the sample,
+	// the position of the one before it on the characteristic's calendar, or -1.
 	before []int
 }
 
 func (s *sample) newHistory(c panel.Characteristic) (history, error) {
-	h, calendar := history{name: c.Name, series: make(map[string]panel.Series, c.ByPeriod.Len())}, s.Returns.Periods()
 	if f := c.ByPeriod.Frequency(); f != s.Returns.Frequency() {
-		return h, fmt.Errorf("%w: the returns are %v but the characteristic %s is %v", panel.ErrFrequency, s.Returns.Frequency(), c.Name, f)
+		return history{}, fmt.Errorf("%w: the returns are %v but the characteristic %s is %v",
+			panel.ErrFrequency, s.Returns.Frequency(), c.Name, f)
 	}
+	h := history{name: c.Name, series: make(map[string]panel.Series, c.ByPeriod.Len())}
 	for i := range c.ByPeriod.Len() {
 		series := c.ByPeriod.Series(i)
 		h.series[series.Name] = series
 	}
+	calendar := s.Returns.Periods()
 	for _, period := range s.Periods {
 		before := period.Add(-1)
 		if at, _ := s.Returns.Position(period); at > 0 {
@@ -50,48 +53,69 @@ func (s *sample) newHistory(c panel.Characteristic) (history, error) {
 	return h, nil
 }
 
-// matchCharacteristics leaves out the assets that never have them all.
+// matchCharacteristics sorts them into fixed and moving ones, and leaves out the assets that never have them all.
 func (s *sample) matchCharacteristics() error {
 	if len(s.Characteristics) == 0 {
 		return nil
 	}
 	for _, c := range s.Characteristics {
-		switch {
-		case c.Name == "" || (c.ByAsset == nil) == (c.ByPeriod.Len() == 0):
-			return fmt.Errorf("%w: the characteristic %q needs a name, and values either by asset or by period", engine.ErrOptions, c.Name)
-		case c.ByAsset != nil:
-			s.fixed = append(s.fixed, c)
-		default:
-			h, err := s.newHistory(c)
-			if err != nil {
-				return err
-			}
-			s.moving = append(s.moving, h)
+		if err := s.addCharacteristic(c); err != nil {
+			return err
 		}
 	}
+	return s.keepPriced()
+}
+
+func (s *sample) addCharacteristic(c panel.Characteristic) error {
+	fixed := c.ByAsset != nil
+	moving := c.ByPeriod.Len() > 0
+	if c.Name == "" || fixed == moving {
+		return fmt.Errorf("%w: the characteristic %q needs a name, and values either by asset or by period",
+			engine.ErrOptions, c.Name)
+	}
+	if fixed {
+		s.fixed = append(s.fixed, c)
+		return nil
+	}
+	h, err := s.newHistory(c)
+	if err != nil {
+		return err
+	}
+	s.moving = append(s.moving, h)
+	return nil
+}
+
+// keepPriced keeps the assets that have every characteristic in some period, and counts the returns that do not.
+func (s *sample) keepPriced() error {
 	var kept []prepare.Asset
-	lacking, balanced := "", true
+	lacking := "" // the first asset with such a return
+	balanced := true
 	for i, a := range s.Assets {
 		count := 0
 		for _, spell := range s.pricedSpells(i) {
 			count += spell.End - spell.Start
 		}
-		if s.use.NoCharacteristic += a.Count - count; count < a.Count && lacking == "" {
+		s.use.NoCharacteristic += a.Count - count
+		if count < a.Count && lacking == "" {
 			lacking = s.Name(i)
 		}
 		if count > 0 {
-			kept, balanced = append(kept, a), balanced && a.Count == len(s.Periods)
+			kept = append(kept, a)
+			balanced = balanced && a.Count == len(s.Periods)
 		}
 	}
 	switch {
 	case len(kept) == 0 && lacking != "":
-		return fmt.Errorf("%w: no return has all the characteristics; their assets must be named as in the returns, such as %q, "+
+		return fmt.Errorf("%w: no return has all the characteristics; "+
+			"their assets must be named as in the returns, such as %q, "+
 			"and dated ones must cover the periods before the returns", engine.ErrTooFewObservations, lacking)
 	case lacking != "":
-		s.warnings = append(s.warnings, fmt.Sprintf("%s left out of the cross-section for want of a characteristic, starting with %s",
-			prepare.Plural(s.use.NoCharacteristic, "return is", "returns are"), lacking))
+		count := prepare.Plural(s.use.NoCharacteristic, "return is", "returns are")
+		s.warnings = append(s.warnings, fmt.Sprintf(
+			"%s left out of the cross-section for want of a characteristic, starting with %s", count, lacking))
 	}
-	s.Assets, s.Balanced = kept, balanced
+	s.Assets = kept
+	s.Balanced = balanced
 	return nil
 }
 
@@ -104,21 +128,27 @@ func (s *sample) pricedSpells(i int) []prepare.Spell {
 		}
 	}
 	for _, h := range s.moving {
-		series, all := h.series[s.Name(i)], spells
-		spells = nil
-		for _, spell := range all {
-			for t, start := spell.Start, spell.Start; t <= spell.End; t++ {
-				if t < spell.End && !math.IsNaN(series.At(h.before[t])) {
-					continue
-				}
-				if t > start {
-					spells = append(spells, prepare.Spell{Start: start, End: t})
-				}
-				start = t + 1
-			}
-		}
+		spells = h.known(s.Name(i), spells)
 	}
 	return spells
+}
+
+// known returns the parts of an asset's spells for which it has a value.
+func (h history) known(asset string, spells []prepare.Spell) (parts []prepare.Spell) {
+	series := h.series[asset]
+	for _, spell := range spells {
+		start := spell.Start
+		for t := spell.Start; t <= spell.End; t++ {
+			if t < spell.End && !math.IsNaN(series.At(h.before[t])) {
+				continue
+			}
+			if t > start {
+				parts = append(parts, prepare.Spell{Start: start, End: t})
+			}
+			start = t + 1
+		}
+	}
+	return parts
 }
 
 // movingValues returns the characteristics that change, over asset i's life and zero outside the spells.
@@ -126,7 +156,8 @@ func (s *sample) movingValues(w *work.Scratch, i int, spells []prepare.Spell) *m
 	a := s.Assets[i]
 	values := w.ZeroMatrix(len(s.moving), a.End-a.Start)
 	for j, h := range s.moving {
-		series, row := h.series[s.Name(i)], values.RawRowView(j)
+		series := h.series[s.Name(i)]
+		row := values.RawRowView(j)
 		for _, spell := range spells {
 			for t := spell.Start; t < spell.End; t++ {
 				row[t-a.Start] = series.At(h.before[t])

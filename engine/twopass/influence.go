@@ -16,7 +16,8 @@ const slightMove = 0.05
 
 // influences measures what the largest returns, and the heaviest period, do to an estimate.
 func (m *model) influences(ctx context.Context, e *estimate, fit *Fit) []engine.Influence {
-	heaviest := infer.HeaviestPeriod(fit.Coefficients, m.w.Mul(m.embed(m.toUnits), e.scores), m.Periods)
+	scores := m.w.Mul(m.embed(m.toUnits), e.scores)
+	heaviest := infer.HeaviestPeriod(fit.Coefficients, scores, m.Periods)
 	if len(m.suspects.Returns) == 0 || fit.Method.needsCovariance() || m.movesSlightly(e, fit) {
 		return heaviest
 	}
@@ -44,7 +45,8 @@ func (m *model) movesSlightly(e *estimate, fit *Fit) bool {
 	}
 	// Outliers can swell the standard errors past any move, but not the 1/√T that a whitened factor's mean has.
 	changes := floats.SubTo(gamma, gamma, e.gamma)
-	if floats.Norm(m.premia(changes), math.Inf(1)) > slightMove/math.Sqrt(float64(len(m.Periods))) {
+	largest := floats.Norm(m.premia(changes), math.Inf(1))
+	if largest > slightMove/math.Sqrt(float64(len(m.Periods))) {
 		return false
 	}
 	for j, change := range work.Apply(m.embed(m.toUnits), changes) {
@@ -60,11 +62,16 @@ func (m *model) refitWithoutSuspects(ctx context.Context, method Method) []engin
 	run := m.run
 	m.run = run.Silent()
 	defer func() { m.run = run }()
+
+	fresh := &stocks{model: m} // with no first pass yet
 	var e *estimate
 	var err error
-	m.Without(m.suspects, func() { e, err = (&stocks{model: m}).estimate(ctx, method) })
+	m.Without(m.suspects, func() { e, err = fresh.estimate(ctx, method) })
+	if err != nil {
+		return nil
+	}
 	var fit Fit
-	if err != nil || m.labelCoefficients(&fit, e) != nil {
+	if err := m.labelCoefficients(&fit, e); err != nil {
 		return nil
 	}
 	return fit.Coefficients

@@ -20,10 +20,8 @@ func (b *balanced) likelihood(ctx context.Context, method Method) (*estimate, er
 		return nil, err
 	}
 	gamma, err := b.maximise()
-	if far := err != nil || b.overTwice(gamma, gls.gamma); far && method == TruncatedML {
-		truncated := *gls
-		truncated.truncated, truncated.series, truncated.misspecified = true, nil, nil
-		return &truncated, nil
+	if method == TruncatedML && (err != nil || b.overTwice(gamma, gls.gamma)) {
+		return truncate(*gls), nil
 	}
 	if err != nil {
 		return nil, err
@@ -31,6 +29,15 @@ func (b *balanced) likelihood(ctx context.Context, method Method) (*estimate, er
 	return b.efficient(gamma, gls.gamma)
 }
 
+// truncate returns the GLS estimate in the place of ML's, with only what that would have.
+func truncate(gls estimate) *estimate {
+	gls.truncated = true
+	gls.series = nil
+	gls.misspecified = nil
+	return &gls
+}
+
+// maximise returns the Γ of greatest likelihood.
 func (b *balanced) maximise() ([]float64, error) {
 	estimated, known := b.split()
 	a, slopes, err := b.partial(b.precision.moments, estimated, known) // equations 23 to 25
@@ -44,14 +51,16 @@ func (b *balanced) maximise() ([]float64, error) {
 	v := mat.Col(nil, 0, vectors)
 	var levels []float64
 	if slopes != nil {
-		levels = floats.ScaleTo(make([]float64, len(known)), 1/v[0], work.Apply(slopes, v)) // equation 27
+		levels = work.Apply(slopes, v) // equation 27
+		floats.Scale(1/v[0], levels)
 	}
 	return b.assemble(v, levels)
 }
 
 // assemble returns Γ from a multiple of (1, -γ) and the coefficients of the known regressors.
 func (b *balanced) assemble(v, levels []float64) ([]float64, error) {
-	if !(math.Abs(v[0]) > 1e-8) {
+	const leastLead = 1e-8 // v has unit length, and below this γ is as good as infinite
+	if !(math.Abs(v[0]) > leastLead) {
 		return nil, b.notIdentified(false, blas.ErrSingular)
 	}
 	gamma := make([]float64, len(b.names))
@@ -77,40 +86,50 @@ func (b *balanced) overTwice(gamma, gls []float64) bool {
 // efficient returns the ML or GMM1 estimate at Γ. Shanken's variance is that of
 // GLS. The robust scores are equation 41 with the betas solved out, at the constrained fit.
 func (b *balanced) efficient(gamma, gls []float64) (*estimate, error) {
-	w, q := b.w, len(gamma)
-	p, err := b.project(b.x, w.Rows(b.precision.weighted, 0, q))
+	w := b.w
+	weighted := b.glsWeighted()
+	plain, err := b.project(b.x, weighted)
 	if err != nil {
 		return nil, err
 	}
-	e := b.newEstimate(gamma, w.Mul(p.gain, b.residuals))
-	weighted := b.constrain(w.Rows(b.precision.weighted, 0, q), gamma, b.precision.weighErrors(gamma))
-	if p, err = b.project(b.constrain(b.x, gamma, b.pricingErrors(gamma)), weighted); err != nil {
+	e := b.newEstimate(gamma, w.Mul(plain.gain, b.residuals))
+
+	constrainedX := b.constrain(b.x, gamma, b.pricingErrors(gamma))
+	constrainedWeighted := b.constrain(weighted, gamma, b.precision.weighErrors(gamma))
+	constrained, err := b.project(constrainedX, constrainedWeighted)
+	if err != nil {
 		return nil, err
 	}
-	e.scores = work.Scaled(1/float64(len(b.Periods)), w.Mul(p.gain, b.constrainedScores(gamma)))
+	e.scores = w.Mul(constrained.gain, b.constrainedScores(gamma))
+	floats.Scale(1/float64(len(b.Periods)), e.scores.RawMatrix().Data)
+
 	if b.overTwice(gamma, gls) {
-		e.warnings = append(e.warnings, fmt.Sprintf("an ML premium of %s is over twice the GLS one in size: ML and GMM1 have no moments "+
-			"and take wild values in small samples, so compare them with truncated ML", b.title()))
+		e.warnings = append(e.warnings, fmt.Sprintf("an ML premium of %s is over twice the GLS one in size: "+
+			"ML and GMM1 have no moments and take wild values in small samples, so compare them with truncated ML",
+			b.title()))
 	}
 	return e, w.Err
 }
 
-// constrain returns X' with the betas of the regressions on f̃ + γ, which are β + ηγ'/(1 + c). Being linear, it serves X'Σ⁻¹ too.
+// constrain returns X' with the betas of the regressions on f̃ + γ, which are β + ηγ'/(1 + c).
+// Being linear, it serves X'Σ⁻¹ too, given Σ⁻¹η for the errors.
 func (b *balanced) constrain(x *mat.Dense, gamma, errs []float64) *mat.Dense {
-	constrained, premia := mat.DenseCopyOf(x), b.premia(gamma)
-	for j, g := range premia {
-		floats.AddScaled(constrained.RawRowView(b.first+j), g/(1+floats.Dot(premia, premia)), errs)
+	constrained := mat.DenseCopyOf(x)
+	divisor := b.shankenFactor(gamma)
+	for j, g := range b.premia(gamma) {
+		floats.AddScaled(constrained.RawRowView(b.first+j), g/divisor, errs)
 	}
 	return constrained
 }
 
 // constrainedScores returns those regressions' residuals, e + η(1 - γ'f̃)/(1 + c), times 1 - γ'f̃.
 func (b *balanced) constrainedScores(gamma []float64) *mat.Dense {
-	discount, premia := b.discount(gamma), b.premia(gamma)
+	discount := b.discount(gamma)
 	squares := floats.MulTo(make([]float64, len(discount)), discount, discount)
+	divisor := b.shankenFactor(gamma)
 	scores := b.w.ScaleColumns(b.residuals, discount)
-	for i, err := range b.pricingErrors(gamma) {
-		floats.AddScaled(scores.RawRowView(i), err/(1+floats.Dot(premia, premia)), squares)
+	for i, pricingError := range b.pricingErrors(gamma) {
+		floats.AddScaled(scores.RawRowView(i), pricingError/divisor, squares)
 	}
 	return scores
 }

@@ -1,6 +1,7 @@
 package twopass
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -23,9 +24,10 @@ type model struct {
 	*sample
 	w       *work.Scratch
 	factors []string
-	// names are the coefficients'. The k premia start at first; steady regressors do not change over time.
-	names            []string
-	first, k, steady int
+	names   []string // of the coefficients
+	first   int      // the position of the first premium
+	k       int      // the number of factors
+	steady  int      // the number of regressors that do not change over time, which come first
 
 	z           *mat.Dense // (1, f̃), a column for each period
 	root        *mat.Dense // L
@@ -42,51 +44,69 @@ type model struct {
 func (s *sample) newModel(w *work.Scratch, factors *panel.Panel, names []string) (*model, error) {
 	m := &model{sample: s, w: w, factors: names, k: len(names)}
 	if !s.NoZeroBeta {
-		m.names, m.first = []string{"const"}, 1
+		m.names = []string{"const"}
+		m.first = 1
 	}
 	m.names = slices.Concat(m.names, names, s.characteristicNames())
 	m.steady = len(m.names) - len(s.moving)
-	for i, name := range m.names {
-		if slices.Contains(m.names[:i], name) {
-			return nil, fmt.Errorf("%w: two coefficients would be named %q", engine.ErrOptions, name)
-		}
+	if err := m.checkCoefficients(); err != nil {
+		return nil, err
 	}
-	if len(s.Assets) < len(m.names) {
-		return nil, fmt.Errorf("%w: %s at least %d returns %s, and %s as many assets", engine.ErrTooFewObservations,
-			prepare.Plural(len(s.Assets), "asset has", "assets have"), s.MinObs, prepare.Span(s.Periods),
-			prepare.Plural(len(m.names), "coefficient needs", "coefficients need"))
+	values := mat.NewDense(len(s.Periods), m.k, nil)
+	if err := factors.Fill(values, s.Periods, names); err != nil {
+		return nil, err
 	}
-	if s.MinAssets > 0 && (s.MinAssets < len(m.names) || s.MinAssets > len(s.Assets)) {
-		return nil, fmt.Errorf("%w: the least number of assets in a period is %d, and must be from %d to the %d of the sample",
-			engine.ErrOptions, s.MinAssets, len(m.names), len(s.Assets))
-	}
-	f := mat.NewDense(len(s.Periods), m.k, nil)
-	err := factors.Fill(f, s.Periods, names)
-	if err == nil {
-		m.nearlyAlike, err = prepare.CheckCollinear(s.run, f, names, s.Periods)
-	}
+	warnings, err := prepare.CheckCollinear(s.run, values, names, s.Periods)
 	if err != nil {
 		return nil, err
 	}
-	return m, m.whiten(f)
+	m.nearlyAlike = warnings
+	return m, m.whiten(values)
 }
 
-func (m *model) whiten(f *mat.Dense) error {
-	w, n, k := m.w, len(m.Periods), m.k
-	centred, means := mat.DenseCopyOf(f.T()), w.Matrix(k, 1)
-	for j := range k {
-		means.Set(j, 0, floats.Sum(centred.RawRowView(j))/float64(n))
-		floats.AddConst(-means.At(j, 0), centred.RawRowView(j))
+// checkCoefficients requires a name of its own for each, and at least as many assets.
+func (m *model) checkCoefficients() error {
+	for i, name := range m.names {
+		if slices.Contains(m.names[:i], name) {
+			return fmt.Errorf("%w: two coefficients would be named %q", engine.ErrOptions, name)
+		}
 	}
-	covariance := work.Scaled(1/float64(n), w.Mul(centred, centred.T()))
+	if len(m.Assets) < len(m.names) {
+		have := prepare.Plural(len(m.Assets), "asset has", "assets have")
+		need := prepare.Plural(len(m.names), "coefficient needs", "coefficients need")
+		return fmt.Errorf("%w: %s at least %d returns %s, and %s as many assets",
+			engine.ErrTooFewObservations, have, m.MinObs, prepare.Span(m.Periods), need)
+	}
+	if m.MinAssets > 0 && (m.MinAssets < len(m.names) || m.MinAssets > len(m.Assets)) {
+		return fmt.Errorf("%w: the least number of assets in a period is %d, "+
+			"and must be from %d to the %d of the sample", engine.ErrOptions, m.MinAssets, len(m.names), len(m.Assets))
+	}
+	return nil
+}
+
+// whiten sets z and the changes of units, from a column for each factor.
+func (m *model) whiten(f *mat.Dense) error {
+	w := m.w
+	n, k := f.Dims()
+	centred := mat.DenseCopyOf(f.T())
+	means := w.Take(k)
+	for j := range k {
+		row := centred.RawRowView(j)
+		means[j] = floats.Sum(row) / float64(n)
+		floats.AddConst(-means[j], row)
+	}
+	covariance := m.meanSquares(centred)
 	root, inverse, err := work.Roots(covariance)
 	if err != nil {
 		return &engine.CollinearError{Factors: m.factors, Where: prepare.Span(m.Periods)}
 	}
+
 	m.z = w.ZeroMatrix(1+k, n)
 	floats.AddConst(1, m.z.RawRowView(0))
 	w.Check(w.Backend.Mul(w.Rows(m.z, 1, k), inverse, centred))
-	m.root, m.whiteMeans, m.toUnits, m.fromUnits = root, w.Mul(inverse, means).RawMatrix().Data, root, inverse
+	m.root = root
+	m.whiteMeans = w.Mul(inverse, w.Column(means)).RawMatrix().Data
+	m.toUnits, m.fromUnits = root, inverse
 	if m.UnivariateBetas { // their premia are diag(Σf) Σf⁻¹ γ
 		m.toUnits = work.Build(k, k, func(i, j int) float64 { return covariance.At(i, i) * inverse.At(j, i) })
 		m.fromUnits = work.Build(k, k, func(i, j int) float64 { return root.At(j, i) / covariance.At(j, j) })
@@ -94,22 +114,44 @@ func (m *model) whiten(f *mat.Dense) error {
 	return w.Err
 }
 
+// scaledSquares returns c x x'.
+func (m *model) scaledSquares(c float64, x *mat.Dense) *mat.Dense {
+	squares := m.w.Mul(x, x.T())
+	floats.Scale(c, squares.RawMatrix().Data)
+	return squares
+}
+
+// meanSquares returns x x'/T, for a column in each period.
+func (m *model) meanSquares(x *mat.Dense) *mat.Dense {
+	return m.scaledSquares(1/float64(len(m.Periods)), x)
+}
+
+// everyPeriod returns a one for each period, which must not be changed.
+func (m *model) everyPeriod() []float64 { return m.z.RawRowView(0) }
+
 // premia returns the factors' part of a vector of coefficients.
 func (m *model) premia(gamma []float64) []float64 { return gamma[m.first:][:m.k] }
 
+// shankenFactor returns 1 + c, by which the error in the betas swells a variance (equation 9).
+func (m *model) shankenFactor(gamma []float64) float64 {
+	premia := m.premia(gamma)
+	return 1 + floats.Dot(premia, premia)
+}
+
 // regressors sets x to asset i's steady regressors.
 func (m *model) regressors(x []float64, i int, beta []float64) {
-	x[0] = 1
+	x[0] = 1 // which the first beta replaces, if there is no constant
 	copy(m.premia(x), beta)
 	for j, c := range m.fixed {
 		x[m.first+m.k+j] = c.ByAsset[m.Name(i)]
 	}
 }
 
-// discount returns 1 - γ'f̃ in each period. Times a residual, it is that residual's effect on a mean return and on the betas together.
+// discount returns 1 - γ'f̃ in each period.
+// Times a residual, it is that residual's effect on a mean return and on the betas together.
 func (m *model) discount(gamma []float64) []float64 {
 	d := m.w.Take(len(m.Periods))
-	copy(d, m.z.RawRowView(0))
+	copy(d, m.everyPeriod())
 	for j, g := range m.premia(gamma) {
 		floats.AddScaled(d, -g, m.z.RawRowView(1+j))
 	}
@@ -118,10 +160,12 @@ func (m *model) discount(gamma []float64) []float64 {
 
 // whyNoCovariance returns "" if the panel has the shape for an N x N covariance matrix of full rank.
 func (m *model) whyNoCovariance() string {
-	n, needed := len(m.Assets), len(m.Assets)+m.k+1
+	n := len(m.Assets)
+	needed := n + m.k + 1
 	switch {
 	case len(m.Periods) < needed:
-		return fmt.Sprintf("%d assets and %s take at least %d periods, and the sample has %d", n, prepare.Plural(m.k, "factor", "factors"), needed, len(m.Periods))
+		return fmt.Sprintf("%d assets and %s take at least %d periods, and the sample has %d",
+			n, prepare.Plural(m.k, "factor", "factors"), needed, len(m.Periods))
 	case !m.Balanced:
 		why := "the panel is unbalanced"
 		if stretch := m.completeStretch(); len(stretch) >= needed {
@@ -134,9 +178,18 @@ func (m *model) whyNoCovariance() string {
 	return ""
 }
 
+// failure returns the first error of the model's algebra, or else that of the context.
+func (m *model) failure(ctx context.Context) error {
+	if m.w.Err != nil {
+		return m.w.Err
+	}
+	return ctx.Err()
+}
+
 // notIdentified explains a cross-section that does not determine the coefficients.
 func (m *model) notIdentified(corrected bool, err error) error {
-	cause := "the regressors " + strings.Join(m.names, ", ") + " do not vary enough across the assets to tell their coefficients apart"
+	cause := "the regressors " + strings.Join(m.names, ", ") +
+		" do not vary enough across the assets to tell their coefficients apart"
 	extremes := prepare.FindExtremes(m.Returns, m.Periods)
 	switch {
 	case errors.Is(err, blas.ErrNotFinite):
@@ -157,5 +210,6 @@ func (m *model) noVariance(i int) string {
 }
 
 func (m *model) noWeight(i int) error {
-	return fmt.Errorf("%w: %s, so WLS would give it an infinite weight; leave it out, or use OLS", engine.ErrNotIdentified, m.noVariance(i))
+	return fmt.Errorf("%w: %s, so WLS would give it an infinite weight; leave it out, or use OLS",
+		engine.ErrNotIdentified, m.noVariance(i))
 }

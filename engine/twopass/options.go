@@ -13,7 +13,8 @@ import (
 // DefaultMinObs is the number of returns that an asset needs, unless the sample is short.
 const DefaultMinObs = 60
 
-// A Method estimates the premia. All but OLS and WLS need a balanced panel with more periods than assets and factors together.
+// A Method estimates the premia.
+// All but OLS and WLS need a balanced panel with more periods than assets and factors together.
 type Method int
 
 // The methods.
@@ -37,7 +38,7 @@ func ParseMethod(name string) (Method, error) { return enum.Parse[Method]("metho
 
 func (m Method) needsCovariance() bool { return m != OLS && m != WLS }
 
-// The keys of [engine.Coefficient.SEBy].
+// The kinds of standard error, for [engine.Coefficient.StandardError].
 const (
 	FamaMacBeth  = "fama_macbeth" // equation 7, which ignores the error in the betas; for OLS, WLS and GLS
 	Shanken      = "shanken"      // equation 9; for all but GMM2
@@ -46,7 +47,8 @@ const (
 	GMM          = "gmm"          // from the optimal weights of GMM2
 )
 
-// Options specify a model and its sample. Returns are simple net returns. A nil pointer means the default; write new(0) for zero.
+// Options specify a model and its sample. Returns are simple net returns.
+// A nil pointer means the default; write new(0) for zero.
 type Options struct {
 	// Model names the factors; if empty, all but the risk-free rate.
 	Model []string
@@ -68,7 +70,8 @@ type Options struct {
 	// SkipTests leaves out the tests and the measures of fit and of influence, which can cost more than OLS or WLS.
 	SkipTests bool
 
-	// BiasCorrection removes the effect of noise in the betas from OLS and WLS. By default it is on for unbalanced panels.
+	// BiasCorrection removes the effect of noise in the betas from OLS and WLS.
+	// By default it is on for unbalanced panels.
 	BiasCorrection *bool
 	// Correction is the kind of that correction, where it is on.
 	Correction engine.Correction
@@ -76,7 +79,8 @@ type Options struct {
 	Weights engine.Weights
 	// Sizes has each asset's market value at the end of each period, for size weights.
 	Sizes *panel.Panel
-	// MinObs is the number of returns that an asset needs. Zero means [DefaultMinObs], or half the periods if that is less.
+	// MinObs is the number of returns that an asset needs.
+	// Zero means [DefaultMinObs], or half the periods if that is less.
 	MinObs int
 	// MinAssets is the number of assets that a period needs. Zero means twice the
 	// number of coefficients, or as many as the fullest period has if that is less.
@@ -84,7 +88,8 @@ type Options struct {
 
 	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
 	RiskFree string
-	// Excess says that the risk-free rate has been subtracted already. A panel may say so itself: see [panel.Panel.Excess].
+	// Excess says that the risk-free rate has been subtracted already.
+	// A panel may say so itself: see [panel.Panel.Excess].
 	Excess bool
 	// From and To bound the sample, inclusive; if zero, it is all that returns and factors share.
 	From, To panel.Period

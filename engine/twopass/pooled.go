@@ -2,7 +2,6 @@ package twopass
 
 import (
 	"context"
-	"math"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -10,7 +9,6 @@ import (
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
-	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/internal/bigmem"
 )
@@ -30,24 +28,33 @@ type pooled struct {
 	// scales make each period's weights sum to one over the number of periods, and are zero if it is skipped.
 	scales []float64
 	centre []float64 // the mean of f̃ in the periods that are kept
-	// paddedZ and paddedZZ are z and the batch zz', aligned. zz has the batch in rows.
-	paddedZ, paddedZZ, zz *mat.Dense
+
+	// These three are aligned.
+	paddedZ  *mat.Dense // z
+	paddedZZ *mat.Dense // the batch zz'
+	zz       *mat.Dense // the same, with a row for each period
+
 	// noises has a row for each asset: the betas' rows of N, and then Σ ωz.
 	noises *mat.Dense
 }
 
 // equations are the four sums above.
 type equations struct {
-	raw, noise     *mat.Dense
-	target, shared []float64
-	all            []float64 // the others are views of it
+	raw    *mat.Dense // Σ ω x x'
+	noise  *mat.Dense // Σ ω N
+	target []float64  // Σ ω x (R - β'f̃)
+	shared []float64  // Σ ω (v Mz - N f̃)
+	all    []float64  // the others are views of it
 }
 
 func newEquations(q int) equations {
 	all := make([]float64, 2*q*q+2*q)
 	return equations{
-		raw: mat.NewDense(q, q, all[:q*q]), noise: mat.NewDense(q, q, all[q*q:][:q*q]),
-		target: all[2*q*q:][:q], shared: all[2*q*q+q:], all: all,
+		raw:    mat.NewDense(q, q, all[:q*q]),
+		noise:  mat.NewDense(q, q, all[q*q:][:q*q]),
+		target: all[2*q*q:][:q],
+		shared: all[2*q*q+q:],
+		all:    all,
 	}
 }
 
@@ -61,7 +68,8 @@ type solution struct {
 // solvePooled fills e.
 func (c *crossSection) solvePooled(ctx context.Context, e *estimate) error {
 	p := &pooled{crossSection: c, weigher: c.newWeigher(c.method)}
-	p.paddedZ, p.paddedZZ = aligned(p.z), aligned(p.w.Squares(p.z))
+	p.paddedZ = aligned(p.z)
+	p.paddedZZ = aligned(p.w.Squares(p.z))
 	if err := p.weighPeriods(ctx, e); err != nil {
 		return err
 	}
@@ -69,7 +77,7 @@ func (c *crossSection) solvePooled(ctx context.Context, e *estimate) error {
 	if err != nil {
 		return err
 	}
-	if size := floats.Norm(total.all, 1); math.IsNaN(size) || math.IsInf(size, 0) {
+	if !isFinite(floats.Norm(total.all, 1)) {
 		return p.notIdentified(false, blas.ErrNotFinite)
 	}
 	assets := len(p.Assets) - e.use.Collinear
@@ -77,7 +85,10 @@ func (c *crossSection) solvePooled(ctx context.Context, e *estimate) error {
 	if err != nil {
 		return p.notIdentified(false, err)
 	}
-	e.gamma, e.kept, e.weights, e.share = solved.gamma, p.kept, p.Weights, solved.share
+	e.gamma = solved.gamma
+	e.share = solved.share
+	e.kept = p.kept
+	e.weights = p.Weights
 	e.warnings = append(e.warnings, infer.ScaledBack(p.fitTitle(p.method), solved.share)...)
 	plain, err := p.w.Solve(total.raw, p.w.Column(total.target))
 	if err != nil {
@@ -88,72 +99,83 @@ func (c *crossSection) solvePooled(ctx context.Context, e *estimate) error {
 	return p.scorePooled(ctx, e, solved)
 }
 
-// aligned returns a copy whose rows are whole vectors, each on a cache line. A product is fastest over those.
-func aligned(m mat.Matrix) *mat.Dense {
-	rows, cols := m.Dims()
-	copied := mat.NewDense(rows, work.Padded(cols), bigmem.Floats(rows*work.Padded(cols)))
-	copied.Copy(m)
-	return copied
-}
-
-// overLife returns the whole vectors of an aligned matrix that hold a life, and where in them it starts.
-func overLife(w *work.Scratch, m *mat.Dense, a prepare.Asset) (view *mat.Dense, start int) {
-	start = a.Start % work.Padded(1)
-	return w.View(m, 0, a.Start-start, m.RawMatrix().Rows, work.Padded(start+a.End-a.Start)), start
-}
-
 // sumEquations is the first pass over the returns.
 func (p *pooled) sumEquations(ctx context.Context) (equations, error) {
-	q, size := len(p.names), 1+p.k
+	size := 1 + p.k
 	p.centre = p.keptMeans(p.kept)
 	p.zz = aligned(p.paddedZZ.T())
 	p.noises = mat.NewDense(len(p.Assets), size*size, bigmem.Floats(len(p.Assets)*size*size))
 
 	chunks := make([]equations, p.Tasks())
 	for task := range chunks {
-		chunks[task] = newEquations(q)
+		chunks[task] = newEquations(len(p.names))
 	}
 	err := p.EachAsset(ctx, p.run, func(w *work.Scratch, task, i int) {
 		if r, ok := p.own.at(i); ok {
 			p.addEquations(w, chunks[task], i, r, p.noises.RawRowView(i))
 		}
 	})
+	if err != nil {
+		return equations{}, err
+	}
 	for _, chunk := range chunks[1:] {
 		floats.Add(chunks[0].all, chunk.all)
 	}
-	return chunks[0], err
+	return chunks[0], nil
 }
+
+// The series of a stock that addEquations multiplies by zz'.
+const (
+	ofVariance         = iota // v
+	ofWeightedVariance        // ωv
+	ofWeight                  // ω
+	ofWeightedResidual        // ωe
+	seriesCount
+)
 
 // addEquations adds an asset's terms, and fills its row of the noises.
 func (p *pooled) addEquations(w *work.Scratch, sums equations, i int, r regression, noises []float64) {
-	s, size := p.fitStock(w, i, r), 1+p.k
+	size := 1 + p.k
+	s := p.fitStock(w, i, r)
 	weights := p.scaledWeights(w, &s, i)
+	n := len(weights)
 
 	// One product gives Σ v zz', and in its first columns Σ ωv z, Σ ω z and Σ ωe.
-	series := w.Take(4 * len(weights)) // by columns
+	series := w.Take(seriesCount * n) // a row for each period
 	for t, weight := range weights {
-		v, column := s.variances[t], series[4*t:][:4]
-		column[0], column[1], column[2], column[3] = v, weight*v, weight, weight*s.residuals[t]
+		v := s.variances[t]
+		row := series[seriesCount*t:][:seriesCount]
+		row[ofVariance] = v
+		row[ofWeightedVariance] = weight * v
+		row[ofWeight] = weight
+		row[ofWeightedResidual] = weight * s.residuals[t]
 	}
-	moments := w.Mul(w.Wrap(series, len(weights), 4, 4).T(), w.Rows(p.zz, s.Start, len(weights)))
-	noise, reach, weighted := noises[:p.k*size], noises[p.k*size:], w.Take(size)
+	byPeriod := w.Wrap(series, n, seriesCount, seriesCount)
+	moments := w.Mul(byPeriod.T(), w.Rows(p.zz, s.Start, n))
+	noise, reach := noises[:p.k*size], noises[p.k*size:]
+	weighted := w.Take(size) // Σ ωv z
 	for a := range size {
-		weighted[a] = moments.At(1, blas.Packed(a, 0))
-		reach[a] = moments.At(2, blas.Packed(a, 0))
+		weighted[a] = moments.At(ofWeightedVariance, blas.Packed(a, 0))
+		reach[a] = moments.At(ofWeight, blas.Packed(a, 0))
 	}
-	sandwich(noise, r.inverse, moments.RawRowView(0), w.Take(size))
+
+	// N = M (Σ v zz') M
+	sandwich(noise, r.inverse, moments.RawRowView(ofVariance), w.Take(size))
 	if p.Correction == engine.LeaveOut { // whose v_t the weight of period t leaves out
 		floats.Scale(p.noiseScale(i), noise)
 	}
 
-	mass, level := reach[0], p.level(r)
+	// Σ ω x x' and Σ ω x (R - β'f̃)
+	mass := reach[0]
+	level := p.level(r)
+	hedged := moments.At(ofWeightedResidual, 0) + mass*level
 	for a, x := range s.x {
 		addScaled(sums.raw.RawRowView(a), mass*x, s.x)
-		sums.target[a] += x * (moments.At(3, 0) + mass*level)
+		sums.target[a] += x * hedged
 	}
 	p.addMoving(w, sums, &s, weights, level)
 
-	// Σ ω (v Mz - N f̃), with the factors about their centre.
+	// Σ ω N and Σ ω (v Mz - N f̃), with the factors about their centre.
 	factors := floats.AddScaledTo(w.Take(p.k), reach[1:], -mass, p.centre)
 	for a := range p.k {
 		onBetas := noise[a*size+1:][:p.k]
@@ -188,32 +210,22 @@ func (p *pooled) solve(total equations, assets int) (solution, error) {
 	if err != nil {
 		return solution{}, err
 	}
-	normal := work.Sum(total.raw, work.Scaled(-share, mat.DenseCopyOf(total.noise)))
+	normal := new(mat.Dense) // Σ ω x x' - κ Σ ω N
+	normal.Scale(-share, total.noise)
+	normal.Add(normal, total.raw)
 	inverse, err := p.w.Inverse(normal)
 	if err != nil {
 		return solution{}, err
 	}
 	target := floats.AddScaledTo(make([]float64, len(total.target)), total.target, -share, total.shared)
-	return solution{work.Apply(inverse, target), inverse, share}, nil
+	return solution{gamma: work.Apply(inverse, target), inverse: inverse, share: share}, nil
 }
 
 // withoutSuspects returns Γ without the largest returns, or nil. Only their own stocks' terms are computed again.
 func (p *pooled) withoutSuspects(total equations, assets int) []float64 {
-	w, q, size := work.New(p.w.Backend), len(p.names), 1+p.k
-	terms := func() []float64 {
-		sums, owners := newEquations(q), p.suspects.Owners
-		own := p.newRegressions(len(owners))
-		p.regress(w, own.rows, p.squares(), func(c int) int { return owners[c] })
-		for c, i := range owners {
-			if r, ok := own.at(c); ok {
-				p.addEquations(w, sums, i, r, w.Take(size*size))
-			}
-		}
-		return sums.all
-	}
-	cleaned := newEquations(q)
-	floats.SubTo(cleaned.all, total.all, terms())
-	p.Without(p.suspects, func() { floats.Add(cleaned.all, terms()) })
+	cleaned := newEquations(len(p.names))
+	floats.SubTo(cleaned.all, total.all, p.ownersTerms().all)
+	p.Without(p.suspects, func() { floats.Add(cleaned.all, p.ownersTerms().all) })
 	solved, err := p.solve(cleaned, assets)
 	if err != nil {
 		return nil
@@ -221,35 +233,16 @@ func (p *pooled) withoutSuspects(total equations, assets int) []float64 {
 	return solved.gamma
 }
 
-// sandwich sets dst to all but the first row of M S M, for a packed S. room has one row's length.
-func sandwich(dst, m, s, room []float64) {
-	size := len(room)
-	for a := 1; a < size; a++ {
-		left := m[a*size:][:size]
-		for i, at := 0, 0; i < size; i++ {
-			row := s[at:][:i+1]
-			addScaled(room, left[i], row[:i])
-			room[i] = dot(row, left)
-			at += i + 1
-		}
-		for b := range size {
-			dst[(a-1)*size+b] = dot(room, m[b*size:])
+// ownersTerms returns the sums over the stocks that have the suspects, from a first pass of their own.
+func (p *pooled) ownersTerms() equations {
+	w := work.New(p.w.Backend)
+	size := 1 + p.k
+	sums := newEquations(len(p.names))
+	own := p.regressSome(w, p.suspects.Owners)
+	for c, i := range p.suspects.Owners {
+		if r, ok := own.at(c); ok {
+			p.addEquations(w, sums, i, r, w.Take(size*size))
 		}
 	}
-}
-
-// dot and addScaled go over the length of x. For a handful of values they beat a call to assembly.
-func dot(x, y []float64) (sum float64) {
-	y = y[:len(x)]
-	for i, value := range x {
-		sum += value * y[i]
-	}
-	return sum
-}
-
-func addScaled(dst []float64, c float64, x []float64) {
-	dst = dst[:len(x)]
-	for i, value := range x {
-		dst[i] += c * value
-	}
+	return sums
 }

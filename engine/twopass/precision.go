@@ -17,6 +17,7 @@ type precision struct {
 	moments  *mat.Dense // YΣ⁻¹Y'
 }
 
+// invert sets the precision, unless it is set. An error names the method that needs it.
 func (b *balanced) invert(method Method) error {
 	if b.precision != nil {
 		return nil
@@ -25,16 +26,22 @@ func (b *balanced) invert(method Method) error {
 		return refuse(method, b.noVariance(i))
 	}
 	w := b.w
-	y := work.Stack(b.x, w.Row(b.means), w.Row(slices.Repeat([]float64{1}, len(b.means))))
-	solved, err := w.Solve(work.Scaled(1/float64(len(b.Periods)), w.Mul(b.residuals, b.residuals.T())), y.T())
+	ones := slices.Repeat([]float64{1}, len(b.means))
+	y := work.Stack(b.x, w.Row(b.means), w.Row(ones))
+	solved, err := w.Solve(b.meanSquares(b.residuals), y.T())
 	if errors.Is(err, blas.ErrSingular) {
-		return refuse(method, "a portfolio of the assets has no residual, as when an asset is repeated or a factor is made of the assets")
-	} else if err != nil {
+		return refuse(method, "a portfolio of the assets has no residual, "+
+			"as when an asset is repeated or a factor is made of the assets")
+	}
+	if err != nil {
 		return b.notIdentified(false, err)
 	}
-	b.precision = &precision{mat.DenseCopyOf(solved.T()), w.Mul(y, solved)}
+	b.precision = &precision{weighted: mat.DenseCopyOf(solved.T()), moments: w.Mul(y, solved)}
 	return w.Err
 }
+
+// glsWeighted returns X'Σ⁻¹.
+func (b *balanced) glsWeighted() *mat.Dense { return b.w.Rows(b.precision.weighted, 0, len(b.names)) }
 
 // weighErrors returns Σ⁻¹(R̄ - XΓ).
 func (p *precision) weighErrors(gamma []float64) []float64 {
@@ -47,12 +54,14 @@ func (p *precision) weighErrors(gamma []float64) []float64 {
 
 // distance returns η'Σ⁻¹η at Γ.
 func (b *balanced) distance(gamma []float64) float64 {
-	return max(floats.Dot(b.pricingErrors(gamma), b.precision.weighErrors(gamma)), 0)
+	errs := b.pricingErrors(gamma)
+	weightedErrs := b.precision.weighErrors(gamma)
+	return max(floats.Dot(errs, weightedErrs), 0)
 }
 
 // criterion returns Q of equation 22.
 func (b *balanced) criterion(gamma []float64) float64 {
-	return b.distance(gamma) / (1 + floats.Dot(b.premia(gamma), b.premia(gamma)))
+	return b.distance(gamma) / b.shankenFactor(gamma)
 }
 
 // split returns the rows of Y that are estimated, R̄ and then the betas, and the rows of the regressors that are known.
@@ -68,7 +77,8 @@ func (m *model) split() (estimated, known []int) {
 	return estimated, known
 }
 
-// partial returns the moments of some variables once they are regressed on the known ones, and the slopes, which are nil if none is known.
+// partial returns the moments of some variables once they are regressed on the known ones,
+// and the slopes, which are nil if none is known.
 func (m *model) partial(moments *mat.Dense, variables, known []int) (reduced, slopes *mat.Dense, err error) {
 	reduced = work.Pick(moments, variables, variables)
 	if len(known) == 0 {
@@ -76,6 +86,9 @@ func (m *model) partial(moments *mat.Dense, variables, known []int) (reduced, sl
 	}
 	cross := work.Pick(moments, known, variables)
 	slopes, err = m.w.Solve(work.Pick(moments, known, known), cross)
+	if err != nil {
+		return nil, nil, err
+	}
 	reduced.Sub(reduced, m.w.Mul(cross.T(), slopes))
-	return reduced, slopes, err
+	return reduced, slopes, nil
 }

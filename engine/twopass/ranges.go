@@ -42,13 +42,16 @@ func newSpellTree(periods, width int) spellTree {
 }
 
 func (t spellTree) add(s prepare.Spell, row []float64) {
-	for left, right := s.Start+t.periods, s.End+t.periods; left < right; left, right = (left+1)/2, right/2 {
+	// Climb from the leaves, and at each level add to the ends whose parents reach outside the spell.
+	left, right := s.Start+t.periods, s.End+t.periods
+	for left < right {
 		if left%2 == 1 {
 			floats.Add(t.nodes.RawRowView(left), row)
 		}
 		if right%2 == 1 {
 			floats.Add(t.nodes.RawRowView(right-1), row)
 		}
+		left, right = (left+1)/2, right/2
 	}
 }
 
@@ -57,5 +60,6 @@ func (t spellTree) totals() *mat.Dense {
 	for i := 2; i < 2*t.periods; i++ {
 		floats.Add(t.nodes.RawRowView(i), t.nodes.RawRowView(i/2))
 	}
-	return mat.DenseCopyOf(t.nodes.Slice(t.periods, 2*t.periods, 0, t.nodes.RawMatrix().Cols).T())
+	leaves := t.nodes.Slice(t.periods, 2*t.periods, 0, t.nodes.RawMatrix().Cols)
+	return mat.DenseCopyOf(leaves.T())
 }

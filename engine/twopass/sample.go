@@ -1,13 +1,11 @@
 package twopass
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
-	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/panel"
 )
 
@@ -18,7 +16,7 @@ type sample struct {
 	characteristics
 	run      *prepare.Run
 	models   [][]string
-	correct  bool
+	correct  bool           // for noisy betas
 	sizes    *prepare.Sizes // nil without size weights
 	suspects prepare.Suspects
 	use      Use
@@ -67,7 +65,8 @@ func (s *sample) matchSizes() (err error) {
 	if s.Weights != engine.SizeWeights {
 		return nil
 	}
-	if s.sizes, err = prepare.MatchSizes(s.Returns, s.Sizes); err != nil {
+	s.sizes, err = prepare.MatchSizes(s.Returns, s.Sizes)
+	if err != nil {
 		return err
 	}
 	s.use.NoSize = s.CountUnsized(s.sizes)
@@ -75,25 +74,45 @@ func (s *sample) matchSizes() (err error) {
 	return nil
 }
 
+// selectAssets keeps those with enough returns and with characteristics, which settles whether the panel is balanced.
 func (s *sample) selectAssets() error {
-	factors := len(slices.MaxFunc(s.models, func(a, b []string) int { return len(a) - len(b) }))
-	n, least := len(s.Periods), factors+2
-	s.MinObs = cmp.Or(s.MinObs, min(max(min(DefaultMinObs, n/2), 2*least), n))
-	switch {
-	case n < least:
-		return fmt.Errorf("%w: the sample has %s, and the model needs %d", engine.ErrTooFewObservations, prepare.Plural(n, "period", "periods"), least)
-	case s.MinObs < least || s.MinObs > n:
-		return fmt.Errorf("%w: the least number of returns is %d, and must be from %d to the %d periods of the sample", engine.ErrOptions, s.MinObs, least, n)
+	if err := s.settleMinObs(); err != nil {
+		return err
 	}
 	s.Select(s.MinObs)
 	s.use = Use{MinObs: s.MinObs, ShortLives: s.Described.Assets - len(s.Assets)}
 	if err := s.matchCharacteristics(); err != nil {
 		return err
 	}
-	if short := s.use.ShortLives; s.Balanced && short > 0 && len(s.Assets) > 0 {
-		s.warnings = append(s.warnings, fmt.Sprintf("%s left out for having fewer than %d returns", prepare.Plural(short, "asset is", "assets are"), s.MinObs))
+	if s.Balanced && s.use.ShortLives > 0 && len(s.Assets) > 0 {
+		short := prepare.Plural(s.use.ShortLives, "asset is", "assets are")
+		s.warnings = append(s.warnings, fmt.Sprintf("%s left out for having fewer than %d returns", short, s.MinObs))
 	}
-	s.use.Balanced, s.correct = s.Balanced, *cmp.Or(s.BiasCorrection, new(!s.Balanced))
+	s.use.Balanced = s.Balanced
+	s.correct = !s.Balanced
+	if s.BiasCorrection != nil {
+		s.correct = *s.BiasCorrection
+	}
+	return nil
+}
+
+// settleMinObs gives MinObs its default, and checks it.
+func (s *sample) settleMinObs() error {
+	largest := slices.MaxFunc(s.models, func(a, b []string) int { return len(a) - len(b) })
+	least := len(largest) + 2 // for the betas, a constant and a residual variance
+	n := len(s.Periods)
+	if n < least {
+		return fmt.Errorf("%w: the sample has %s, and the model needs %d",
+			engine.ErrTooFewObservations, prepare.Plural(n, "period", "periods"), least)
+	}
+	if s.MinObs == 0 {
+		usual := min(DefaultMinObs, n/2)
+		s.MinObs = min(max(usual, 2*least), n)
+	}
+	if s.MinObs < least || s.MinObs > n {
+		return fmt.Errorf("%w: the least number of returns is %d, and must be from %d to the %d periods of the sample",
+			engine.ErrOptions, s.MinObs, least, n)
+	}
 	return nil
 }
 
@@ -107,17 +126,26 @@ func (s *sample) pools() bool {
 	return s.correct && s.Correction == engine.LeaveOut || s.Weights != engine.EqualWeights
 }
 
-// work bounds the tasks of one model, for reports of progress.
-func (s *sample) work(methods []Method) int {
-	tasks := s.Tasks() * int(work.Indicator(s.Balanced)+work.Indicator(s.byPeriod(OLS)))
+// countTasks bounds the tasks of one model, for reports of progress.
+func (s *sample) countTasks(methods []Method) int {
+	tasks := 0
+	if s.Balanced { // the paper's first pass
+		tasks += s.Tasks()
+	}
 	if !s.byPeriod(OLS) {
 		return tasks
 	}
-	each := 2*s.sumTasks() + 1
+	tasks += s.Tasks() // the first pass of single stocks
+
+	perMethod := 2*s.sumTasks() + 1 // two passes that sum by period, and a job beside one
 	if s.pools() {
-		each += s.Tasks()
+		perMethod += s.Tasks()
 	}
-	return tasks + each*int(1+work.Indicator(slices.Contains(methods, WLS)))
+	tasks += perMethod // OLS also runs for its R²
+	if slices.Contains(methods, WLS) {
+		tasks += perMethod
+	}
+	return tasks
 }
 
 // completeStretch returns the longest run of periods in which every asset has a return.
@@ -130,8 +158,11 @@ func (s *sample) completeStretch() []panel.Period {
 		}
 	}
 	var longest []panel.Period
-	for t, start, present := 0, 0, 0; t < len(s.Periods); t++ {
-		if present += steps[t]; present < len(s.Assets) {
+	start := 0 // of the run that reaches t
+	present := 0
+	for t := range s.Periods {
+		present += steps[t]
+		if present < len(s.Assets) {
 			start = t + 1
 		} else if t+1-start > len(longest) {
 			longest = s.Periods[start : t+1]

@@ -31,20 +31,34 @@ type scorer struct {
 }
 
 func (c *crossSection) newScorer(gamma []float64) *scorer {
-	q, n, p := len(c.names), len(c.Periods), 1+c.k
-	s := &scorer{crossSection: c, block: p * q, assets: make([]fitted, len(c.Assets)), unexplained: make([]float64, len(c.Assets))}
-	s.table = mat.NewDense(n, q*s.block+q+2, bigmem.Floats(n*(q*s.block+q+2)))
-	centre, payoff, inverse := c.keptMeans(c.kept), make([]float64, p), make([]float64, q*q)
+	q, n := len(c.names), len(c.Periods)
+	size := 1 + c.k
+	s := &scorer{
+		crossSection: c,
+		block:        size * q,
+		assets:       make([]fitted, len(c.Assets)),
+		unexplained:  make([]float64, len(c.Assets)),
+	}
+	width := q*s.block + q + 2
+	s.table = mat.NewDense(n, width, bigmem.Floats(n*width))
+	centre := c.keptMeans(c.kept)
+	payoff := make([]float64, size) // (1, p_t)
+	inverse := make([]float64, q*q) // H_t⁻¹
 	for t := range n {
-		floats.Add(mat.Col(payoff, t, c.z)[1:], c.premia(gamma))
+		mat.Col(payoff, t, c.z)
+		floats.Add(payoff[1:], c.premia(gamma))
 		floats.Sub(payoff[1:], centre)
 		mat.Col(inverse, t, c.inverses)
 		row := s.table.RawRowView(t)
-		for i := range q * p {
-			floats.ScaleTo(row[i*q:][:q], payoff[i%p], inverse[i/p*q:][:q])
+		for a := range q {
+			for j, p := range payoff {
+				floats.ScaleTo(row[a*s.block+j*q:][:q], p, inverse[a*q:][:q])
+			}
 		}
-		mat.Col(row[q*s.block:][:q], t, c.series)
-		row[len(row)-2], row[len(row)-1] = c.market[t], c.kept[t]
+		rest := row[q*s.block:]
+		mat.Col(rest[:q], t, c.series)
+		rest[q] = c.market[t]
+		rest[q+1] = c.kept[t]
 	}
 	s.sums = newRunningSums(s.table)
 	return s
@@ -52,21 +66,36 @@ func (c *crossSection) newScorer(gamma []float64) *scorer {
 
 // score sets the variances of e and its pricing errors.
 func (c *crossSection) score(ctx context.Context, e *estimate) error {
-	s, w, q := c.newScorer(e.gamma), c.w, len(c.names)
+	w := c.w
+	q := len(c.names)
+	s := c.newScorer(e.gamma)
 	sums, err := c.sumByPeriod(ctx, 3*q, nil, s.add)
 	if err != nil {
 		return err
 	}
-	work.Scaled(1/floats.Sum(c.kept), sums)
-	e.scores = w.Rows(sums, q, q)
-	for i := range q * q {
-		w.AddProducts(e.scores.RawRowView(i/q), c.inverses.RawRowView(i), sums.RawRowView(i%q))
+	perPeriod := 1 / floats.Sum(c.kept)
+	for i := range 3 * q {
+		floats.Scale(perPeriod, sums.RawRowView(i))
 	}
-	withErrors := w.Rows(sums, 2*q, q)
-	withErrors.Add(withErrors, e.scores)
-	e.shanken, e.misspecified = w.Mul(e.scores, e.scores.T()), w.Mul(withErrors, withErrors.T())
+
+	// The scores are the effect through the betas, plus H_s⁻¹ Σ w x e.
+	e.scores = w.Rows(sums, q, q)
+	for a := range q {
+		for b := range q {
+			w.AddProducts(e.scores.RawRowView(a), c.inverses.RawRowView(a*q+b), sums.RawRowView(b))
+		}
+	}
+	e.setVariances(w, w.Rows(sums, 2*q, q))
 	e.setAssets(s.assets, s.unexplained)
 	return w.Err
+}
+
+// setVariances sets those that follow from the scores. It overwrites ofErrors, the effects of the pricing errors.
+func (e *estimate) setVariances(w *work.Scratch, ofErrors *mat.Dense) {
+	e.shanken = w.Mul(e.scores, e.scores.T())
+	both := ofErrors
+	both.Add(ofErrors, e.scores)
+	e.misspecified = w.Mul(both, both.T())
 }
 
 // setAssets also finds the R², given each asset's mean return less that of the market over the same periods.
@@ -77,43 +106,71 @@ func (e *estimate) setAssets(assets []fitted, unexplained []float64) {
 		total += float64(a.count) * unexplained[i] * unexplained[i]
 		e.use.Assets += min(a.count, 1)
 	}
-	e.assets, e.r2 = assets, rSquared(residual, total)
+	e.assets = assets
+	e.r2 = rSquared(residual, total)
 }
 
-// add adds an asset to Σ w x e, to the effect of its betas, and to that of its pricing error.
+// add adds an asset to three groups of rows: Σ w x e, the effect of its betas, and that of its pricing error.
 func (s *scorer) add(w *work.Scratch, sums *mat.Dense, i int, r regression) {
-	m, q, p, weight := s.member(w, i, r), len(s.names), 1+s.k, s.weight(r)
+	m := s.member(w, i, r)
 	if len(m.priced) == 0 { // as when its one priced return is a suspect
 		return
 	}
+	q := len(s.names)
 	life := s.sums.over(w.Take(s.table.RawMatrix().Cols), m.priced)
 	if !s.price(&m, i, life[q*s.block:]) {
 		return
 	}
-	e, pricingError := m.y, s.assets[i].err
-	s.subtractFit(w, e, i, r.theta)
-	floats.Scale(math.Sqrt(float64(m.Count)/s.freedom(m.Count)), e)
-	m.addWeighted(w, sums, 0, weight, e)
+	weight := s.weight(r)
+	weightedError := weight * s.assets[i].err
 
-	reach := w.Mul(w.Row(m.x), w.Wrap(life, s.steady, s.block, s.block)) // Σ_t (1, p_t) ⊗ H_t⁻¹x_t
-	for j := range s.moving {
-		w.AddMul(reach, 0, 0, w.Rows(m.moving, j, 1), w.View(s.table, m.Start, (s.steady+j)*s.block, len(e), s.block))
-	}
-	onBetas := w.Matrix(s.k, 2*q) // the effect on Γ of an error in each beta
+	// The residuals take the place of the returns, and are scaled up for the degrees of freedom that they lack.
+	residuals := m.y
+	s.subtractFit(w, residuals, i, r.theta)
+	floats.Scale(math.Sqrt(float64(m.Count)/s.freedom(m.Count)), residuals)
+	m.addWeighted(w, sums, 0, weight, residuals)
+
+	// A row of onBetas is the effect on Γ of an error in one beta: through the payoffs, and through the pricing error.
+	reach := s.reach(w, &m, life)
+	onBetas := w.Matrix(s.k, 2*q)
 	for j := range s.k {
-		floats.ScaleTo(onBetas.RawRowView(j)[:q], -weight, reach.RawRowView(0)[(1+j)*q:][:q])
-		floats.ScaleTo(onBetas.RawRowView(j)[q:], weight*pricingError, life[(s.first+j)*s.block:][:q])
+		row := onBetas.RawRowView(j)
+		floats.ScaleTo(row[:q], -weight, reach[(1+j)*q:][:q])
+		floats.ScaleTo(row[q:], weightedError, life[(s.first+j)*s.block:][:q])
 	}
-	loadings := w.Mul(w.View(w.Wrap(r.inverse, p, p, p), 0, 1, p, s.k), onBetas)
-	w.Check(w.Backend.AddMul(w.View(sums, q, m.Start, 2*q, len(e)), loadings.T(), w.ScaleColumns(w.View(s.z, 0, m.Start, p, len(e)), e)))
-	if s.method == WLS { // a large residual lowers the weight
-		slope := weight * s.freedom(m.Count) / float64(m.Count-p)
-		for _, spell := range m.Spells {
-			for t := spell.Start - m.Start; t < spell.End-m.Start; t++ {
-				e[t] = (1 - slope*e[t]*e[t]) / float64(m.Count)
-			}
+	// The error that period s puts in the betas is [M z_s]_β e_s.
+	size := 1 + s.k
+	toBetas := w.Wrap(r.inverse[1:], size, s.k, size)
+	loadings := w.Mul(toBetas, onBetas)
+	z := w.View(s.z, 0, m.Start, size, len(residuals))
+	effects := w.View(sums, q, m.Start, 2*q, len(residuals))
+	w.Check(w.Backend.AddMul(effects, loadings.T(), w.ScaleColumns(z, residuals)))
+
+	if s.method == WLS {
+		onWeight := floats.ScaleTo(w.Take(q), weightedError, reach[:q])
+		s.toWeightChanges(residuals, &m, weight)
+		w.AddMul(sums, 2*q, m.Start, w.Column(onWeight), w.Row(residuals))
+	}
+}
+
+// reach returns Σ_t (1, p_t) ⊗ H_t⁻¹x_t, from the table's sums over the asset's life.
+func (s *scorer) reach(w *work.Scratch, m *member, life []float64) []float64 {
+	reach := w.Mul(w.Row(m.x), w.Wrap(life, s.steady, s.block, s.block))
+	for j := range s.moving {
+		byPeriod := w.View(s.table, m.Start, (s.steady+j)*s.block, len(m.y), s.block)
+		w.AddMul(reach, 0, 0, w.Rows(m.moving, j, 1), byPeriod)
+	}
+	return reach.RawRowView(0)
+}
+
+// toWeightChanges turns the scaled residuals in dst into the share by which each moves the weight of WLS.
+// A large residual lowers it.
+func (s *scorer) toWeightChanges(dst []float64, m *member, weight float64) {
+	slope := weight * s.freedom(m.Count) / float64(m.Count-1-s.k)
+	for _, spell := range m.Spells {
+		for t := spell.Start - m.Start; t < spell.End-m.Start; t++ {
+			dst[t] = (1 - slope*dst[t]*dst[t]) / float64(m.Count)
 		}
-		w.AddMul(sums, 2*q, m.Start, w.Column(floats.ScaleTo(w.Take(q), weight*pricingError, reach.RawRowView(0)[:q])), w.Row(e))
 	}
 }
 
@@ -127,19 +184,24 @@ func (s *scorer) freedom(count int) float64 {
 	return df
 }
 
-// price finds an asset's pricing error from its sums of Γ_t, the mean return and kept. It reports false if all its periods are skipped.
+// price finds an asset's pricing error from its sums of Γ_t, the mean return and kept.
+// It reports false if all its periods are skipped.
 func (s *scorer) price(m *member, i int, sums []float64) bool {
 	q := len(s.names)
-	count, total, fit := sums[q+1], 0.0, floats.Dot(m.x, sums[:s.steady])
+	market, count := sums[q], sums[q+1]
 	if count == 0 {
 		return false
 	}
+	total := 0.0
 	for _, spell := range m.priced {
 		total += floats.Dot(m.y[spell.Start-m.Start:spell.End-m.Start], s.kept[spell.Start:spell.End])
 	}
+	fit := floats.Dot(m.x, sums[:s.steady])
 	for j := range s.moving {
-		fit += floats.Dot(m.moving.RawRowView(j), s.series.RawRowView(s.steady + j)[m.Start:m.End])
+		slopes := s.series.RawRowView(s.steady + j)[m.Start:m.End]
+		fit += floats.Dot(m.moving.RawRowView(j), slopes)
 	}
-	s.assets[i], s.unexplained[i] = fitted{int(count), total / count, (total - fit) / count}, (total-sums[q])/count
+	s.assets[i] = fitted{count: int(count), mean: total / count, err: (total - fit) / count}
+	s.unexplained[i] = (total - market) / count
 	return true
 }

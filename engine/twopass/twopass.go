@@ -22,13 +22,17 @@ var ErrNoCovariance = errors.New("the residuals' covariance matrix cannot be inv
 // A Fit is one model, estimated by one method.
 type Fit struct {
 	// Model names the factors.
-	Model           []string
-	Method          Method
+	Model  []string
+	Method Method
+	// UnivariateBetas says that the premia are on the betas of a regression on each factor alone.
 	UnivariateBetas bool
-	// BiasCorrected says that the correction for noisy betas ran, and Truncated that TruncatedML gave way to GLS.
-	BiasCorrected, Truncated bool
-	// Correction is its kind, if it ran. CorrectionShare is 1, or less where it was scaled back, or 0 if it did not run.
-	Correction      engine.Correction
+	// BiasCorrected says that the correction for noisy betas ran.
+	BiasCorrected bool
+	// Truncated says that TruncatedML gave way to GLS.
+	Truncated bool
+	// Correction is the kind of the correction, if it ran.
+	Correction engine.Correction
+	// CorrectionShare is 1, or less where the correction was scaled back, or 0 if it did not run.
 	CorrectionShare float64
 	// Uncorrected solves the same equations with none of it. It is nil if each period had its own regression.
 	Uncorrected []float64
@@ -38,14 +42,17 @@ type Fit struct {
 	RiskFree string
 
 	// Coefficients are "const" (γ₀), the factors' premia and the characteristics' slopes. SE is
-	// Shanken's, or for GMM2 its own, and SEBy has every kind. P and the intervals are normal.
+	// Shanken's, or for GMM2 its own, and [engine.Coefficient.StandardError] gives every kind.
+	// P and the intervals are normal.
 	Coefficients []engine.Coefficient
 	// Covariance goes with SE.
 	Covariance *mat.SymDense
-	// Lags is that of the Newey-West standard errors, and GMMLags that of the GMM weights and tests.
+	// Lags is that of the Newey-West standard errors.
+	Lags int
+	// GMMLags is that of the GMM weights and tests.
+	GMMLags int
 	// LagRule says how Lags was chosen.
-	Lags, GMMLags int
-	LagRule       string
+	LagRule string
 	// FactorMeans are the factors' means in the periods that were used.
 	FactorMeans []float64
 
@@ -53,9 +60,10 @@ type Fit struct {
 	Tests []engine.Test
 	// Untested says why some are missing, if any is.
 	Untested string
-	// OLSR2 and GLSR2 are the R² of those two regressions, whatever the method, and HJDistance is
-	// Hansen and Jagannathan's for an SDF of mean one. Each is NaN where it is not computed.
-	OLSR2, GLSR2, HJDistance float64
+	// OLSR2 and GLSR2 are the R² of those two regressions, whatever the method. Each is NaN where it is not computed.
+	OLSR2, GLSR2 float64
+	// HJDistance is Hansen and Jagannathan's for an SDF of mean one, or likewise NaN.
+	HJDistance float64
 
 	// Assets are those that entered the estimate.
 	Assets []Asset
@@ -79,9 +87,10 @@ type Fit struct {
 // An Asset is one asset's first pass, and how well the model prices it.
 type Asset struct {
 	Name string
-	// Observations counts its returns in the cross-sectional regressions, and Mean is their mean excess return.
+	// Observations counts its returns in the cross-sectional regressions.
 	Observations int
-	Mean         float64
+	// Mean is their mean excess return.
+	Mean float64
 	// PricingError is Mean less what the model fits over the same periods.
 	PricingError float64
 	// Alpha is the intercept of its regression on all the factors.
@@ -96,14 +105,19 @@ type Use struct {
 	// Assets and Observations entered the cross-sectional regressions.
 	Assets, Observations int
 	// ShortLives counts the assets with fewer than MinObs returns.
-	ShortLives, MinObs int
+	ShortLives int
+	// MinObs is the number of returns that an asset needed.
+	MinObs int
 	// Collinear counts the assets that have no betas, because the factors are collinear over their lives.
 	Collinear int
-	// NoCharacteristic counts the returns for which a characteristic is missing, and NoSize those with no size weight.
-	NoCharacteristic, NoSize int
-	// SkippedPeriods have fewer than MinAssets assets. Where each period has its own regression,
-	// so are those whose betas do not determine one.
-	MinAssets      int
+	// NoCharacteristic counts the returns for which a characteristic is missing.
+	NoCharacteristic int
+	// NoSize counts those with no size weight.
+	NoSize int
+	// MinAssets is the number of assets that a period needed.
+	MinAssets int
+	// SkippedPeriods have fewer than that. Where each period has its own regression,
+	// those whose betas do not determine one are skipped too.
 	SkippedPeriods []panel.Period
 }
 
@@ -118,7 +132,9 @@ func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) 
 
 // EstimateModels fits each model by each method in turn, in place of opts.Model and opts.Method. The methods
 // share a model's first pass and tests, and all share one sample, in which every factor has values.
-func EstimateModels(ctx context.Context, returns, factors *panel.Panel, models [][]string, methods []Method, opts Options) ([]*Fit, error) {
+func EstimateModels(
+	ctx context.Context, returns, factors *panel.Panel, models [][]string, methods []Method, opts Options,
+) ([]*Fit, error) {
 	if err := opts.check(models, methods); err != nil {
 		return nil, err
 	}
@@ -126,12 +142,12 @@ func EstimateModels(ctx context.Context, returns, factors *panel.Panel, models [
 	if err != nil {
 		return nil, err
 	}
-	s.run.Expect(len(models) * s.work(methods))
+	s.run.Expect(len(models) * s.countTasks(methods))
 	var fits []*Fit
 	for _, names := range s.models {
 		some, err := s.fitModel(ctx, factors, names, methods)
 		if err != nil && len(models) > 1 {
-			err = fmt.Errorf("model %s: %w", strings.Join(names, ","), err)
+			return nil, fmt.Errorf("model %s: %w", strings.Join(names, ","), err)
 		}
 		if err != nil {
 			return nil, err
@@ -142,20 +158,13 @@ func EstimateModels(ctx context.Context, returns, factors *panel.Panel, models [
 	return fits, nil
 }
 
-// A diagnosis is what the fits of one model share.
-type diagnosis struct {
-	tests            []engine.Test
-	untested         string
-	olsR2, glsR2, hj float64
-	warnings         []string
-}
-
 // smallFit is the number of returns below which all the memory of a fit is kept for the next, as a simulation needs.
 // A larger fit leaves only the room for its residuals.
 const smallFit = 1 << 16
 
 var smallFits, residualRooms work.Pool
 
+// fitModel fits one model by each of the methods.
 func (s *sample) fitModel(ctx context.Context, factors *panel.Panel, names []string, methods []Method) ([]*Fit, error) {
 	w := work.New(s.run.Backend)
 	if len(s.Assets)*len(s.Periods) < smallFit {
@@ -173,22 +182,24 @@ func (s *sample) fitModel(ctx context.Context, factors *panel.Panel, names []str
 			return nil, refuse(method, why)
 		}
 	}
-	m.paper, m.stocks = &balanced{model: m, room: room}, &stocks{model: m}
-	estimates := make([]*estimate, len(methods))
-	for i, method := range methods {
-		if estimates[i], err = m.estimate(ctx, method); err != nil {
+	m.paper = &balanced{model: m, room: room}
+	m.stocks = &stocks{model: m}
+	for _, method := range methods {
+		if _, err := m.estimate(ctx, method); err != nil {
 			return nil, err
 		}
 	}
 	d := &diagnosis{olsR2: math.NaN(), glsR2: math.NaN(), hj: math.NaN()}
 	if !s.SkipTests {
-		if err := m.diagnose(ctx, d, slices.Max(methods).needsCovariance()); err != nil {
+		inverted := slices.ContainsFunc(methods, Method.needsCovariance)
+		if err := m.diagnose(ctx, d, inverted); err != nil {
 			return nil, err
 		}
 	}
 	fits := make([]*Fit, len(methods))
-	for i, e := range estimates {
-		if fits[i], err = m.label(ctx, e, methods[i], d); err != nil {
+	for i, method := range methods {
+		fits[i], err = m.label(ctx, m.estimates[method], method, d)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -212,6 +223,8 @@ func (m *model) estimate(ctx context.Context, method Method) (e *estimate, err e
 	return e, nil
 }
 
+// refuse says why a method has no Σ⁻¹.
 func refuse(method Method, why string) error {
-	return fmt.Errorf("%w, as %s needs: %s", ErrNoCovariance, strings.ToUpper(method.String()), why+"; use OLS or WLS, which do without it")
+	name := strings.ToUpper(method.String())
+	return fmt.Errorf("%w, as %s needs: %s; use OLS or WLS, which do without it", ErrNoCovariance, name, why)
 }

@@ -29,7 +29,7 @@ func (s *stocks) newWeigher(method Method) weigher {
 		r, _ := s.own.at(i)
 		variances[i] = r.variance
 	}
-	return weigher{true, prepare.LeastVariance(variances)}
+	return weigher{byPrecision: true, leastVariance: prepare.LeastVariance(variances)}
 }
 
 // A stock is a member with what the leave-out correction needs of each period of its life. All is zero in its gaps.
@@ -44,8 +44,10 @@ type stock struct {
 func (p *pooled) newStock(w *work.Scratch, i int, r regression, fitted, leverages []float64) stock {
 	s := stock{member: p.member(w, i, r)}
 	n := len(s.y)
-	s.residuals, s.stretch, s.variances = fitted[:n], leverages[:n], w.Take(n)
-	end := 0
+	s.residuals = fitted[:n]
+	s.stretch = leverages[:n]
+	s.variances = w.Take(n)
+	end := 0 // of the spell before
 	for _, spell := range s.Spells {
 		start := spell.Start - s.Start
 		s.clear(end, start)
@@ -79,10 +81,16 @@ func (s *stock) clear(start, end int) {
 
 // leaveOut is newStock for one spell. It is the hottest loop, and so does three things at once.
 func leaveOut(returns, fitted, leverages, variances []float64) {
-	fitted, leverages, variances = fitted[:len(returns)], leverages[:len(returns)], variances[:len(returns)]
+	// Equal lengths spare the loop its checks of bounds.
+	fitted = fitted[:len(returns)]
+	leverages = leverages[:len(returns)]
+	variances = variances[:len(returns)]
 	for t, r := range returns {
-		residual, stretch := r-fitted[t], 1/infer.Slack(leverages[t])
-		fitted[t], leverages[t], variances[t] = residual, stretch, r*residual*stretch
+		residual := r - fitted[t]
+		stretch := 1 / infer.Slack(leverages[t])
+		fitted[t] = residual
+		leverages[t] = stretch
+		variances[t] = r * residual * stretch
 	}
 }
 
@@ -90,7 +98,7 @@ func leaveOut(returns, fitted, leverages, variances []float64) {
 func (p *pooled) fitStock(w *work.Scratch, i int, r regression) stock {
 	size := 1 + p.k
 	pairs := blas.Packed(size, 0)
-	left := w.Zeros(2 * pairs) // by columns
+	left := w.Zeros(2 * pairs) // for each element of zz', its coefficient in θ'z and then that in z'Mz
 	for j := range size {
 		left[2*blas.Packed(j, 0)] = r.theta[j]
 		for l, m := range r.inverse[j*size:][:j] {
@@ -141,7 +149,7 @@ func (p *pooled) weighPeriods(ctx context.Context, e *estimate) error {
 	if err != nil {
 		return err
 	}
-	regular := slices.Repeat([]bool{true}, len(counts))
+	regular := slices.Repeat([]bool{true}, len(counts)) // no period needs a solution of its own
 	if err := p.skipPeriods(e, counts, regular, regular); err != nil {
 		return err
 	}
@@ -169,13 +177,17 @@ func (p *pooled) periodTotals(ctx context.Context) (counts, masses []float64, er
 		weights := w.Zeros(len(s.y))
 		fillSpells(weights, s.priced, s.Start, 1)
 		p.weigh(w, weights, &s, i)
-		counts, masses := sums.RawRowView(0)[s.Start:], sums.RawRowView(1)[s.Start:]
+		counts := sums.RawRowView(0)[s.Start:]
+		masses := sums.RawRowView(1)[s.Start:]
 		for t, weight := range weights {
 			counts[t] += work.Indicator(weight != 0)
 			masses[t] += weight
 		}
 	})
-	return sums.RawRowView(0), sums.RawRowView(1), err
+	if err != nil {
+		return nil, nil, err
+	}
+	return sums.RawRowView(0), sums.RawRowView(1), nil
 }
 
 // countPriced returns how many of some assets are in each period's cross-section, from their spells alone.

@@ -11,7 +11,8 @@ import (
 
 func exampleMarket() *economy.Market {
 	config := economy.Default()
-	config.Assets, config.Periods, config.Factors = 3000, 600, config.Factors[:2]
+	config.Assets, config.Periods = 3000, 600
+	config.Factors = config.Factors[:2]
 	market, err := economy.Simulate(context.Background(), config)
 	if err != nil {
 		log.Fatal(err)

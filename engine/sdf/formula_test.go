@@ -32,7 +32,8 @@ func printed(market *economy.Market, k, tau int, gross bool) (delta []float64, c
 	for b := range blocks {
 		r := blockReturns(market, b*tau, tau, gross)
 		n := float64(r.RawMatrix().Rows)
-		fb, zb, lb, one := Rows(f, b*tau, tau), Rows(z, b*tau, tau), Rows(left, b*tau, tau), Ones(tau, 1)
+		fb, zb, lb := Rows(f, b*tau, tau), Rows(z, b*tau, tau), Rows(left, b*tau, tau)
+		one := Ones(tau, 1)
 
 		j := Sub(Eye(tau), Scale(1/length, Ones(tau, tau)))
 		h := Sub(j, Mul(j, fb, Inv(Mul(fb.T(), j, fb)), fb.T(), j)) // 2.21
@@ -42,10 +43,12 @@ func printed(market *economy.Market, k, tau int, gross bool) (delta []float64, c
 		ve := mat.NewDiagDense(tau, Flat(Mul(Inv(hh), s.T(), Vec(Scale(1/n, Mul(e.T(), e)))))) // 2.20
 
 		term := func(right mat.Matrix) *mat.Dense {
-			return Mul(Inv(Scale(1/length, Mul(zb.T(), zb))),
-				Sub(Scale(1/(n*length*length), Mul(zb.T(), r.T(), r, right)), Scale(1/(length*length), Mul(zb.T(), ve, right))))
+			raw := Scale(1/(n*length*length), Mul(zb.T(), r.T(), r, right))
+			noise := Scale(1/(length*length), Mul(zb.T(), ve, right))
+			return Mul(Inv(Scale(1/length, Mul(zb.T(), zb))), Sub(raw, noise))
 		}
-		d, v = append(d, term(lb)), append(v, Scale(1/length, Mul(lb.T(), zb)))
+		d = append(d, term(lb))
+		v = append(v, Scale(1/length, Mul(lb.T(), zb)))
 		if gross {
 			u = append(u, Scale(1/(n*length), Mul(zb.T(), r.T(), Ones(int(n), 1)))) // 2.25
 		} else {
@@ -99,28 +102,33 @@ func TestThePrintedFormulas(t *testing.T) {
 		for _, gross := range []bool{false, true} {
 			delta, covariance := printed(market, c.k, c.tau, gross)
 			testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
-				fit := estimate(t, market, sdf.Options{BlockLength: c.tau, Gross: gross, Engine: engine.Options{Backend: b}})
+				opts := sdf.Options{BlockLength: c.tau, Gross: gross, Engine: engine.Options{Backend: b}}
+				fit := estimate(t, market, opts)
 				testkit.Close(t, "estimate", testkit.Estimates(fit.Coefficients), delta, 1e-9)
 				testkit.Close(t, "covariance", Flat(fit.Covariance), Flat(covariance), 1e-8)
-				checkInference(t, fit, delta, covariance)
+				checkInference(t, fit, float64(len(fit.Blocks)), delta, covariance)
 				checkSeries(t, fit, market, delta)
 			})
 		}
 	}
 }
 
-func checkInference(t *testing.T, fit *sdf.Fit, delta []float64, covariance *mat.Dense) {
-	blocks, k, n := float64(len(fit.Blocks)), len(fit.Model), len(delta)
-	student, shrink := distuv.StudentsT{Sigma: 1, Nu: blocks - 1}, math.Sqrt((blocks-1)/blocks)
+// checkInference checks the rules for so many blocks, or periods in their place.
+func checkInference(t *testing.T, fit *sdf.Fit, blocks float64, delta []float64, covariance *mat.Dense) {
+	student := distuv.StudentsT{Sigma: 1, Nu: blocks - 1}
+	shrink := math.Sqrt((blocks - 1) / blocks)
 	for i, c := range fit.Coefficients {
 		se := math.Sqrt(covariance.At(i, i))
 		testkit.Close(t, c.Name,
 			[]float64{c.SE, c.T, c.P, student.CDF((c.Upper - c.Estimate) / se * shrink), c.Upper + c.Lower},
 			[]float64{se, delta[i] / se, 2 * student.Survival(math.Abs(delta[i]/se)*shrink), 0.975, 2 * delta[i]}, 1e-7)
+		testkit.Close(t, "by its name", []float64{standardError(c, sdf.Independent)}, []float64{se}, 1e-7)
 	}
-	slopes := mat.NewVecDense(k, delta[n-k:])
-	f := Mul(slopes.T(), Inv(covariance.Slice(n-k, n, n-k, n)), slopes).At(0, 0) * (blocks - float64(k)) / (blocks * float64(k))
-	testkit.Close(t, "wald", []float64{fit.Tests[0].Statistic, fit.Tests[0].P}, []float64{f, distuv.F{D1: float64(k), D2: blocks - float64(k)}.Survival(f)}, 1e-6)
+	n, k := len(delta), len(fit.Model)
+	residual := blocks - float64(k)
+	f := Form(Column(delta[n-k:]), Inv(covariance.Slice(n-k, n, n-k, n))) * residual / (blocks * float64(k))
+	p := distuv.F{D1: float64(k), D2: residual}.Survival(f)
+	testkit.Close(t, "wald", []float64{fit.Tests[0].Statistic, fit.Tests[0].P}, []float64{f, p}, 1e-6)
 }
 
 // checkSeries checks the fitted SDF, and that the factor-only one prices the factors and the risk-free asset.
@@ -141,6 +149,7 @@ func checkSeries(t *testing.T, fit *sdf.Fit, market *economy.Market, delta []flo
 		t.Errorf("the factor-only SDF gives the factors the prices %v", Flat(prices))
 	}
 	if fit.Gross {
-		testkit.Close(t, "price of a bond", []float64{stat.Mean(Flat(m), nil)}, []float64{1 / (1 + economy.Default().RiskFree)}, 1e-12)
+		bond := 1 / (1 + economy.Default().RiskFree)
+		testkit.Close(t, "price of a bond", []float64{stat.Mean(Flat(m), nil)}, []float64{bond}, 1e-12)
 	}
 }

@@ -1,7 +1,6 @@
 package sdf_test
 
 import (
-	"errors"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -24,7 +23,8 @@ func components(g *mat.Dense, k int, less float64) *mat.Dense {
 	var vectors mat.Dense
 	eigen.Factorize(mat.NewSymDense(n, plain.Flat(g)), true)
 	eigen.VectorsTo(&vectors)
-	return plain.Build(n, k, func(t, j int) float64 { return vectors.At(t, n-1-j) * math.Sqrt(eigen.Values(nil)[n-1-j]-less) })
+	values := eigen.Values(nil)
+	return plain.Build(n, k, func(t, j int) float64 { return vectors.At(t, n-1-j) * math.Sqrt(values[n-1-j]-less) })
 }
 
 func sameMatrix(t *testing.T, what string, got, want mat.Matrix, tolerance float64) {
@@ -36,28 +36,32 @@ func sameMatrix(t *testing.T, what string, got, want mat.Matrix, tolerance float
 
 // asObserved returns the market with some factors, in columns, in place of its own.
 func asObserved(t *testing.T, market *economy.Market, f mat.Matrix) *economy.Market {
-	return &economy.Market{Returns: market.Returns, Factors: testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
+	factors := testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
 		if i == market.Factors.Len()-1 {
 			return x
 		}
 		return f.At(at, i)
-	})}
+	})
+	return &economy.Market{Returns: market.Returns, Factors: factors}
 }
 
 func TestLatentFactorsOfABalancedPanel(t *testing.T) {
 	market := draw(t, balancedConfig(1, 400, 120, 2))
 	r, _ := matrices(market, false)
-	g := plain.Scale(1.0/400, plain.Mul(r.T(), r))
+	g, _ := stockMoments(r)
 	f := components(g, 2, 0)
+	common := plain.Mul(f, f.T())
 	testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
 		for _, opts := range []sdf.Options{{}, {Method: sdf.Balanced, Gross: true}} {
 			want := estimate(t, asObserved(t, market, f), opts)
 			opts.Latent, opts.Engine.Backend = 2, b
 			fit := estimate(t, market, opts)
 			sameMatrix(t, "the SDF", plain.Column(fit.SDF), plain.Column(want.SDF), 1e-9)
-			sameMatrix(t, "FF'", plain.Mul(fit.Latent.Factors.T(), fit.Latent.Factors), plain.Mul(f, f.T()), 1e-10)
-			testkit.Close(t, "explained", []float64{fit.Latent.Explained}, []float64{plain.Mul(f, f.T()).Trace() / g.Trace()}, 1e-10)
-			if fit.Latent.Spliced || fit.Model[1] != "PC2" || stat.Correlation(fit.Latent.Factors.RawRowView(0), market.Factors.Series(0).Values, nil) < 0.5 {
+			latent := fit.Latent.Factors
+			sameMatrix(t, "FF'", plain.Mul(latent.T(), latent), common, 1e-10)
+			testkit.Close(t, "explained", []float64{fit.Latent.Explained}, []float64{common.Trace() / g.Trace()}, 1e-10)
+			withMarket := stat.Correlation(latent.RawRowView(0), market.Factors.Series(0).Values, nil)
+			if fit.Latent.Spliced || fit.Model[1] != "PC2" || withMarket < 0.5 {
 				t.Errorf("got %v, %+v", fit.Model, fit.Latent)
 			}
 		}
@@ -88,7 +92,8 @@ func TestLatentFactorsAreRotatedAndSpliced(t *testing.T) {
 		t.Errorf("got %+v", fit.Latent)
 	}
 	moments, err := sdf.NewMoments(fit.Periods, 30)
-	testkit.Must(t, errors.Join(err, moments.AddPanel(t.Context(), market.Returns, engine.Options{})))
+	testkit.Must(t, err)
+	testkit.Must(t, moments.AddPanel(t.Context(), market.Returns, engine.Options{}))
 	fromMoments, err := moments.Fit(t.Context(), market.Factors, opts)
 	testkit.Must(t, err)
 	sameFit(t, fromMoments, fit)
@@ -98,7 +103,9 @@ func TestLatentFactorsAreRotatedAndSpliced(t *testing.T) {
 func TestJonesUnderHeteroskedasticity(t *testing.T) {
 	market := draw(t, balancedConfig(1, 3000, 60, 2))
 	rng := rand.New(rand.NewPCG(1, 1))
-	market.Returns = testkit.Edit(t, market.Returns, func(_, at int, x float64) float64 { return x + plain.Indicator(at%20 == 0)*0.25*rng.NormFloat64() })
+	market.Returns = testkit.Edit(t, market.Returns, func(_, at int, x float64) float64 {
+		return x + plain.Indicator(at%20 == 0)*0.25*rng.NormFloat64()
+	})
 	r, _ := matrices(market, false)
 	opts := sdf.Options{Latent: 2, Model: []string{"Mkt-RF", "SMB"}, Method: sdf.Balanced}
 	ordinary := estimate(t, market, opts).Latent.R2[1]
@@ -107,7 +114,8 @@ func TestJonesUnderHeteroskedasticity(t *testing.T) {
 		t.Errorf("the second factor has R² %.2f, and %.2f without the option", robust, ordinary)
 	}
 	opts.Model = nil
-	f, g := estimate(t, market, opts).Latent.Factors, plain.Scale(1.0/3000, plain.Mul(r.T(), r))
+	f := estimate(t, market, opts).Latent.Factors
+	g, _ := stockMoments(r)
 	left := plain.Sub(g, plain.Mul(f.T(), f))
 	root := plain.Build(60, 60, func(s, t int) float64 { return plain.Indicator(s == t) * math.Sqrt(left.At(t, t)) })
 	again := plain.Mul(root, components(plain.Mul(plain.Inv(root), g, plain.Inv(root)), 2, 1))

@@ -46,19 +46,37 @@ func matrices(market *economy.Market, gross bool) (r, z *mat.Dense) {
 		}
 		return market.Returns.Series(i).At(t) - market.Factors.Series(k).At(t)
 	})
-	return r, plain.Beside(plain.Ones(periods, 1), plain.Build(periods, k, func(t, j int) float64 { return market.Factors.Series(j).At(t) }))
+	f := plain.Build(periods, k, func(t, j int) float64 { return market.Factors.Series(j).At(t) })
+	return r, plain.Beside(plain.Ones(periods, 1), f)
+}
+
+// stockMoments returns G and r, from returns with a row for each stock.
+func stockMoments(returns *mat.Dense) (g, r *mat.Dense) {
+	n, _ := returns.Dims()
+	g = plain.Scale(1/float64(n), plain.Mul(returns.T(), returns))
+	r = plain.Scale(1/float64(n), plain.Mul(returns.T(), plain.Ones(n, 1)))
+	return g, r
+}
+
+// withoutVariances returns G - diag v, by Lemma 2.1.
+func withoutVariances(g, z *mat.Dense) *mat.Dense {
+	n, _ := z.Dims()
+	h := plain.Sub(plain.Eye(n), plain.Mul(z, plain.Inv(plain.Mul(z.T(), z)), z.T()))
+	hgh := plain.Mul(h, g, h)
+	squares := plain.Build(n, n, func(s, t int) float64 { return h.At(s, t) * h.At(s, t) })
+	diagonal := plain.Build(n, 1, func(t, _ int) float64 { return hgh.At(t, t) })
+	v := plain.Mul(plain.Inv(squares), diagonal)
+	return plain.Sub(g, mat.NewDiagDense(n, plain.Flat(v)))
 }
 
 // solveMoments is Theorem 2.2 for one block with the moments G and r. It returns θ and the mean squared pricing error.
 func solveMoments(g, r, z *mat.Dense, gross, correct bool) (theta []float64, squaredError float64) {
 	n, p := z.Dims()
 	if correct {
-		h := plain.Sub(plain.Eye(n), plain.Mul(z, plain.Inv(plain.Mul(z.T(), z)), z.T()))
-		hgh := plain.Mul(h, g, h)
-		v := plain.Mul(plain.Inv(plain.Build(n, n, func(s, t int) float64 { return h.At(s, t) * h.At(s, t) })), plain.Build(n, 1, func(t, _ int) float64 { return hgh.At(t, t) }))
-		g = plain.Sub(g, mat.NewDiagDense(n, plain.Flat(v)))
+		g = withoutVariances(g, z)
 	}
-	d, u := plain.Scale(1/float64(n*n), plain.Mul(z.T(), g, z)), plain.Scale(1/float64(n), plain.Mul(z.T(), r))
+	d := plain.Scale(1/float64(n*n), plain.Mul(z.T(), g, z))
+	u := plain.Scale(1/float64(n), plain.Mul(z.T(), r))
 	if gross {
 		x := plain.Mul(plain.Inv(d), u)
 		return plain.Flat(x), 1 - plain.Form(x, d)
@@ -72,15 +90,19 @@ func TestBalancedIsTheorem21(t *testing.T) {
 	for periods, factors := range map[int]int{40: 2, 70: 9, 100: 2} {
 		c := balancedConfig(1, 200, periods, 2)
 		for len(c.Factors) < factors {
-			c.Factors = append(slices.Clip(c.Factors), economy.Factor{Name: fmt.Sprint("X", len(c.Factors)), SD: 0.03, BetaSD: 1})
+			extra := economy.Factor{Name: fmt.Sprint("X", len(c.Factors)), SD: 0.03, BetaSD: 1}
+			c.Factors = append(slices.Clip(c.Factors), extra)
 		}
 		market := draw(t, c)
 		testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
 			for i := range 4 {
 				gross, correct := i%2 == 0, i/2 == 0
 				r, z := matrices(market, gross)
-				want, squaredError := solveMoments(plain.Scale(1.0/200, plain.Mul(r.T(), r)), plain.Scale(1.0/200, plain.Mul(r.T(), plain.Ones(200, 1))), z, gross, correct)
-				fit := estimate(t, market, sdf.Options{Method: sdf.Balanced, Gross: gross, BiasCorrection: &correct, Engine: engine.Options{Backend: b}})
+				g, mean := stockMoments(r)
+				want, squaredError := solveMoments(g, mean, z, gross, correct)
+				opts := sdf.Options{Method: sdf.Balanced, Gross: gross, BiasCorrection: &correct}
+				opts.Engine.Backend = b
+				fit := estimate(t, market, opts)
 				testkit.Close(t, "δ", testkit.Estimates(fit.Coefficients), want, 1e-8)
 				testkit.Close(t, "squared error", []float64{fit.SquaredError}, []float64{squaredError}, 1e-6)
 				if correct {
@@ -100,36 +122,40 @@ func TestBalancedIsTheorem21(t *testing.T) {
 
 func TestAsManyCoefficientsAsPeriodsIsAgnostic(t *testing.T) {
 	const periods = 12
-	c := balancedConfig(2, 150, periods, 1)
-	for len(c.Factors) < periods-1 {
-		c.Factors = append(slices.Clip(c.Factors), economy.Factor{Name: fmt.Sprint("X", len(c.Factors)), SD: 0.03})
-	}
-	market := draw(t, c)
+	market := draw(t, withIdle(balancedConfig(2, 150, periods, 1), periods-1))
 	r, _ := matrices(market, true)
 	agnostic := estimate(t, &economy.Market{Returns: market.Returns}, sdf.Options{Method: sdf.Agnostic})
-	testkit.Close(t, "equation 2.17", agnostic.SDF, plain.Flat(plain.Scale(periods, plain.Mul(plain.Inv(plain.Mul(r.T(), r)), r.T(), plain.Ones(150, 1)))), 1e-8)
+	g, mean := stockMoments(r)
+	want := plain.Scale(periods, plain.Mul(plain.Inv(g), mean))
+	testkit.Close(t, "equation 2.17", agnostic.SDF, plain.Flat(want), 1e-8)
 	balanced := estimate(t, market, sdf.Options{Method: sdf.Balanced, Gross: true})
-	testkit.Close(t, "balanced", append(balanced.SDF, balanced.SquaredError), append(agnostic.SDF, agnostic.SquaredError), 1e-7)
+	testkit.Close(t, "balanced",
+		append(balanced.SDF, balanced.SquaredError), append(agnostic.SDF, agnostic.SquaredError), 1e-7)
 	testkit.Mentions(t, balanced.Warnings, "a coefficient for each period")
 }
 
 func TestRotatingTheFactorsLeavesTheSDF(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
-		c, opts := config(rapid.Uint64().Draw(r, "seed"), 150, 40, 3), sdf.Options{BlockLength: 20, Gross: rapid.Bool().Draw(r, "gross")}
+		c := config(rapid.Uint64().Draw(r, "seed"), 150, 40, 3)
+		opts := sdf.Options{BlockLength: 20, Gross: rapid.Bool().Draw(r, "gross")}
 		if rapid.Bool().Draw(r, "balanced") {
 			opts.Method = sdf.Balanced
 		}
 		if rapid.Bool().Draw(r, "latent") {
 			opts.Latent, opts.Model = 3, []string{"Mkt-RF", "SMB", "HML"}
 		}
-		market, mix := draw(t, c), rapid.SliceOfN(rapid.Float64Range(-1, 1), 9, 9).Draw(r, "mix")
-		rotated := &economy.Market{Returns: market.Returns, Factors: testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
+		market := draw(t, c)
+		mix := rapid.SliceOfN(rapid.Float64Range(-1, 1), 9, 9).Draw(r, "mix")
+		rotated := *market
+		rotated.Factors = testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
 			for j := 0; i < 3 && j < 3; j++ {
 				x += (mix[3*i+j] + 3*plain.Indicator(i == j)) * market.Factors.Series(j).At(at)
 			}
 			return x
-		})}
-		if got, want := estimate(t, rotated, opts).SDF, estimate(t, market, opts).SDF; floats.Distance(got, want, 2) > 1e-7*floats.Norm(want, 2) {
+		})
+		got := estimate(t, &rotated, opts).SDF
+		want := estimate(t, market, opts).SDF
+		if floats.Distance(got, want, 2) > 1e-7*floats.Norm(want, 2) {
 			r.Fatalf("got %v, want %v", got, want)
 		}
 	})
@@ -141,8 +167,10 @@ func TestBalancedMethodsSayWhatTheyLeaveOut(t *testing.T) {
 		fit := estimate(t, market, sdf.Options{Method: method})
 		testkit.Mentions(t, fit.Warnings, fmt.Sprintf("only the %d of 400 stocks", fit.Blocks[0].Assets), "survivors")
 	}
-	testkit.Is(t, fail(t, simulate(t, 1, 50, 60, 1), sdf.Options{Method: sdf.Agnostic}), engine.ErrTooFewObservations, "more stocks than periods")
-	testkit.Is(t, fail(t, market, sdf.Options{Method: sdf.Balanced, BiasCorrection: new(true), To: panel.Month(2000, 4)}), engine.ErrTooFewObservations, "that takes 5")
+	err := fail(t, simulate(t, 1, 50, 60, 1), sdf.Options{Method: sdf.Agnostic})
+	testkit.Is(t, err, engine.ErrTooFewObservations, "more stocks than periods")
+	err = fail(t, market, sdf.Options{Method: sdf.Balanced, BiasCorrection: new(true), To: panel.Month(2000, 4)})
+	testkit.Is(t, err, engine.ErrTooFewObservations, "that takes 5")
 }
 
 func TestOptionsThatContradict(t *testing.T) {
@@ -170,14 +198,19 @@ func TestPairwiseMoments(t *testing.T) {
 	for _, gross := range []bool{false, true} {
 		r, z := matrices(market, gross)
 		mean := func(value func(i int) float64) float64 {
-			return stat.Mean(slices.DeleteFunc(plain.Flat(plain.Build(300, 1, func(i, _ int) float64 { return value(i) })), math.IsNaN), nil)
+			values := plain.Flat(plain.Build(300, 1, func(i, _ int) float64 { return value(i) }))
+			return stat.Mean(slices.DeleteFunc(values, math.IsNaN), nil)
 		}
-		want, _ := solveMoments(plain.Build(24, 24, func(s, t int) float64 { return mean(func(i int) float64 { return r.At(i, s) * r.At(i, t) }) }),
-			plain.Build(24, 1, func(t, _ int) float64 { return mean(func(i int) float64 { return r.At(i, t) }) }), z, gross, true)
+		g := plain.Build(24, 24, func(s, t int) float64 {
+			return mean(func(i int) float64 { return r.At(i, s) * r.At(i, t) })
+		})
+		means := plain.Build(24, 1, func(t, _ int) float64 { return mean(func(i int) float64 { return r.At(i, t) }) })
+		want, _ := solveMoments(g, means, z, gross, true)
 		fit := estimate(t, market, sdf.Options{Pairwise: true, BlockLength: 24, Gross: gross})
 		testkit.Close(t, "δ", testkit.Estimates(fit.Coefficients), want, 1e-8)
 	}
-	for _, b := range estimate(t, market, sdf.Options{Pairwise: true, BlockLength: 8, From: panel.Month(2000, 4)}).Blocks {
+	short := estimate(t, market, sdf.Options{Pairwise: true, BlockLength: 8, From: panel.Month(2000, 4)})
+	for _, b := range short.Blocks {
 		if want := market.Returns.Describe(b.From, b.To).Assets; b.Assets+b.Partial != want || b.Partial == 0 {
 			t.Errorf("%+v, and %d stocks have a return in it", b, want)
 		}

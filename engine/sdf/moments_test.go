@@ -66,7 +66,8 @@ func TestAFailedCallLeavesMomentsUnchanged(t *testing.T) {
 	m := newMoments(t, calendar, 2)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	testkit.Is(t, m.AddPanel(ctx, market.Returns, engine.Options{Threads: 1, Progress: func(_, _ int64) { cancel() }}), context.Canceled)
+	cancelling := engine.Options{Threads: 1, Progress: func(_, _ int64) { cancel() }}
+	testkit.Is(t, m.AddPanel(ctx, market.Returns, cancelling), context.Canceled)
 	testkit.Is(t, m.AddPanel(t.Context(), nil, engine.Options{}), panel.ErrInvalid)
 	testkit.Is(t, m.AddAsset("a", calendar[0], []float64{1, 1, math.Inf(1)}), panel.ErrInvalid, "of a is infinite")
 	testkit.Is(t, m.AddAsset("a", panel.Year(2000), []float64{1, 1}), panel.ErrFrequency)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
 	"pgregory.net/rapid"
@@ -24,7 +25,9 @@ import (
 func plainWeights(market *economy.Market, opts sdf.Options, start, periods int) (weights []float64) {
 	var sums, counts, known []float64
 	for i := range market.Returns.Len() {
-		s, sum, count, member := market.Returns.Series(i), 0.0, 0.0, true
+		s := market.Returns.Series(i)
+		var sum, count float64
+		member := true
 		for at := max(start-opts.BlockLength, 0); at < min(start+2*opts.BlockLength, periods); at++ {
 			if at >= start && at < start+opts.BlockLength {
 				member = member && !math.IsNaN(s.At(at))
@@ -38,7 +41,9 @@ func plainWeights(market *economy.Market, opts sdf.Options, start, periods int) 
 		if count >= 12 {
 			known = append(known, sum/count)
 		}
-		sums, counts, weights = append(sums, sum), append(counts, count), append(weights, 1)
+		sums = append(sums, sum)
+		counts = append(counts, count)
+		weights = append(weights, 1)
 		if opts.Weights == engine.SizeWeights { // whose calendar starts one period earlier
 			weights[len(weights)-1] = opts.Sizes.Series(i).At(start)
 		}
@@ -59,39 +64,49 @@ type plainSystem struct {
 
 // newPlainSystem sums every block by itself, as the manual states it.
 func newPlainSystem(market *economy.Market, opts sdf.Options) plainSystem {
-	tau, n, step, k := opts.BlockLength, len(market.Returns.Periods()), 1, market.Factors.Len()-1
+	tau := opts.BlockLength
+	k := market.Factors.Len() - 1
+	n, step := len(market.Returns.Periods()), 1
 	if !opts.Overlap {
 		n, step = n/tau*tau, tau
 	}
 	z := Beside(Ones(n, 1), Build(n, k, func(t, j int) float64 { return market.Factors.Series(j).At(t) }))
 	var d, u, v []*mat.Dense
 	for start := 0; start+tau <= n; start += step {
-		r, zb, length := blockReturns(market, start, tau, opts.Gross), Rows(z, start, tau), float64(tau)
+		r := blockReturns(market, start, tau, opts.Gross)
+		zb := Rows(z, start, tau)
+		length := float64(tau)
 		w := Column(plainWeights(market, opts, start, n))
 		w = Scale(1/mat.Sum(w), w)
-		g, h := Mul(r.T(), mat.NewDiagDense(w.RawMatrix().Rows, Flat(w)), r), Sub(Eye(tau), Mul(zb, Inv(Mul(zb.T(), zb)), zb.T()))
-		hgh := Mul(h, g, h)
-		variances := Mul(Inv(Build(tau, tau, func(i, j int) float64 { return h.At(i, j) * h.At(i, j) })), Build(tau, 1, func(i, _ int) float64 { return hgh.At(i, i) }))
-		v, u = append(v, Scale(1/length, Mul(zb.T(), zb))), append(u, Scale(1/length, Mul(zb.T(), r.T(), w)))
-		d = append(d, Scale(1/length, Mul(Inv(Mul(zb.T(), zb)), zb.T(), Sub(g, mat.NewDiagDense(tau, Flat(variances))), zb)))
+		weighted := Build(w.RawMatrix().Rows, tau, func(i, t int) float64 { return w.At(i, 0) * r.At(i, t) })
+		g := Mul(weighted.T(), r)
+		v = append(v, Scale(1/length, Mul(zb.T(), zb)))
+		u = append(u, Scale(1/length, Mul(zb.T(), r.T(), w)))
+		d = append(d, Scale(1/length, Mul(Inv(Mul(zb.T(), zb)), zb.T(), withoutVariances(g, zb), zb)))
 	}
+	meanD, meanU, meanV := Mean(d), Mean(u), Mean(v)
 	whole := Scale(1/float64(n), Mul(z.T(), z))
-	cross := Mul(Mean(d), Inv(Mean(v)), whole)
-	arrange := func(d, u *mat.Dense) *mat.Dense {
-		if opts.Gross {
-			return Beside(d, Scale(-1, u))
-		}
-		return Beside(d.Slice(1, 1+k, 1, 1+k), d.Slice(1, 1+k, 0, 1))
-	}
-	s := plainSystem{equations: arrange(Mul(whole, cross), Mul(whole, Inv(Mean(v)), Mean(u)))}
+	cross := Mul(meanD, Inv(meanV), whole)
+	arrange := func(d, u *mat.Dense) *mat.Dense { return arrangeEquations(d, u, opts.Gross) }
+	s := plainSystem{equations: arrange(Mul(whole, cross), Mul(whole, Inv(meanV), meanU))}
 	for b := range d {
-		eta := Add(Mul(whole, Sub(d[b], Mean(d))), Mul(Sub(v[b], Mean(v)), cross))
-		scale, gap := math.Sqrt(float64(tau)/float64(n*len(d))), Sub(u[b], Mean(u))
+		eta := Add(Mul(whole, Sub(d[b], meanD)), Mul(Sub(v[b], meanV), cross))
+		scale := math.Sqrt(float64(tau) / float64(n*len(d)))
+		gap := Sub(u[b], meanU)
 		s.errors = append(s.errors, Scale(scale, arrange(eta, gap)))
-		gap = Sub(gap, Mul(Sub(v[b], Mean(v)), Inv(Mean(v)), Mean(u)))
-		s.nullErrors = append(s.nullErrors, Scale(scale, arrange(Mul(whole, Sub(d[b], Mean(d))), gap)))
+		gap = Sub(gap, Mul(Sub(v[b], meanV), Inv(meanV), meanU))
+		s.nullErrors = append(s.nullErrors, Scale(scale, arrange(Mul(whole, Sub(d[b], meanD)), gap)))
 	}
 	return s
+}
+
+// arrangeEquations returns the E of Dθ = u.
+func arrangeEquations(d, u *mat.Dense, gross bool) *mat.Dense {
+	if gross {
+		return Beside(d, Scale(-1, u))
+	}
+	size, _ := d.Dims()
+	return Beside(d.Slice(1, size, 1, size), d.Slice(1, size, 0, 1))
 }
 
 // influences returns δ, and each block's effect on it in a column.
@@ -105,8 +120,11 @@ func (s plainSystem) influences() (delta []float64, influences *mat.Dense) {
 // errorsAt returns each block's error in the moment condition at some δ.
 func errorsAt(errors []*mat.Dense, delta []float64) *mat.Dense {
 	errs := mat.NewDense(len(delta), len(errors), nil)
+	extended := append(slices.Clone(delta), 1)
 	for b, e := range errors {
-		errs.SetCol(b, Flat(Mul(e, Column(append(slices.Clone(delta), 1)))))
+		for j := range delta {
+			errs.Set(j, b, floats.Dot(e.RawRowView(j), extended))
+		}
 	}
 	return errs
 }
@@ -126,9 +144,12 @@ func TestOverlapAndWeightsFollowTheFormulas(t *testing.T) {
 		return x
 	})
 	for _, opts := range []sdf.Options{
-		{Overlap: true, BlockLength: 14}, {Overlap: true, BlockLength: 23, Gross: true},
-		{Weights: engine.PrecisionWeights, BlockLength: 14}, {Weights: engine.SizeWeights, BlockLength: 14, Gross: true},
-		{Overlap: true, Weights: engine.PrecisionWeights, BlockLength: 15}, {Overlap: true, Weights: engine.SizeWeights, BlockLength: 15},
+		{Overlap: true, BlockLength: 14},
+		{Overlap: true, BlockLength: 23, Gross: true},
+		{Weights: engine.PrecisionWeights, BlockLength: 14},
+		{Weights: engine.SizeWeights, BlockLength: 14, Gross: true},
+		{Overlap: true, Weights: engine.PrecisionWeights, BlockLength: 15},
+		{Overlap: true, Weights: engine.SizeWeights, BlockLength: 15},
 	} {
 		opts.Sizes, opts.Lags = sizes, new(2)
 		delta, influences := newPlainSystem(market, opts).influences()
@@ -141,20 +162,25 @@ func TestOverlapAndWeightsFollowTheFormulas(t *testing.T) {
 		lagged := Build(blocks, blocks, func(a, b int) float64 {
 			return Indicator((a-b)%step == 0) * max(0, 1-math.Abs(float64((a-b)/step))/3)
 		})
-		covariance, robust := Mul(influences, influences.T()), Mul(influences, lagged, influences.T())
+		covariance := Mul(influences, influences.T())
+		robust := Mul(influences, lagged, influences.T())
 		testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
 			opts.Engine.Backend = b
 			fit := estimate(t, market, opts)
 			testkit.Close(t, "estimates", testkit.Estimates(fit.Coefficients), delta, 1e-8)
 			testkit.Close(t, "covariance", Flat(fit.Covariance), Flat(covariance), 1e-7)
-			testkit.Close(t, "influence", Flat(fit.Influence), Flat(Scale(math.Sqrt(float64(blocks)/count), influences.T())), 1e-6)
+			inflated := Scale(math.Sqrt(float64(blocks)/count), influences.T())
+			testkit.Close(t, "influence", Flat(fit.Influence), Flat(inflated), 1e-6)
 			for j, c := range fit.Coefficients {
 				p := 2 * distuv.StudentsT{Sigma: 1, Nu: freedom}.Survival(math.Abs(c.T)*math.Sqrt(1-1/count))
-				testkit.Close(t, "p and Newey-West", []float64{c.P, c.SEBy[sdf.NeweyWest]}, []float64{p, math.Sqrt(robust.At(j, j))}, 1e-7)
+				got := []float64{c.P, standardError(c, sdf.NeweyWest)}
+				testkit.Close(t, "p and Newey-West", got, []float64{p, math.Sqrt(robust.At(j, j))}, 1e-7)
 			}
 			n := len(delta)
-			wald := Form(Column(delta[n-3:]), Inv(covariance.Slice(n-3, n, n-3, n))) * (1 - 1/count) * (freedom - 2) / (3 * freedom)
-			testkit.Close(t, "Wald", []float64{fit.Tests[0].Statistic, float64(fit.Tests[0].DF[1])}, []float64{wald, freedom - 2}, 1e-6)
+			form := Form(Column(delta[n-3:]), Inv(covariance.Slice(n-3, n, n-3, n)))
+			wald := form * (1 - 1/count) * (freedom - 2) / (3 * freedom)
+			got := []float64{fit.Tests[0].Statistic, float64(fit.Tests[0].DF[1])}
+			testkit.Close(t, "Wald", got, []float64{wald, freedom - 2}, 1e-6)
 			if len(fit.Blocks) != blocks || opts.Overlap && (len(fit.SDF) != 100 || len(fit.LeftOut) > 0) {
 				t.Errorf("got %d blocks over %d periods", len(fit.Blocks), len(fit.SDF))
 			}
@@ -165,12 +191,15 @@ func TestOverlapAndWeightsFollowTheFormulas(t *testing.T) {
 // Equal sizes send the blocks down the path that sums each by itself.
 func TestSharedSumsAreThoseOfEachBlock(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
-		c := config(rapid.Uint64().Draw(r, "seed"), rapid.IntRange(1, 60).Draw(r, "assets"), rapid.IntRange(2, 50).Draw(r, "periods"), 1)
-		c.MeanLife, c.GapRate = rapid.SampledFrom([]float64{0, 15, 100}).Draw(r, "life"), rapid.SampledFrom([]float64{0, 0.03}).Draw(r, "gaps")
+		seed := rapid.Uint64().Draw(r, "seed")
+		c := config(seed, rapid.IntRange(1, 60).Draw(r, "assets"), rapid.IntRange(2, 50).Draw(r, "periods"), 1)
+		c.MeanLife = rapid.SampledFrom([]float64{0, 15, 100}).Draw(r, "life")
+		c.GapRate = rapid.SampledFrom([]float64{0, 0.03}).Draw(r, "gaps")
 		market := draw(t, c)
 		opts := sdf.Options{Overlap: true, BlockLength: rapid.IntRange(1, 20).Draw(r, "length"), From: c.Start.Add(1)}
 		shared, err := sdf.Estimate(t.Context(), market.Returns, market.Factors, opts)
-		opts.Weights, opts.Sizes = engine.SizeWeights, testkit.Edit(t, market.Returns, func(_, _ int, _ float64) float64 { return 4 })
+		opts.Weights = engine.SizeWeights
+		opts.Sizes = testkit.Edit(t, market.Returns, func(_, _ int, _ float64) float64 { return 4 })
 		each, other := sdf.Estimate(t.Context(), market.Returns, market.Factors, opts)
 		if fmt.Sprint(err) != fmt.Sprint(other) {
 			r.Fatalf("got %v, and block by block %v", err, other)
@@ -178,7 +207,8 @@ func TestSharedSumsAreThoseOfEachBlock(t *testing.T) {
 		if err != nil {
 			return
 		}
-		if !slices.Equal(shared.Blocks, each.Blocks) || shared.AssetsUsed != each.AssetsUsed || testkit.Gap(shared.SDF, each.SDF) > 1e-6 {
+		if !slices.Equal(shared.Blocks, each.Blocks) || shared.AssetsUsed != each.AssetsUsed ||
+			testkit.Gap(shared.SDF, each.SDF) > 1e-6 {
 			r.Fatalf("got %+v, and block by block %+v", shared, each)
 		}
 	})
@@ -191,12 +221,14 @@ func TestOverlapAndWeightsGiveTheSameBitsOnAnyThreads(t *testing.T) {
 		one := estimate(t, market, opts)
 		var done, total int64
 		opts.Engine = engine.Options{Threads: 5, Progress: func(now, all int64) {
-			if done, total = now, all; done > total {
+			done, total = now, all
+			if done > total {
 				t.Errorf("progress is %d of %d", done, total)
 			}
 		}}
 		if !reflect.DeepEqual(one, estimate(t, market, opts)) || done != total {
-			t.Errorf("%v weights: five threads give another fit than one, or progress ends at %d of %d", weights, done, total)
+			t.Errorf("%v weights: five threads give another fit than one, or progress ends at %d of %d",
+				weights, done, total)
 		}
 		search, err := sdf.EstimateSubsets(t.Context(), market.Returns, market.Factors, nil, opts)
 		testkit.Must(t, err)
@@ -207,7 +239,9 @@ func TestOverlapAndWeightsGiveTheSameBitsOnAnyThreads(t *testing.T) {
 
 func TestSizesThatAreMissing(t *testing.T) {
 	market := draw(t, balancedConfig(3, 150, 61, 1))
-	sizes := testkit.Edit(t, market.Returns, func(i, at int, _ float64) float64 { return Indicator(i >= 4 || at != 30) })
+	sizes := testkit.Edit(t, market.Returns, func(i, at int, _ float64) float64 {
+		return Indicator(i >= 4 || at != 30)
+	})
 	fit := estimate(t, market, sdf.Options{Weights: engine.SizeWeights, Sizes: sizes})
 	testkit.Mentions(t, fit.Warnings, "the returns in 2000-01 are left out", "1 block leaves out up to 4 stocks")
 	if fit.Blocks[0].Assets != 150 || fit.Blocks[1].Assets != 146 {
@@ -218,8 +252,13 @@ func TestSizesThatAreMissing(t *testing.T) {
 func TestWhatOverlapAndWeightsRefuse(t *testing.T) {
 	market := simulate(t, 4, 300, 50, 1)
 	for _, opts := range []sdf.Options{
-		{Overlap: true, Latent: 1}, {Overlap: true, Pairwise: true}, {Overlap: true, Offsets: true}, {Overlap: true, Window: 1},
-		{Overlap: true, Method: sdf.Balanced}, {Weights: engine.PrecisionWeights, Pairwise: true}, {Weights: engine.SizeWeights},
+		{Overlap: true, Latent: 1},
+		{Overlap: true, Pairwise: true},
+		{Overlap: true, Offsets: true},
+		{Overlap: true, Window: 1},
+		{Overlap: true, Method: sdf.Balanced},
+		{Weights: engine.PrecisionWeights, Pairwise: true},
+		{Weights: engine.SizeWeights},
 	} {
 		_, err := sdf.Estimate(t.Context(), market.Returns, market.Factors, opts)
 		testkit.Is(t, err, engine.ErrOptions)
@@ -228,7 +267,8 @@ func TestWhatOverlapAndWeightsRefuse(t *testing.T) {
 	testkit.Must(t, err)
 	_, err = moments.Fit(t.Context(), market.Factors, sdf.Options{Overlap: true})
 	testkit.Is(t, err, engine.ErrOptions, "need a panel")
-	testkit.Mentions(t, estimate(t, market, sdf.Options{Overlap: true}).Warnings, "shorter than two blocks gives no standard errors")
+	short := estimate(t, market, sdf.Options{Overlap: true})
+	testkit.Mentions(t, short.Warnings, "shorter than two blocks gives no standard errors")
 }
 
 func TestTheInfluenceOfAFewReturnsIsThatOfARefit(t *testing.T) {
@@ -240,8 +280,11 @@ func TestTheInfluenceOfAFewReturnsIsThatOfARefit(t *testing.T) {
 	calm := testkit.Edit(t, clean.Returns, func(_, _ int, x float64) float64 { return min(max(x, -0.9), 0.9) })
 	clean.Returns = calm // so that no other return is a suspect
 	sizes := testkit.Sizes(t, clean.Returns)
-	for _, opts := range []sdf.Options{{}, {Overlap: true}, {Gross: true}, {Weights: engine.SizeWeights, Sizes: sizes}, {Method: sdf.Balanced}} {
-		fit, without := estimate(t, with(90, 200, 50), opts), estimate(t, with(math.NaN(), math.NaN(), math.NaN()), opts)
+	for _, opts := range []sdf.Options{
+		{}, {Overlap: true}, {Gross: true}, {Weights: engine.SizeWeights, Sizes: sizes}, {Method: sdf.Balanced},
+	} {
+		fit := estimate(t, with(90, 200, 50), opts)
+		without := estimate(t, with(math.NaN(), math.NaN(), math.NaN()), opts)
 		want := testkit.GreatestMove(fit.Coefficients, without.Coefficients)
 		if len(fit.Influences) == 0 {
 			t.Fatalf("no influence, where a refit moves by %v", want)
@@ -259,7 +302,9 @@ func TestAHeavyMonthIsMeasured(t *testing.T) {
 	for _, opts := range []sdf.Options{{}, {Overlap: true}} {
 		before := estimate(t, market, opts)
 		shocked := *market
-		shocked.Returns = testkit.Edit(t, market.Returns, func(_, at int, x float64) float64 { return x + 1.2*Indicator(at == 100) })
+		shocked.Returns = testkit.Edit(t, market.Returns, func(_, at int, x float64) float64 {
+			return x + 1.2*Indicator(at == 100)
+		})
 		fit := estimate(t, &shocked, opts)
 		last := len(fit.Influences) - 1
 		if last < 0 || fit.Influences[last].Period != panel.Month(2008, 5) {

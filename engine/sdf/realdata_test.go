@@ -47,10 +47,12 @@ func TestReferenceValues(t *testing.T) {
 				Model: strings.Split(c.model, ","), Gross: c.gross,
 				From: panel.Month(1963, 7), To: panel.Month(1993, 6), Engine: engine.Options{Backend: b},
 			})
-			if got := fmt.Sprintf("%.6f %.6f", testkit.Estimates(fit.Coefficients), testkit.SEs(fit.Coefficients)); got != c.want {
+			got := fmt.Sprintf("%.6f %.6f", testkit.Estimates(fit.Coefficients), testkit.SEs(fit.Coefficients))
+			if got != c.want {
 				t.Errorf("got %s, want %s", got, c.want)
 			}
-			if got := blockSizes(fit); !slices.Equal(got, []int{391, 442, 490, 573, 639, 640, 691, 740, 786, 846, 953, 1090}) {
+			sizes := []int{391, 442, 490, 573, 639, 640, 691, 740, 786, 846, 953, 1090}
+			if got := blockSizes(fit); !slices.Equal(got, sizes) {
 				t.Errorf("the blocks hold %v", got)
 			}
 			if weak := strings.Contains(strings.Join(fit.Warnings, ""), "weakly identified"); weak != c.gross {
@@ -61,7 +63,9 @@ func TestReferenceValues(t *testing.T) {
 }
 
 func TestDirtyFileNamesItsExtremeReturns(t *testing.T) {
-	testkit.Mentions(t, estimate(t, realdata.Load(t, us, ff3), sdf.Options{}).Warnings, "most extreme: NASDAQ_ESES in 2014-01 (+99900%), NASDAQ_SSNT in 2011-07 (+79900%)")
+	fit := estimate(t, realdata.Load(t, us, ff3), sdf.Options{})
+	testkit.Mentions(t, fit.Warnings,
+		"most extreme: NASDAQ_ESES in 2014-01 (+99900%), NASDAQ_SSNT in 2011-07 (+79900%)")
 }
 
 func TestAgreesWithNumPy(t *testing.T) {
@@ -86,7 +90,8 @@ func TestAgreesWithNumPy(t *testing.T) {
 					"model": model, "from": c.from, "to": c.to, "block": block, "gross": gross,
 				})
 				markets = append(markets, market)
-				options = append(options, sdf.Options{Model: model, From: c.from, To: c.to, BlockLength: block, Gross: gross})
+				opts := sdf.Options{Model: model, From: c.from, To: c.to, BlockLength: block, Gross: gross}
+				options = append(options, opts)
 			}
 		}
 	}
@@ -101,7 +106,8 @@ func TestAgreesWithNumPy(t *testing.T) {
 		for i, opts := range options {
 			opts.Engine.Backend = b
 			fit := estimate(t, markets[i], opts)
-			got, theirs := append(testkit.Estimates(fit.Coefficients), testkit.SEs(fit.Coefficients)...), slices.Concat(want[i].Estimate, want[i].SE)
+			got := estimatesAndSEs(fit.Coefficients)
+			theirs := slices.Concat(want[i].Estimate, want[i].SE)
 			testkit.Close(t, fmt.Sprint(jobs[i]), got, theirs, 1e-8)
 			if !slices.Equal(blockSizes(fit), want[i].Assets) {
 				t.Errorf("%v: the blocks hold %v, want %v", jobs[i], blockSizes(fit), want[i].Assets)
@@ -123,9 +129,12 @@ func TestBalancedAndAgnosticAgreeWithNumPy(t *testing.T) {
 	var jobs []map[string]any
 	var all []sdf.Options
 	for _, from := range []panel.Period{panel.Month(1970, 1), panel.Month(1989, 1)} {
-		for _, opts := range []sdf.Options{{Method: sdf.Balanced}, {Method: sdf.Balanced, Gross: true}, {Method: sdf.Agnostic, Gross: true}} {
+		for _, opts := range []sdf.Options{
+			{Method: sdf.Balanced}, {Method: sdf.Balanced, Gross: true}, {Method: sdf.Agnostic, Gross: true},
+		} {
 			opts.Model, opts.From = model, from
-			all, jobs = append(all, opts), append(jobs, map[string]any{
+			all = append(all, opts)
+			jobs = append(jobs, map[string]any{
 				"command": "sdf", "returns": testkit.Data(t, nyse), "factors": testkit.Data(t, ff3),
 				"model": model, "from": from, "to": "1993-12", "method": opts.Method.String(), "gross": opts.Gross,
 			})
@@ -155,8 +164,15 @@ func TestBalancedAndAgnosticAgreeWithNumPy(t *testing.T) {
 func TestLatentFactorsOfRealStocks(t *testing.T) {
 	market := realdata.Load(t, nyse, ff3)
 	for _, jones := range []bool{false, true} {
-		fit := estimate(t, market, sdf.Options{Latent: 3, Model: []string{"Mkt-RF", "SMB", "HML"}, Heteroskedastic: jones, From: panel.Month(1963, 7), To: panel.Month(1993, 6)})
-		t.Logf("Jones %v: δ %.2f, se %.2f, R² %.2f, %v", jones, testkit.Estimates(fit.Coefficients), testkit.SEs(fit.Coefficients), fit.Latent.R2, fit.Warnings)
+		fit := estimate(t, market, sdf.Options{
+			Latent:          3,
+			Model:           []string{"Mkt-RF", "SMB", "HML"},
+			Heteroskedastic: jones,
+			From:            panel.Month(1963, 7),
+			To:              panel.Month(1993, 6),
+		})
+		t.Logf("Jones %v: δ %.2f, se %.2f, R² %.2f, %v", jones,
+			testkit.Estimates(fit.Coefficients), testkit.SEs(fit.Coefficients), fit.Latent.R2, fit.Warnings)
 		if fit.Latent.R2[0] < 0.9 || fit.Coefficients[0].Estimate > 0 {
 			t.Errorf("the first latent factor is not the market: %+v", fit.Coefficients[0])
 		}
@@ -164,8 +180,7 @@ func TestLatentFactorsOfRealStocks(t *testing.T) {
 }
 
 func TestOverlappingBlocksOnDirtyStocks(t *testing.T) {
-	const file, factors = "stocks/us_1988_2017.csv.gz", "factors/F-F_Research_Data_Factors.csv"
-	market := realdata.LoadScreened(t, file, factors)
+	market := realdata.LoadScreened(t, us, ff3)
 	opts := sdf.Options{Model: []string{"Mkt-RF", "SMB", "HML"}, Overlap: true}
 	first, moves := testkit.Estimates(estimate(t, market, opts).Coefficients), make([]float64, 3)
 	for late := 1; late <= 12; late++ {
@@ -178,7 +193,8 @@ func TestOverlappingBlocksOnDirtyStocks(t *testing.T) {
 
 	var results []struct{ Estimate []float64 }
 	testkit.Baseline(t, []map[string]any{{
-		"command": "robust", "family": "sdf", "returns": testkit.Data(t, file), "factors": testkit.Data(t, factors), "model": opts.Model,
+		"command": "robust", "family": "sdf", "model": opts.Model,
+		"returns": testkit.Data(t, us), "factors": testkit.Data(t, ff3),
 	}}, &results)
 	testkit.Close(t, "estimates", first, results[0].Estimate, 1e-8)
 }

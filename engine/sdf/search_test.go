@@ -29,6 +29,10 @@ func withIdle(c economy.Config, factors int) economy.Config {
 	return c
 }
 
+func estimatesAndSEs(coefficients []engine.Coefficient) []float64 {
+	return slices.Concat(testkit.Estimates(coefficients), testkit.SEs(coefficients))
+}
+
 func search(t *testing.T, market *economy.Market, keep []string, opts sdf.Options) *sdf.Search {
 	t.Helper()
 	found, err := sdf.EstimateSubsets(t.Context(), market.Returns, market.Factors, keep, opts)
@@ -38,16 +42,22 @@ func search(t *testing.T, market *economy.Market, keep []string, opts sdf.Option
 
 func TestEachSubsetIsAsIfFittedAlone(t *testing.T) {
 	market := draw(t, withIdle(config(1, 500, 240, 5), 7))
-	for _, opts := range []sdf.Options{{}, {Gross: true, Pairwise: true, NonTraded: []string{"X5"}}, {Method: sdf.Balanced}} {
-		found, seen := search(t, market, nil, opts), map[string]bool{}
+	for _, opts := range []sdf.Options{
+		{}, {Gross: true, Pairwise: true, NonTraded: []string{"X5"}}, {Method: sdf.Balanced},
+	} {
+		found := search(t, market, nil, opts)
+		seen := map[string]bool{}
 		for rank, fit := range found.Fits {
-			opts.Model, seen[fmt.Sprint(fit.Model)] = fit.Model, true
+			seen[fmt.Sprint(fit.Model)] = true
+			opts.Model = fit.Model
 			alone := estimate(t, market, opts)
 			values := func(f *sdf.Fit) []float64 {
-				return slices.Concat(testkit.Estimates(f.Coefficients), testkit.SEs(f.Coefficients), f.FactorOnly, []float64{f.SquaredError, float64(len(f.Tests))})
+				return slices.Concat(estimatesAndSEs(f.Coefficients), f.FactorOnly,
+					[]float64{f.SquaredError, float64(len(f.Tests))})
 			}
 			testkit.Close(t, fmt.Sprint(fit.Model), values(fit), values(alone), 1e-8)
-			if rank > 0 && found.SquaredErrors[rank] < found.SquaredErrors[rank-1] || (fit.SDF != nil) != (rank < 64) {
+			outOfOrder := rank > 0 && found.SquaredErrors[rank] < found.SquaredErrors[rank-1]
+			if outOfOrder || (fit.SDF != nil) != (rank < 64) {
 				t.Errorf("fit %d has the error %g, and %d values of the SDF", rank, fit.SquaredError, len(fit.SDF))
 			}
 		}
@@ -70,14 +80,17 @@ func TestTheYardstick(t *testing.T) {
 }
 
 func TestTheBestSubsetHasTheTrueFactors(t *testing.T) {
+	whole := func(fit *sdf.Fit) float64 { return plain.Indicator(len(fit.Model) >= 3 && fit.Model[2] == "HML") }
+	byOwnError := func(a, b *sdf.Fit) int { return cmp.Compare(a.SquaredError, b.SquaredError) }
 	common, own := make([]float64, 100), make([]float64, 100)
 	testkit.Replicate(t, withIdle(config(0, 4000, 480, 3), 5), 100, func(r int, market *economy.Market) error {
 		found, err := sdf.EstimateSubsets(t.Context(), market.Returns, market.Factors, nil, sdf.Options{})
-		if err == nil {
-			whole := func(fit *sdf.Fit) float64 { return plain.Indicator(len(fit.Model) >= 3 && fit.Model[2] == "HML") }
-			common[r], own[r] = whole(found.Fits[0]), whole(slices.MinFunc(found.Fits, func(a, b *sdf.Fit) int { return cmp.Compare(a.SquaredError, b.SquaredError) }))
+		if err != nil {
+			return err
 		}
-		return err
+		common[r] = whole(found.Fits[0])
+		own[r] = whole(slices.MinFunc(found.Fits, byOwnError))
+		return nil
 	})
 	testkit.Within(t, "in 100 markets, by the common yardstick", []float64{floats.Sum(common)}, 80, 100)
 	t.Logf("and by each model's own criterion: %v", floats.Sum(own))
@@ -92,13 +105,15 @@ func TestKeepAndFailures(t *testing.T) {
 		return x
 	})
 	found := search(t, market, []string{"smb"}, sdf.Options{})
-	if len(found.Fits) != 4 || len(found.Failures) != 4 || slices.ContainsFunc(found.Fits, func(f *sdf.Fit) bool { return !slices.Contains(f.Model, "SMB") }) {
+	lacksSMB := func(f *sdf.Fit) bool { return !slices.Contains(f.Model, "SMB") }
+	if len(found.Fits) != 4 || len(found.Failures) != 4 || slices.ContainsFunc(found.Fits, lacksSMB) {
 		t.Fatalf("got %+v", found)
 	}
 	for _, f := range found.Failures {
 		testkit.Says(t, f.Err, "SMB, X3 are collinear")
 	}
-	if found := search(t, market, nil, sdf.Options{BlockLength: 6, Model: []string{"Mkt-RF", "SMB", "X2"}}); len(found.Fits) != 6 {
+	found = search(t, market, nil, sdf.Options{BlockLength: 6, Model: []string{"Mkt-RF", "SMB", "X2"}})
+	if len(found.Fits) != 6 {
 		t.Errorf("short blocks fit %d of the 6 models that they can", len(found.Fits))
 	}
 	for says, c := range map[string]struct {
@@ -119,19 +134,24 @@ func TestKeepAndFailures(t *testing.T) {
 func TestOffsetsAndWindowsAreFitsOfTheirSamples(t *testing.T) {
 	market := simulate(t, 1, 400, 65, 2)
 	fit := estimate(t, market, sdf.Options{BlockLength: 12, Offsets: true, Window: 3})
-	if len(fit.Offsets) != 12 || len(fit.Windows) != 3 || fit.Offsets[11].From != panel.Month(2000, 12) || fit.Windows[2].To != panel.Month(2004, 12) {
+	if len(fit.Offsets) != 12 || len(fit.Windows) != 3 ||
+		fit.Offsets[11].From != panel.Month(2000, 12) || fit.Windows[2].To != panel.Month(2004, 12) {
 		t.Fatalf("got %v and %v", fit.Offsets, fit.Windows)
 	}
 	for _, v := range slices.Concat(fit.Offsets, fit.Windows) {
 		alone := estimate(t, market, sdf.Options{BlockLength: 12, From: v.From, To: v.To})
-		testkit.Close(t, v.From.String(), append(testkit.Estimates(v.Coefficients), testkit.SEs(v.Coefficients)...),
-			append(testkit.Estimates(alone.Coefficients), testkit.SEs(alone.Coefficients)...), 1e-9)
+		testkit.Close(t, v.From.String(), estimatesAndSEs(v.Coefficients), estimatesAndSEs(alone.Coefficients), 1e-9)
+		for j, c := range alone.Coefficients {
+			got := v.Coefficients[j]
+			testkit.Close(t, "p and the interval", []float64{got.P, got.Upper}, []float64{c.P, c.Upper}, 1e-8)
+		}
 		if len(alone.LeftOut) > 0 {
 			t.Errorf("%v to %v are not whole blocks", v.From, v.To)
 		}
 	}
 	for offset, v := range estimate(t, market, sdf.Options{BlockLength: 60, Offsets: true}).Offsets {
-		if short := errors.Is(v.Err, sdf.ErrSampleTooShort); short != (offset > 5) || short != (v.Coefficients == nil) {
+		short := errors.Is(v.Err, sdf.ErrSampleTooShort)
+		if short != (offset > 5) || short != (v.Coefficients == nil) {
 			t.Errorf("offset %d: %+v", offset, v)
 		}
 	}
@@ -140,11 +160,14 @@ func TestOffsetsAndWindowsAreFitsOfTheirSamples(t *testing.T) {
 func TestDiagnostics(t *testing.T) {
 	market := simulate(t, 1, 3000, 900, 2)
 	fit := estimate(t, market, sdf.Options{Lags: new(2)})
-	testkit.Close(t, "covariance", plain.Flat(plain.Mul(fit.Influence.T(), fit.Influence)), plain.Flat(fit.Covariance), 1e-10)
+	squares := plain.Mul(fit.Influence.T(), fit.Influence)
+	testkit.Close(t, "covariance", plain.Flat(squares), plain.Flat(fit.Covariance), 1e-10)
 	robust := plain.Mul(fit.Influence.T(), plain.Bartlett(30, 2), fit.Influence)
-	testkit.Close(t, "Newey-West", []float64{fit.Coefficients[1].SEBy[sdf.NeweyWest]}, []float64{math.Sqrt(robust.At(1, 1))}, 1e-10)
+	got := standardError(fit.Coefficients[1], sdf.NeweyWest)
+	testkit.Close(t, "Newey-West", []float64{got}, []float64{math.Sqrt(robust.At(1, 1))}, 1e-10)
 	for b, opts := range map[int]sdf.Options{0: {From: fit.Blocks[1].From}, 29: {To: fit.Blocks[28].To}} {
-		fall := floats.SubTo(make([]float64, 2), testkit.Estimates(fit.Coefficients), testkit.Estimates(estimate(t, market, opts).Coefficients))
+		fall := testkit.Estimates(fit.Coefficients)
+		floats.Sub(fall, testkit.Estimates(estimate(t, market, opts).Coefficients))
 		sameMatrix(t, "the influence", fit.Influence.RowView(b), mat.NewVecDense(2, fall), 0.2)
 	}
 	wild := estimate(t, simulate(t, 1, 200, 90, 5), sdf.Options{Gross: true})

@@ -6,7 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/economy"
 	"github.com/apm/apm/engine/sdf"
 	"github.com/apm/apm/internal/testkit"
@@ -18,13 +17,16 @@ const replications = 1000
 // replicate fits each of the options to many draws of one economy.
 func replicate(t *testing.T, c economy.Config, options ...sdf.Options) [][replications]*sdf.Fit {
 	fits := make([][replications]*sdf.Fit, len(options))
-	testkit.Replicate(t, c, replications, func(r int, market *economy.Market) (err error) {
-		for i := 0; i < len(options) && err == nil; i++ {
-			opts := options[i]
-			opts.Engine = engine.Options{Threads: 1}
-			fits[i][r], err = sdf.Estimate(t.Context(), market.Returns, market.Factors, opts)
+	testkit.Replicate(t, c, replications, func(r int, market *economy.Market) error {
+		for i, opts := range options {
+			opts.Engine.Threads = 1
+			fit, err := sdf.Estimate(t.Context(), market.Returns, market.Factors, opts)
+			if err != nil {
+				return err
+			}
+			fits[i][r] = fit
 		}
-		return err
+		return nil
 	})
 	return fits
 }
@@ -38,7 +40,8 @@ func TestRecoversTheTrueSDF(t *testing.T) {
 			covered := 0.0
 			for _, fit := range fits[i] {
 				got := fit.Coefficients[j]
-				estimates, variances = append(estimates, got.Estimate), append(variances, got.SE*got.SE)
+				estimates = append(estimates, got.Estimate)
+				variances = append(variances, got.SE*got.SE)
 				covered += plain.Indicator(got.Lower <= want && want <= got.Upper)
 			}
 			covered /= replications

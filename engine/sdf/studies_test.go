@@ -1,7 +1,6 @@
 package sdf_test
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"testing"
@@ -17,23 +16,27 @@ import (
 )
 
 // study returns, for each of some options, a figure of each replication's fit.
-func study(t *testing.T, c economy.Config, replications int, change func(*economy.Market), figure func(*economy.Market, *sdf.Fit) float64, all ...sdf.Options) [][]float64 {
+func study(
+	t *testing.T, c economy.Config, replications int,
+	change func(*economy.Market), figure func(*economy.Market, *sdf.Fit) float64, all ...sdf.Options,
+) [][]float64 {
 	figures := make([][]float64, len(all))
 	for i := range figures {
 		figures[i] = make([]float64, replications)
 	}
-	testkit.Replicate(t, c, replications, func(r int, market *economy.Market) (errs error) {
+	testkit.Replicate(t, c, replications, func(r int, market *economy.Market) error {
 		if change != nil {
 			change(market)
 		}
 		for i, opts := range all {
 			opts.Engine.Threads = 1
 			fit, err := sdf.Estimate(t.Context(), market.Returns, market.Factors, opts)
-			if errs = errors.Join(errs, err); err == nil {
-				figures[i][r] = figure(market, fit)
+			if err != nil {
+				return err
 			}
+			figures[i][r] = figure(market, fit)
 		}
-		return errs
+		return nil
 	})
 	return figures
 }
@@ -45,7 +48,8 @@ func TestLatentFactorsApproachTheTrueOnes(t *testing.T) {
 		c := balancedConfig(0, n, 240, 5)
 		r2 := study(t, c, 40, nil, func(market *economy.Market, fit *sdf.Fit) float64 {
 			_, z := matrices(&economy.Market{Returns: market.Factors, Factors: market.Factors}, false)
-			return math.Pow(stat.Correlation(fit.SDF, plain.Flat(plain.Mul(z, plain.Column(append([]float64{1}, c.ExcessSDF()...)))), nil), 2)
+			truth := plain.Mul(z, plain.Column(append([]float64{1}, c.ExcessSDF()...)))
+			return math.Pow(stat.Correlation(fit.SDF, plain.Flat(truth), nil), 2)
 		}, sdf.Options{}, sdf.Options{Latent: 5})
 		observed, latent := stat.Mean(r2[0], nil), stat.Mean(r2[1], nil)
 		t.Logf("N = %d: R² %.2f with the true factors, %.2f with latent ones", n, observed, latent)
@@ -73,13 +77,18 @@ func TestBalancedIntervalsCover(t *testing.T) {
 // A price of risk that moves slowly makes neighbouring blocks alike.
 func TestNeweyWestAllowsForDependentBlocks(t *testing.T) {
 	c := balancedConfig(0, 200, 1200, 1)
-	c.Factors = []economy.Factor{{Name: "F", Mean: 0.002, SD: 0.04, BetaMean: 1, BetaSD: 0.5, Slopes: map[string]float64{"S": 1}}, {Name: "S", SD: 0.003, Persistence: 0.97}}
+	c.Factors = []economy.Factor{
+		{Name: "F", Mean: 0.002, SD: 0.04, BetaMean: 1, BetaSD: 0.5, Slopes: map[string]float64{"S": 1}},
+		{Name: "S", SD: 0.003, Persistence: 0.97},
+	}
 	opts := sdf.Options{Model: []string{"F"}, BlockLength: 12, Lags: new(10)}
+	figures := func(value func(engine.Coefficient) float64) []float64 {
+		first := func(_ *economy.Market, fit *sdf.Fit) float64 { return value(fit.Coefficients[0]) }
+		return study(t, c, 150, nil, first, opts)[0]
+	}
+	spread := stat.StdDev(figures(func(c engine.Coefficient) float64 { return c.Estimate }), nil)
 	ratio := func(kind string) float64 {
-		figures := func(value func(engine.Coefficient) float64) []float64 {
-			return study(t, c, 150, nil, func(_ *economy.Market, fit *sdf.Fit) float64 { return value(fit.Coefficients[0]) }, opts)[0]
-		}
-		return stat.Mean(figures(func(c engine.Coefficient) float64 { return c.SEBy[kind] }), nil) / stat.StdDev(figures(func(c engine.Coefficient) float64 { return c.Estimate }), nil)
+		return stat.Mean(figures(func(c engine.Coefficient) float64 { return standardError(c, kind) }), nil) / spread
 	}
 	testkit.Within(t, "Theorem 2.4's standard error over the true one", []float64{ratio(sdf.Independent)}, 0, 0.6)
 	testkit.Within(t, "Newey-West's", []float64{ratio(sdf.NeweyWest)}, 0.7, 1.1)
@@ -92,7 +101,8 @@ func TestWhenPairwiseMomentsHelp(t *testing.T) {
 			gone := map[int]bool{}
 			market.Returns = testkit.Edit(t, market.Returns, func(i, _ int, x float64) float64 {
 				was := gone[i]
-				if gone[i] = was || x < -0.4; was || gone[i] && !recorded {
+				gone[i] = was || x < -0.4
+				if was || gone[i] && !recorded {
 					return math.NaN()
 				}
 				return x
@@ -117,7 +127,8 @@ func TestWhenPairwiseMomentsHelp(t *testing.T) {
 			return fit.Coefficients[0].Estimate - fit.FactorOnly[0]
 		}, sdf.Options{}, sdf.Options{Pairwise: true})
 		size := func(x []float64) float64 { return floats.Norm(x, 2) / 10 }
-		t.Logf("%s: bias %.2f and RMSE %.2f, and pairwise %.2f and %.2f", design.name, stat.Mean(errs[0], nil), size(errs[0]), stat.Mean(errs[1], nil), size(errs[1]))
+		t.Logf("%s: bias %.2f and RMSE %.2f, and pairwise %.2f and %.2f",
+			design.name, stat.Mean(errs[0], nil), size(errs[0]), stat.Mean(errs[1], nil), size(errs[1]))
 		testkit.Within(t, design.name, []float64{size(errs[1]) / size(errs[0])}, design.low, design.high)
 	}
 }

@@ -10,8 +10,10 @@ import (
 )
 
 func ExampleEstimate() {
-	ctx, config := context.Background(), economy.Default()
-	config.Assets, config.Factors = 5000, config.Factors[:2]
+	ctx := context.Background()
+	config := economy.Default()
+	config.Assets = 5000
+	config.Factors = config.Factors[:2]
 	market, err := economy.Simulate(ctx, config)
 	if err != nil {
 		log.Fatal(err)
@@ -21,7 +23,11 @@ func ExampleEstimate() {
 		log.Fatal(err)
 	}
 	for _, c := range fit.Coefficients[1:] {
-		fmt.Printf("%s %.4f (Shanken %.4f, Newey-West %.4f)\n", c.Name, c.Estimate, c.SE, c.SEBy[twopass.NeweyWest])
+		robust, err := c.StandardError(twopass.NeweyWest)
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("%s %.4f (Shanken %.4f, Newey-West %.4f)\n", c.Name, c.Estimate, c.SE, robust)
 	}
 	// Output:
 	// Mkt-RF 0.0054 (Shanken 0.0013, Newey-West 0.0013)

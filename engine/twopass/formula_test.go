@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/diff/fd"
 	"gonum.org/v1/gonum/floats/scalar"
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
@@ -21,19 +22,28 @@ import (
 
 // paper has the printed formulas, with every N x N matrix and Kronecker product in place.
 type paper struct {
-	n, k, t, first                        int
-	r, f, z, e                            *mat.Dense // a row for each period
-	mean, fMean, x, sigma, sigmaF, choose *mat.Dense // choose' picks the premia from Γ
+	n, k, t int
+	first   int // the position of the first premium
+
+	r, f, z, e    *mat.Dense // a row for each period
+	mean, fMean   *mat.Dense
+	sigma, sigmaF *mat.Dense
+	x             *mat.Dense
+	choose        *mat.Dense // choose' picks the premia from Γ
 }
 
 func newPaper(market *economy.Market, opts twopass.Options) *paper {
 	p := &paper{n: market.Returns.Len(), k: market.Factors.Len() - 1, t: len(market.Returns.Periods())}
-	p.r = Build(p.t, p.n, func(t, i int) float64 { return market.Returns.Series(i).At(t) - market.Factors.Series(p.k).At(t) })
+	rate := market.Factors.Series(p.k)
+	p.r = Build(p.t, p.n, func(t, i int) float64 { return market.Returns.Series(i).At(t) - rate.At(t) })
 	p.f = Build(p.t, p.k, func(t, j int) float64 { return market.Factors.Series(j).At(t) })
-	p.z, p.mean, p.fMean = Beside(Ones(p.t, 1), p.f), p.average(p.r), p.average(p.f)
-	theta, centred := Mul(Inv(Mul(p.z.T(), p.z)), p.z.T(), p.r), Sub(p.f, Mul(Ones(p.t, 1), p.fMean.T()))
+	p.z = Beside(Ones(p.t, 1), p.f)
+	p.mean, p.fMean = p.average(p.r), p.average(p.f)
+	theta := Mul(Inv(Mul(p.z.T(), p.z)), p.z.T(), p.r)
 	p.e = Sub(p.r, Mul(p.z, theta))
-	p.x, p.sigma, p.sigmaF = mat.DenseCopyOf(Rows(theta, 1, p.k).T()), p.longRun(p.e, 0), p.longRun(centred, 0)
+	p.x = mat.DenseCopyOf(Rows(theta, 1, p.k).T())
+	p.sigma = p.longRun(p.e, 0)
+	p.sigmaF = p.longRun(p.less(p.f, p.fMean), 0)
 	if !opts.NoZeroBeta {
 		p.x, p.first = Beside(Ones(p.n, 1), p.x), 1
 	}
@@ -46,6 +56,14 @@ func newPaper(market *economy.Market, opts twopass.Options) *paper {
 
 func (p *paper) average(x *mat.Dense) *mat.Dense {
 	return Scale(1/float64(p.t), Mul(x.T(), Ones(p.t, 1)))
+}
+
+// less subtracts a column from every period's row.
+func (p *paper) less(x, column *mat.Dense) *mat.Dense { return Sub(x, Mul(Ones(p.t, 1), column.T())) }
+
+// level returns what the regressors other than the betas add to each mean return.
+func (p *paper) level(gamma *mat.Dense) *mat.Dense {
+	return Mul(p.x, Sub(gamma, Mul(p.choose, p.choose.T(), gamma)))
 }
 
 func (p *paper) longRun(x *mat.Dense, lags int) *mat.Dense {
@@ -68,7 +86,8 @@ func (p *paper) weights(method twopass.Method) (w, v *mat.Dense) {
 	case twopass.OLS:
 		return Eye(n), mat.NewDense(n*n, n*n, nil)
 	case twopass.WLS:
-		return Build(n, n, func(i, j int) float64 { return Indicator(i == j) / s.At(i, i) }), Build(n*n, n*n, func(a, b int) float64 {
+		w = Build(n, n, func(i, j int) float64 { return Indicator(i == j) / s.At(i, i) })
+		return w, Build(n*n, n*n, func(a, b int) float64 {
 			i, j := a/n, b/n
 			return Indicator(i == a%n && j == b%n) * 2 * math.Pow(s.At(i, j)/s.At(i, i)/s.At(j, j), 2)
 		})
@@ -89,40 +108,53 @@ func (p *paper) shanken(a, gamma *mat.Dense) *mat.Dense {
 // misspecified is Proposition 1.
 func (p *paper) misspecified(method twopass.Method) *mat.Dense {
 	w, v := p.weights(method)
-	h, gamma := Inv(Mul(p.x.T(), w, p.x)), Mul(p.gain(w), p.mean)
-	eta, padded := Sub(p.mean, Mul(p.x, gamma)), Mul(p.choose, Inv(p.sigmaF), p.choose.T())
+	h := Inv(Mul(p.x.T(), w, p.x))
+	gamma := Mul(p.gain(w), p.mean)
+	eta := Sub(p.mean, Mul(p.x, gamma))
+	padded := Mul(p.choose, Inv(p.sigmaF), p.choose.T())
 	first := Scale(-1, Mul(h, padded, gamma, eta.T(), w, p.sigma, w, p.x, h))
-	second := Mul(h, Add(Scale(Form(eta, Mul(w, p.sigma, w)), padded), Mul(Kron(eta.T(), p.x.T()), v, Kron(eta, p.x))), h)
+	ofBetas := Scale(Form(eta, Mul(w, p.sigma, w)), padded)
+	ofWeights := Mul(Kron(eta.T(), p.x.T()), v, Kron(eta, p.x))
+	second := Mul(h, Add(ofBetas, ofWeights), h)
 	return Add(Add(p.shanken(p.gain(w), gamma), second), Add(first, first.T()))
 }
 
 // jacobian differentiates the means of moment conditions.
 func (p *paper) jacobian(moments func([]float64) *mat.Dense, at []float64) *mat.Dense {
 	d := mat.NewDense(moments(at).RawMatrix().Cols, len(at), nil)
-	fd.Jacobian(d, func(y, x []float64) { copy(y, Flat(p.average(moments(x)))) }, at, &fd.JacobianSettings{Formula: fd.Central, Step: 1e-8})
+	means := func(y, x []float64) { copy(y, Flat(p.average(moments(x)))) }
+	fd.Jacobian(d, means, at, &fd.JacobianSettings{Formula: fd.Central, Step: 1e-8})
 	return d
 }
 
 // sequential returns [-D₂₁D₁₁⁻¹ I]h_t and -D₂₂ for the conditions A47 to A50.
 func (p *paper) sequential(gamma []float64, univariate bool) (scores, x *mat.Dense) {
 	pairs := blas.Packed(p.k, 0)
-	own, phi := p.n+p.k+pairs, slices.Concat(Flat(p.mean), Flat(p.fMean), make([]float64, pairs), gamma)
+	own := p.n + p.k + pairs
+	phi := slices.Concat(Flat(p.mean), Flat(p.fMean), make([]float64, pairs), gamma)
 	for i := range p.k * p.k {
 		phi[p.n+p.k+blas.Packed(i/p.k, i%p.k)] = p.sigmaF.At(i/p.k, i%p.k)
 	}
 	moments := func(phi []float64) *mat.Dense {
-		r, f := Sub(p.r, Mul(Ones(p.t, 1), Column(phi[:p.n]).T())), Sub(p.f, Mul(Ones(p.t, 1), Column(phi[p.n:][:p.k]).T()))
-		squares, gamma := mat.NewDense(p.t, pairs, nil), Column(phi[own:])
+		r := p.less(p.r, Column(phi[:p.n]))
+		f := p.less(p.f, Column(phi[p.n:][:p.k]))
+		gamma := Column(phi[own:])
+		squares := mat.NewDense(p.t, pairs, nil)
 		sigma := Build(p.k, p.k, func(i, j int) float64 {
 			for t := range p.t {
 				squares.Set(t, blas.Packed(i, j), f.At(t, i)*f.At(t, j)-phi[p.n+p.k+blas.Packed(i, j)])
 			}
 			return Indicator(i == j || !univariate) * phi[p.n+p.k+blas.Packed(i, j)]
 		})
-		priced, level := Mul(f, Inv(sigma), p.choose.T(), gamma), Mul(p.x, Sub(gamma, Mul(p.choose, p.choose.T(), gamma)))
-		return Beside(Beside(Beside(r, f), squares), Build(p.t, p.n, func(t, i int) float64 { return p.r.At(t, i) - level.At(i, 0) - r.At(t, i)*priced.At(t, 0) }))
+		priced := Mul(f, Inv(sigma), p.choose.T(), gamma)
+		level := p.level(gamma)
+		errs := Build(p.t, p.n, func(t, i int) float64 {
+			return p.r.At(t, i) - level.At(i, 0) - r.At(t, i)*priced.At(t, 0)
+		})
+		return Beside(Beside(Beside(r, f), squares), errs)
 	}
-	d, all := p.jacobian(moments, phi), own+p.n
+	d := p.jacobian(moments, phi)
+	all := own + p.n
 	reduce := Beside(Scale(-1, Mul(d.Slice(own, all, 0, own), Inv(d.Slice(0, own, 0, own)))), Eye(p.n))
 	return Mul(moments(phi), reduce.T()), Scale(-1, d.Slice(own, all, own, len(phi)))
 }
@@ -130,8 +162,14 @@ func (p *paper) sequential(gamma []float64, univariate bool) (scores, x *mat.Den
 func eachSpecification(t *testing.T, test func(*testing.T, *economy.Market, twopass.Options, *paper)) {
 	for _, k := range []int{1, 3} {
 		market := awkward(t, portfolios(uint64(k), 11, 90, k))
-		for i, opts := range []twopass.Options{{}, {NoZeroBeta: true, Lags: new(2)}, {Characteristics: []panel.Characteristic{size(market)}, Lags: new(0)}} {
-			t.Run(fmt.Sprint("K=", k, ",options=", i), func(t *testing.T) { test(t, market, opts, newPaper(market, opts)) })
+		for i, opts := range []twopass.Options{
+			{},
+			{NoZeroBeta: true, Lags: new(2)},
+			{Characteristics: []panel.Characteristic{size(market)}, Lags: new(0)},
+		} {
+			t.Run(fmt.Sprint("K=", k, ",options=", i), func(t *testing.T) {
+				test(t, market, opts, newPaper(market, opts))
+			})
 		}
 	}
 }
@@ -141,41 +179,53 @@ func TestTwoPassIsThePrintedFormula(t *testing.T) {
 		eachSpecification(t, func(t *testing.T, market *economy.Market, opts twopass.Options, p *paper) {
 			for _, method := range allMethods[:3] {
 				opts.Method, opts.Engine = method, engine.Options{Backend: backend}
-				w, _ := p.weights(method)
-				fit, a := estimate(t, market, opts), p.gain(w)
-				gamma, series := Mul(a, p.mean), Mul(p.r, a.T())
-				testkit.Close(t, "Γ", testkit.Estimates(fit.Coefficients), Flat(gamma), 1e-9)
-				testkit.Close(t, "Γ_t", Flat(fit.Premia), Flat(series.T()), 1e-7)
-				spread := p.longRun(Sub(series, Mul(Ones(p.t, 1), gamma.T())), 0)
-				testkit.Close(t, "Fama-MacBeth", errorsOf(fit, twopass.FamaMacBeth), roots(Scale(1/float64(p.t-1), spread)), 1e-9)
-				testkit.Close(t, "Shanken", testkit.SEs(fit.Coefficients), p.errors(p.shanken(a, gamma)), 1e-9)
-				testkit.Close(t, "misspecified", errorsOf(fit, twopass.Misspecified), p.errors(p.misspecified(method)), 1e-9)
-				gap := Sub(gamma, Mul(p.choose, p.fMean))
-				omega := Mul(a, p.sigma, a.T()).Slice(0, p.first+p.k, 0, p.first+p.k)
-				testkit.Close(t, "means", []float64{find(fit, "factor_means").Statistic},
-					[]float64{float64(p.t) * Form(Rows(gap, 0, p.first+p.k), Inv(omega)) / (1 + p.c(gamma))}, 1e-8)
-				for i, asset := range fit.Assets {
-					beta := Rows(Mul(p.x, p.choose), i, 1)
-					testkit.Close(t, asset.Name, append([]float64{asset.Mean, asset.PricingError, asset.Alpha}, asset.Betas...), append([]float64{
-						p.mean.At(i, 0), Sub(p.mean, Mul(p.x, gamma)).At(i, 0), p.mean.At(i, 0) - Mul(beta, p.fMean).At(0, 0),
-					}, Flat(beta)...), 1e-7)
-				}
+				checkTwoPass(t, estimate(t, market, opts), p)
 			}
 		})
 	})
 }
 
+func checkTwoPass(t *testing.T, fit *twopass.Fit, p *paper) {
+	w, _ := p.weights(fit.Method)
+	a := p.gain(w)
+	gamma := Mul(a, p.mean)
+	series := Mul(p.r, a.T())
+	testkit.Close(t, "Γ", testkit.Estimates(fit.Coefficients), Flat(gamma), 1e-9)
+	testkit.Close(t, "Γ_t", Flat(fit.Premia), Flat(series.T()), 1e-7)
+
+	spread := p.longRun(p.less(series, gamma), 0)
+	testkit.Close(t, "Fama-MacBeth", errorsOf(fit, twopass.FamaMacBeth), roots(Scale(1/float64(p.t-1), spread)), 1e-9)
+	testkit.Close(t, "Shanken", testkit.SEs(fit.Coefficients), p.errors(p.shanken(a, gamma)), 1e-9)
+	testkit.Close(t, "misspecified", errorsOf(fit, twopass.Misspecified), p.errors(p.misspecified(fit.Method)), 1e-9)
+
+	compared := p.first + p.k
+	gap := Rows(Sub(gamma, Mul(p.choose, p.fMean)), 0, compared)
+	omega := Mul(a, p.sigma, a.T()).Slice(0, compared, 0, compared)
+	wald := float64(p.t) * Form(gap, Inv(omega)) / (1 + p.c(gamma))
+	near(t, "means", find(fit, twopass.TestFactorMeans).Statistic, wald, 1e-8)
+
+	betas := Mul(p.x, p.choose)
+	errs := Sub(p.mean, Mul(p.x, gamma))
+	alphas := Sub(p.mean, Mul(betas, p.fMean))
+	for i, asset := range fit.Assets {
+		got := append([]float64{asset.Mean, asset.PricingError, asset.Alpha}, asset.Betas...)
+		want := append([]float64{p.mean.At(i, 0), errs.At(i, 0), alphas.At(i, 0)}, betas.RawRowView(i)...)
+		testkit.Close(t, asset.Name, got, want, 1e-7)
+	}
+}
+
 func TestWLSWithMoreAssetsThanPeriods(t *testing.T) {
 	market := awkward(t, portfolios(1, 20, 10, 2))
-	fit, p := estimate(t, market, twopass.Options{Method: twopass.WLS}), newPaper(market, twopass.Options{})
+	fit := estimate(t, market, twopass.Options{Method: twopass.WLS})
+	p := newPaper(market, twopass.Options{})
 	testkit.Close(t, "misspecified", errorsOf(fit, twopass.Misspecified), p.errors(p.misspecified(twopass.WLS)), 1e-9)
 }
 
 // constrained returns the betas and the residuals of the regressions on f + λ.
 func (p *paper) constrained(gamma *mat.Dense) (betas, residuals *mat.Dense) {
 	premia := Mul(p.choose.T(), gamma)
-	y := Sub(p.r, Mul(Ones(p.t, 1), Mul(p.x, Sub(gamma, Mul(p.choose, premia))).T()))
-	shifted := Add(p.f, Mul(Ones(p.t, 1), Sub(premia, p.fMean).T()))
+	y := p.less(p.r, p.level(gamma))
+	shifted := p.less(p.f, Sub(p.fMean, premia))
 	betas = Mul(y.T(), shifted, Inv(Mul(shifted.T(), shifted)))
 	return betas, Sub(y, Mul(shifted, betas.T()))
 }
@@ -195,25 +245,59 @@ func TestMLAndTheTests(t *testing.T) {
 		gls, ols := p.gain(Inv(p.sigma)), p.gain(Eye(p.n))
 		testkit.Close(t, "Shanken", testkit.SEs(fit.Coefficients), p.errors(p.shanken(gls, gamma)), 1e-9)
 
-		n, k, periods, df := float64(p.n), float64(p.k), float64(p.t), float64(p.n-len(fit.Coefficients))
-		atGLS, pi := Mul(gls, p.mean), Sub(gls, ols)
-		eta, etaOLS := Sub(p.mean, Mul(p.x, atGLS)), Sub(p.mean, Mul(p.x, ols, p.mean))
+		n, k, periods := float64(p.n), float64(p.k), float64(p.t)
+		df := float64(p.n - len(fit.Coefficients))
+		atGLS := Mul(gls, p.mean)
+		pi := Sub(gls, ols)
+		ofDifference := Scale(1+p.c(atGLS), Mul(pi, p.sigma, pi.T()))
+		for name, want := range map[string]float64{
+			twopass.TestCSTGLS: p.q(atGLS) * (periods - k - df) / df,
+			twopass.TestCSTML:  p.q(gamma) * (periods - k - df) / df,
+			twopass.TestLRT:    (periods - (df+2*k+4)/2) * math.Log(mat.Det(sigma)/mat.Det(p.sigma)),
+			twopass.TestOLSGLS: periods * Form(Mul(pi, p.mean), Inv(ofDifference)),
+			twopass.TestGRS:    p.q(Mul(p.choose, p.fMean)) * (periods - n - k) / n,
+		} {
+			near(t, name, find(fit, name).Statistic, want, 1e-8)
+		}
+
+		checkDistributions(t, fit, p)
+
+		eta := Sub(p.mean, Mul(p.x, atGLS))
+		etaOLS := Sub(p.mean, Mul(p.x, ols, p.mean))
 		total := Add(p.sigma, Mul(p.x, p.choose, p.sigmaF, p.choose.T(), p.x.T()))
 		about := func(w *mat.Dense) float64 {
 			one := Ones(p.n, 1)
 			return Form(Sub(p.mean, Mul(one, Inv(Mul(one.T(), w, one)), one.T(), w, p.mean)), w)
 		}
-		testkit.Close(t, "tests", []float64{
-			find(fit, "cst_gls").Statistic, find(fit, "cst_ml").Statistic, find(fit, "lrt").Statistic, find(fit, "ols_gls").Statistic, find(fit, "grs").Statistic,
-			fit.OLSR2, fit.GLSR2, fit.HJDistance,
-		}, []float64{
-			p.q(atGLS) * (periods - k - df) / df, p.q(gamma) * (periods - k - df) / df,
-			(periods - (df+2*k+4)/2) * math.Log(mat.Det(sigma)/mat.Det(p.sigma)),
-			periods * Form(Mul(pi, p.mean), Inv(Scale(1+p.c(atGLS), Mul(pi, p.sigma, pi.T())))),
-			p.q(Mul(p.choose, p.fMean)) * (periods - n - k) / n,
-			1 - Form(etaOLS, Eye(p.n))/about(Eye(p.n)), 1 - Form(eta, Inv(total))/about(Inv(total)), math.Sqrt(Form(eta, Inv(total))),
-		}, 1e-8)
+		near(t, "the OLS R²", fit.OLSR2, 1-Form(etaOLS, Eye(p.n))/about(Eye(p.n)), 1e-8)
+		near(t, "the GLS R²", fit.GLSR2, 1-Form(eta, Inv(total))/about(Inv(total)), 1e-8)
+		near(t, "the distance", fit.HJDistance, math.Sqrt(Form(eta, Inv(total))), 1e-8)
 	})
+}
+
+// checkDistributions checks every test's degrees of freedom, and its p.
+func checkDistributions(t *testing.T, fit *twopass.Fit, p *paper) {
+	free := p.n - len(fit.Coefficients)
+	for name, df := range map[string][]int{
+		twopass.TestFactorMeans: {p.first + p.k},
+		twopass.TestCSTGLS:      {free, p.t - p.k - free},
+		twopass.TestCSTML:       {free, p.t - p.k - free},
+		twopass.TestLRT:         {free},
+		twopass.TestJGMM1:       {free},
+		twopass.TestJGMM2:       {free},
+		twopass.TestOLSGLS:      {len(fit.Coefficients)},
+		twopass.TestGRS:         {p.n, p.t - p.n - p.k},
+		twopass.TestRank:        {free + 1, p.t - p.k - free - 1},
+	} {
+		test := find(fit, name)
+		want := distuv.ChiSquared{K: float64(df[0])}.Survival(test.Statistic)
+		if len(df) == 2 {
+			want = distuv.F{D1: float64(df[0]), D2: float64(df[1])}.Survival(test.Statistic)
+		}
+		if !slices.Equal(test.DF, df) || !(math.Abs(test.P-want) < 1e-10) {
+			t.Errorf("got %+v, want %v degrees of freedom and a p of %v", test, df, want)
+		}
+	}
 }
 
 // The moments are those of equation 32, with the factors' means as in footnote 16.
@@ -221,29 +305,32 @@ func TestGMM1IsEquation41(t *testing.T) {
 	eachSpecification(t, func(t *testing.T, market *economy.Market, opts twopass.Options, p *paper) {
 		opts.Method = twopass.GMM1
 		fit := estimate(t, market, opts)
-		gamma, q, l := Column(testkit.Estimates(fit.Coefficients)), len(fit.Coefficients), p.k+1
+		gamma := Column(testkit.Estimates(fit.Coefficients))
+		q, l := len(fit.Coefficients), p.k+1
 		betas, _ := p.constrained(gamma)
 		theta := slices.Concat(Flat(Sub(gamma, Mul(p.choose, p.fMean))), Flat(betas))
 		moments := func(theta []float64) *mat.Dense {
 			lambda := Column(theta[:q])
 			premia := Mul(p.choose.T(), lambda)
 			fitted := Mul(Add(p.f, Mul(Ones(p.t, 1), premia.T())), mat.NewDense(p.n, p.k, theta[q:]).T())
-			e := Sub(Sub(p.r, fitted), Mul(Ones(p.t, 1), Mul(p.x, Sub(lambda, Mul(p.choose, premia))).T()))
+			e := p.less(Sub(p.r, fitted), p.level(lambda))
 			return Build(p.t, p.n*l, func(t, j int) float64 { return e.At(t, j/l) * p.z.At(t, j%l) })
 		}
-		g, d, w := moments(theta), p.jacobian(moments, theta), Inv(Kron(p.sigma, p.longRun(p.z, 0)))
+		g := moments(theta)
+		d := p.jacobian(moments, theta)
+		w := Inv(Kron(p.sigma, p.longRun(p.z, 0)))
 		gain := Mul(Inv(Mul(d.T(), w, d)), d.T(), w)
 		if step := Mul(gain, p.average(g)); mat.Norm(step, math.Inf(1)) > 1e-6 {
 			t.Errorf("the estimate is %v from the minimum of equation 33", mat.Norm(step, math.Inf(1)))
 		}
-		scores := Sub(Mul(Sub(p.f, Mul(Ones(p.t, 1), p.fMean.T())), p.choose.T()), Mul(g, Rows(gain, 0, q).T()))
+		scores := Sub(Mul(p.less(p.f, p.fMean), p.choose.T()), Mul(g, Rows(gain, 0, q).T()))
 		testkit.Close(t, "equation 41", errorsOf(fit, twopass.NeweyWest), p.errors(p.longRun(scores, fit.Lags)), 1e-5)
 
 		// The test takes the moments that the estimate leaves free, which the rows of this projection span.
 		free := Sub(Eye(p.n*l), Mul(d, gain))
 		free = Build(p.n-q, p.n*l, func(i, j int) float64 { return free.At(i*l, j) })
 		want := float64(p.t) * Form(Mul(free, p.average(g)), Inv(Mul(free, p.longRun(g, fit.GMMLags), free.T())))
-		testkit.Close(t, "J", []float64{find(fit, "j_gmm1").Statistic}, []float64{want}, 1e-4)
+		near(t, "J", find(fit, twopass.TestJGMM1).Statistic, want, 1e-4)
 	})
 }
 
@@ -256,7 +343,8 @@ func TestGMM2IsEquations44And45(t *testing.T) {
 			a := Mul(Inv(Mul(x.T(), x)), x.T())
 			testkit.Close(t, "OLS", testkit.Estimates(ols.Coefficients), Flat(Mul(a, p.mean)), 1e-5)
 			testkit.Close(t, "betas", ols.Assets[3].Betas, Flat(Rows(Mul(x, p.choose), 3, 1)), 1e-5)
-			testkit.Close(t, "Newey-West", errorsOf(ols, twopass.NeweyWest), p.errors(p.longRun(Mul(scores, a.T()), ols.Lags)), 1e-5)
+			robust := p.longRun(Mul(scores, a.T()), ols.Lags)
+			testkit.Close(t, "Newey-West", errorsOf(ols, twopass.NeweyWest), p.errors(robust), 1e-5)
 
 			opts.Method = twopass.GLS
 			scores, _ = p.sequential(testkit.Estimates(estimate(t, market, opts).Coefficients), opts.UnivariateBetas)
@@ -267,7 +355,12 @@ func TestGMM2IsEquations44And45(t *testing.T) {
 			gamma := Mul(acov, x.T(), w, p.mean)
 			testkit.Close(t, "Γ", testkit.Estimates(fit.Coefficients), Flat(gamma), 1e-4)
 			testkit.Close(t, "se", testkit.SEs(fit.Coefficients), p.errors(acov), 1e-5)
-			testkit.Close(t, "J", []float64{find(fit, "j_gmm2").Statistic}, []float64{float64(p.t) * Form(Sub(p.mean, Mul(x, gamma)), w)}, 1e-5)
+			j := float64(p.t) * Form(Sub(p.mean, Mul(x, gamma)), w)
+			near(t, "J", find(fit, twopass.TestJGMM2).Statistic, j, 1e-5)
+
+			scores, _ = p.sequential(Flat(gamma), opts.UnivariateBetas)
+			robust = p.longRun(Mul(scores, w, x, acov), fit.Lags)
+			testkit.Close(t, "GMM2's Newey-West", errorsOf(fit, twopass.NeweyWest), p.errors(robust), 1e-5)
 		}
 	})
 }
@@ -278,8 +371,9 @@ func TestRankTestOfOneFactor(t *testing.T) {
 	p := newPaper(market, twopass.Options{})
 	contrast := Build(p.n-1, p.n, func(i, j int) float64 { return Indicator(i == j) - Indicator(i+1 == j) })
 	q := p.sigmaF.At(0, 0) * Form(Mul(contrast, p.x, p.choose), Inv(Mul(contrast, p.sigma, contrast.T())))
-	got := find(estimate(t, market, twopass.Options{}), "rank")
-	if want := q * (80 - 9) / 8; !scalar.EqualWithinRel(got.Statistic, want, 1e-9) || !slices.Equal(got.DF, []int{8, 71}) {
+	got := find(estimate(t, market, twopass.Options{}), twopass.TestRank)
+	want := q * (80 - 9) / 8
+	if !scalar.EqualWithinRel(got.Statistic, want, 1e-9) || !slices.Equal(got.DF, []int{8, 71}) {
 		t.Errorf("got %v, want F(8, 71) = %v", got, want)
 	}
 }

@@ -3,7 +3,6 @@ package twopass_test
 import (
 	"math"
 	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -17,17 +16,22 @@ import (
 
 func TestMain(m *testing.M) { testkit.Main(m) }
 
-var allMethods = []twopass.Method{twopass.OLS, twopass.WLS, twopass.GLS, twopass.ML, twopass.TruncatedML, twopass.GMM1, twopass.GMM2}
+var allMethods = []twopass.Method{
+	twopass.OLS, twopass.WLS, twopass.GLS, twopass.ML, twopass.TruncatedML, twopass.GMM1, twopass.GMM2,
+}
 
 func portfolios(seed uint64, assets, periods, factors int) economy.Config {
-	c := economy.Default()
-	c.Seed, c.Assets, c.Periods, c.Factors, c.ResidualMedian, c.MeanLife, c.GapRate = seed, assets, periods, c.Factors[:factors], 0.02, 0, 0
+	c := stocks(seed, assets, periods, factors)
+	c.ResidualMedian = 0.02
+	c.MeanLife, c.GapRate = 0, 0
 	return c
 }
 
 func stocks(seed uint64, assets, periods, factors int) economy.Config {
 	c := economy.Default()
-	c.Seed, c.Assets, c.Periods, c.Factors, c.MeanLife = seed, assets, periods, c.Factors[:factors], 150
+	c.Seed, c.Assets, c.Periods = seed, assets, periods
+	c.Factors = c.Factors[:factors]
+	c.MeanLife = 150
 	return c
 }
 
@@ -39,7 +43,8 @@ func simulate(t testing.TB, c economy.Config) *economy.Market {
 
 // awkward has what the simulated economy lacks: correlated factors, correlated residuals and pricing errors.
 func awkward(t testing.TB, c economy.Config) *economy.Market {
-	market, rng := simulate(t, c), rand.New(rand.NewPCG(c.Seed, 1))
+	market := simulate(t, c)
+	rng := rand.New(rand.NewPCG(c.Seed, 1))
 	common := make([]float64, c.Periods)
 	for at := range common {
 		common[at] = 0.01 * rng.NormFloat64()
@@ -70,24 +75,42 @@ func fail(t *testing.T, market *economy.Market, opts twopass.Options) error {
 	return err
 }
 
+// standardError returns NaN for a kind that the coefficient lacks.
+func standardError(c engine.Coefficient, kind string) float64 {
+	se, _ := c.StandardError(kind)
+	return se
+}
+
 func errorsOf(fit *twopass.Fit, kind string) (values []float64) {
 	for _, c := range fit.Coefficients {
-		values = append(values, c.SEBy[kind])
+		values = append(values, standardError(c, kind))
 	}
 	return values
 }
 
-// find returns a test of a fit, or one whose values are NaN.
-func find(fit *twopass.Fit, name string) engine.Test {
-	if i := slices.IndexFunc(fit.Tests, func(test engine.Test) bool { return test.Name == name }); i >= 0 {
-		return fit.Tests[i]
-	}
-	return engine.Test{Statistic: math.NaN(), P: math.NaN()}
+// near checks one value.
+func near(t testing.TB, what string, got, want, tolerance float64) {
+	t.Helper()
+	testkit.Close(t, what, []float64{got}, []float64{want}, tolerance)
 }
 
-func roots(covariance mat.Matrix) (values []float64) {
-	for i, _ := covariance.Dims(); i > 0; i-- {
-		values = append(values, math.Sqrt(covariance.At(len(values), len(values))))
+// find returns a test of a fit, or one whose values are NaN.
+func find(fit *twopass.Fit, name string) engine.Test {
+	test, _ := fit.Result().Test(name)
+	return test
+}
+
+func has(fit *twopass.Fit, name string) bool {
+	_, err := fit.Result().Test(name)
+	return err == nil
+}
+
+// roots returns the standard errors in a covariance.
+func roots(covariance mat.Matrix) []float64 {
+	n, _ := covariance.Dims()
+	values := make([]float64, n)
+	for i := range values {
+		values[i] = math.Sqrt(covariance.At(i, i))
 	}
 	return values
 }

@@ -46,8 +46,10 @@ func newPlainLife(market *economy.Market, opts twopass.Options, i int, choose *m
 		return nil
 	}
 	z := Beside(Ones(n, 1), Build(n, k, func(s, j int) float64 { return market.Factors.Series(j).At(l.returns[s].at) }))
-	y, m := Build(n, 1, func(s, _ int) float64 { return l.returns[s].y }), Inv(Mul(z.T(), z))
-	theta, middle := Mul(m, z.T(), y), mat.NewDense(1+k, 1+k, nil)
+	y := Build(n, 1, func(s, _ int) float64 { return l.returns[s].y })
+	m := Inv(Mul(z.T(), z))
+	theta := Mul(m, z.T(), y)
+	middle := mat.NewDense(1+k, 1+k, nil)
 	l.variance = math.Pow(mat.Norm(Sub(y, Mul(z, theta)), 2), 2) / float64(n-k-1)
 	excess := 1.0
 	if opts.Weights == engine.PrecisionWeights || opts.Method == twopass.WLS {
@@ -64,21 +66,12 @@ func newPlainLife(market *economy.Market, opts twopass.Options, i int, choose *m
 			r.variance = l.variance * excess
 		}
 		r.variance *= Indicator(*opts.BiasCorrection)
-		r.gain, middle = Mul(choose, Rows(m, 1, k), own.T()), Add(middle, Scale(r.variance, Mul(own.T(), own)))
-		x := append([]float64{1}, Flat(theta)[1:]...)
-		for _, c := range opts.Characteristics {
-			if c.ByPeriod != nil {
-				x = append(x, c.ByPeriod.Series(i).At(r.at-1))
-			} else {
-				x = append(x, c.ByAsset[series.Name])
-			}
-		}
+		r.gain = Mul(choose, Rows(m, 1, k), own.T())
+		middle = Add(middle, Scale(r.variance, Mul(own.T(), own)))
+		r.x = plainRegressors(market, opts, i, r.at, theta)
 		r.weight = 1
 		if opts.Weights == engine.SizeWeights {
 			r.weight = opts.Sizes.Series(i).At(r.at - 1)
-		}
-		if !slices.ContainsFunc(x, math.IsNaN) {
-			r.x = Column(x)
 		}
 	}
 	noise := Mul(m, middle, m)
@@ -93,7 +86,9 @@ func newPlainLife(market *economy.Market, opts twopass.Options, i int, choose *m
 }
 
 // plainLives have their final weights, which are zero outside the periods that are kept.
-func plainLives(market *economy.Market, opts twopass.Options, choose *mat.Dense, kept []bool, used float64) (lives []*plainLife) {
+func plainLives(
+	market *economy.Market, opts twopass.Options, choose *mat.Dense, kept []bool, used float64,
+) (lives []*plainLife) {
 	var variances []float64
 	for i := range market.Returns.Len() {
 		if l := newPlainLife(market, opts, i, choose); l != nil {
@@ -135,9 +130,12 @@ func eachWeighed(lives []*plainLife, visit func(l *plainLife, r *plainReturn)) {
 
 // checkPooled repeats the manual's formulas in the factors' own units, return by return.
 func checkPooled(t *testing.T, market *economy.Market, opts twopass.Options) *twopass.Fit {
-	fit, periods := estimate(t, market, opts), market.Returns.Periods()
-	q, k, n, used := len(fit.Coefficients), len(fit.Model), len(periods), float64(len(fit.Periods))
-	choose, kept := Build(q, k, func(i, j int) float64 { return Indicator(i == 1+j) }), make([]bool, n)
+	fit := estimate(t, market, opts)
+	periods := market.Returns.Periods()
+	q, k, n := len(fit.Coefficients), len(fit.Model), len(periods)
+	used := float64(len(fit.Periods))
+	choose := Build(q, k, func(i, j int) float64 { return Indicator(i == 1+j) })
+	kept := make([]bool, n)
 	for _, period := range fit.Periods {
 		kept[slices.Index(periods, period)] = true
 	}
@@ -146,10 +144,12 @@ func checkPooled(t *testing.T, market *economy.Market, opts twopass.Options) *tw
 	}))
 	lives := plainLives(market, opts, choose, kept, used)
 
-	raw, noise, target, shared := mat.NewDense(q, q, nil), mat.NewDense(q, q, nil), mat.NewDense(q, 1, nil), mat.NewDense(q, 1, nil)
+	raw, noise := mat.NewDense(q, q, nil), mat.NewDense(q, q, nil)
+	target, shared := mat.NewDense(q, 1, nil), mat.NewDense(q, 1, nil)
 	eachWeighed(lives, func(l *plainLife, r *plainReturn) {
 		f := factors.ColView(r.at)
-		raw, noise = Add(raw, Scale(r.weight, Mul(r.x, r.x.T()))), Add(noise, Scale(r.weight, l.noise))
+		raw = Add(raw, Scale(r.weight, Mul(r.x, r.x.T())))
+		noise = Add(noise, Scale(r.weight, l.noise))
 		target = Add(target, Scale(r.weight*(r.y-Mul(r.x.T(), f).At(0, 0)), r.x))
 		shared = Add(shared, Scale(r.weight, Sub(Scale(r.variance, r.gain), Mul(l.noise, f))))
 	})
@@ -165,18 +165,22 @@ func checkPooled(t *testing.T, market *economy.Market, opts twopass.Options) *tw
 	gamma := Mul(inverse, Sub(target, Scale(share, shared)))
 	testkit.Close(t, "Γ", testkit.Estimates(fit.Coefficients), Flat(gamma), 1e-8)
 	if fit.BiasCorrected {
-		testkit.Close(t, "κ, and Γ without it", append(fit.Uncorrected, fit.CorrectionShare), append(Flat(Mul(Inv(raw), target)), share), 1e-8)
+		near(t, "κ", fit.CorrectionShare, share, 1e-8)
+		testkit.Close(t, "Γ without it", fit.Uncorrected, Flat(Mul(Inv(raw), target)), 1e-8)
 	}
 
-	series, scores, extra := Add(factors, Mul(gamma, Ones(1, n))), mat.NewDense(q, n, nil), mat.NewDense(q, n, nil)
+	series := Add(factors, Mul(gamma, Ones(1, n)))
+	scores, extra := mat.NewDense(q, n, nil), mat.NewDense(q, n, nil)
 	add := func(to *mat.Dense, at int, x mat.Matrix) { to.SetCol(at, Flat(Add(to.ColView(at), Mul(inverse, x)))) }
 	for _, l := range lives {
 		reach, mispricing := mat.NewDense(q, q, nil), 0.0
 		eachWeighed([]*plainLife{l}, func(_ *plainLife, r *plainReturn) {
 			p := Add(gamma, factors.ColView(r.at))
 			err := r.y - Mul(r.x.T(), p).At(0, 0)
-			add(series, r.at, Scale(used*r.weight, Sub(Scale(err, r.x), Scale(share, Sub(Scale(r.variance, r.gain), Mul(l.noise, p))))))
-			reach, mispricing = Add(reach, Scale(r.weight, Mul(r.x, p.T()))), mispricing+r.weight*err
+			correction := Sub(Scale(r.variance, r.gain), Mul(l.noise, p))
+			add(series, r.at, Scale(used*r.weight, Sub(Scale(err, r.x), Scale(share, correction))))
+			reach = Add(reach, Scale(r.weight, Mul(r.x, p.T())))
+			mispricing += r.weight * err
 		})
 		for _, r := range l.returns {
 			effect := Scale(-r.e, Mul(reach, r.gain))
@@ -189,11 +193,7 @@ func checkPooled(t *testing.T, market *economy.Market, opts twopass.Options) *tw
 			add(extra, r.at, Scale(mispricing*r.e/math.Sqrt(r.slack), r.gain))
 		}
 	}
-	ofFactors := Scale(1/used, factors)
-	both, whole, own := Add(scores, extra), Add(scores, ofFactors), Mul(ofFactors, ofFactors.T())
-	testkit.Close(t, "Shanken", errorsOf(fit, twopass.Shanken), roots(Add(Mul(scores, scores.T()), own)), 1e-8)
-	testkit.Close(t, "misspecified", errorsOf(fit, twopass.Misspecified), roots(Add(Mul(both, both.T()), own)), 1e-8)
-	testkit.Close(t, "Newey-West", errorsOf(fit, twopass.NeweyWest), roots(Mul(whole, Bartlett(n, fit.Lags), whole.T())), 1e-8)
+	checkScores(t, fit, scores, extra, Scale(1/used, factors))
 	checkSeriesAndErrors(t, fit, series, kept, lives)
 	return fit
 }
@@ -208,7 +208,8 @@ func checkSeriesAndErrors(t *testing.T, fit *twopass.Fit, series *mat.Dense, kep
 		}
 		mean, spread := stat.MeanStdDev(own, nil)
 		testkit.Close(t, "Γ_t", fit.Premia.RawRowView(j), own, 1e-6)
-		testkit.Close(t, "its mean and error", []float64{c.Estimate, c.SEBy[twopass.FamaMacBeth]}, []float64{mean, spread / math.Sqrt(float64(len(own)))}, 1e-8)
+		near(t, "its mean", c.Estimate, mean, 1e-8)
+		near(t, "its error", standardError(c, twopass.FamaMacBeth), spread/math.Sqrt(float64(len(own))), 1e-8)
 	}
 	var got, want []float64
 	for _, l := range lives {
@@ -223,6 +224,39 @@ func checkSeriesAndErrors(t *testing.T, fit *twopass.Fit, series *mat.Dense, kep
 		}
 	}
 	testkit.Close(t, "pricing errors", got, want, 1e-6)
+	if fit.Method == twopass.OLS {
+		near(t, "R²", fit.OLSR2, plainR2(fit, kept, lives), 1e-8)
+	}
+}
+
+// plainR2 compares each stock's pricing error with its mean return less the market's over the same periods.
+func plainR2(fit *twopass.Fit, kept []bool, lives []*plainLife) float64 {
+	priced := func(r *plainReturn) bool { return r.x != nil && kept[r.at] }
+	byPeriod := make([][]float64, len(kept))
+	for _, l := range lives {
+		for _, r := range l.returns {
+			if priced(r) {
+				byPeriod[r.at] = append(byPeriod[r.at], r.y)
+			}
+		}
+	}
+	total := 0.0
+	for _, l := range lives {
+		var gaps []float64
+		for _, r := range l.returns {
+			if priced(r) {
+				gaps = append(gaps, r.y-stat.Mean(byPeriod[r.at], nil))
+			}
+		}
+		if len(gaps) > 0 {
+			total += float64(len(gaps)) * math.Pow(stat.Mean(gaps, nil), 2)
+		}
+	}
+	residual := 0.0
+	for _, a := range fit.Assets {
+		residual += float64(a.Observations) * a.PricingError * a.PricingError
+	}
+	return 1 - residual/total
 }
 
 func TestThePooledEquationsFollowTheFormulas(t *testing.T) {
@@ -230,7 +264,9 @@ func TestThePooledEquationsFollowTheFormulas(t *testing.T) {
 	c.ResidualMedian, c.ResidualSpread, c.MeanLife, c.GapRate = 0.03, 0.8, 40, 0.03
 	market := awkward(t, c)
 	sizes := testkit.Sizes(t, market.Returns)
-	characteristics := []panel.Characteristic{size(market), {Name: "value", ByPeriod: sizes}, {Name: "past", ByPeriod: market.Returns}}
+	characteristics := []panel.Characteristic{
+		size(market), {Name: "value", ByPeriod: sizes}, {Name: "past", ByPeriod: market.Returns},
+	}
 	testkit.EachBackend(t, func(t *testing.T, backend blas.Backend) {
 		for i, opts := range []twopass.Options{
 			{},
@@ -286,7 +322,8 @@ func TestNoisyBetasScaleTheCorrectionBack(t *testing.T) {
 	if !(fit.CorrectionShare > 0 && fit.CorrectionShare < 1) || len(fit.Periods) != 40 {
 		t.Errorf("got a share of %v, from %d periods", fit.CorrectionShare, len(fit.Periods))
 	}
-	testkit.Mentions(t, fit.Warnings, fmt.Sprintf("scaled back to %.1f%%", math.Floor(1000*fit.CorrectionShare)/10), "useless factor: the rank test")
+	scaledBack := fmt.Sprintf("scaled back to %.1f%%", math.Floor(1000*fit.CorrectionShare)/10)
+	testkit.Mentions(t, fit.Warnings, scaledBack, "useless factor: the rank test")
 }
 
 func TestAStalePriceCannotCarryPrecisionWeights(t *testing.T) {
@@ -295,7 +332,8 @@ func TestAStalePriceCannotCarryPrecisionWeights(t *testing.T) {
 	want := estimate(t, market, opts)
 	market.Returns = testkit.Edit(t, market.Returns, func(i, _ int, x float64) float64 { return x * Indicator(i > 0) })
 	got := estimate(t, market, opts)
-	if move := math.Abs(got.Coefficients[0].Estimate-want.Coefficients[0].Estimate) / want.Coefficients[0].SE; move > 1 {
+	move := math.Abs(got.Coefficients[0].Estimate-want.Coefficients[0].Estimate) / want.Coefficients[0].SE
+	if move > 1 {
 		t.Errorf("one stock whose returns are all zero moves the constant by %.1f standard errors", move)
 	}
 }
@@ -305,7 +343,9 @@ func TestReturnsWithNoSizeAreCounted(t *testing.T) {
 	sizes := testkit.Edit(t, market.Returns, func(i, at int, _ float64) float64 { return Indicator(i > 0 || at >= 9) })
 	opts := twopass.Options{Weights: engine.SizeWeights, Sizes: sizes}
 	fits := fitEach(t, market, opts, twopass.OLS, twopass.GLS)
-	if u := fits[0].Use; u.NoSize != 20+9 || u.Observations != 20*80-29 || len(u.SkippedPeriods) != 1 || fits[1].Weights != engine.EqualWeights {
+	u := fits[0].Use
+	if u.NoSize != 20+9 || u.Observations != 20*80-29 || len(u.SkippedPeriods) != 1 ||
+		fits[1].Weights != engine.EqualWeights {
 		t.Errorf("got %+v, and GLS with %v weights", u, fits[1].Weights)
 	}
 	testkit.Mentions(t, fits[1].Warnings, "29 returns have no weight", "size weights are for OLS and WLS")
@@ -316,9 +356,12 @@ func TestReturnsWithNoSizeAreCounted(t *testing.T) {
 	testkit.Is(t, fail(t, market, twopass.Options{Weights: engine.SizeWeights}), engine.ErrOptions, "market values")
 	testkit.Is(t, fail(t, market, twopass.Options{Weights: 7}), engine.ErrOptions, "no weights 7")
 	testkit.Is(t, fail(t, market, twopass.Options{Correction: 7}), engine.ErrOptions, "no correction 7")
-	testkit.Is(t, fail(t, market, twopass.Options{Weights: engine.SizeWeights, Sizes: yearly}), panel.ErrFrequency, "annual")
-	testkit.Is(t, fail(t, market, twopass.Options{Weights: engine.SizeWeights, Sizes: negative}), panel.ErrInvalid, "10002 in 1926-04")
-	testkit.Is(t, fail(t, market, twopass.Options{Weights: engine.SizeWeights, Sizes: market.Factors}), engine.ErrTooFewObservations, "no asset has a size")
+	weighBy := func(sizes *panel.Panel) error {
+		return fail(t, market, twopass.Options{Weights: engine.SizeWeights, Sizes: sizes})
+	}
+	testkit.Is(t, weighBy(yearly), panel.ErrFrequency, "annual")
+	testkit.Is(t, weighBy(negative), panel.ErrInvalid, "10002 in 1926-04")
+	testkit.Is(t, weighBy(market.Factors), engine.ErrTooFewObservations, "no asset has a size")
 }
 
 func TestTheInfluenceOfAFewReturnsIsThatOfARefit(t *testing.T) {
@@ -329,24 +372,33 @@ func TestTheInfluenceOfAFewReturnsIsThatOfARefit(t *testing.T) {
 		changes := map[[2]int]float64{{3, 0}: a, {3, 40}: b, {9, 89}: c}
 		return &economy.Market{Returns: testkit.Replace(t, clean.Returns, changes), Factors: clean.Factors}
 	}
-	for _, opts := range []twopass.Options{{BiasCorrection: new(true)}, {Weights: engine.PrecisionWeights, BiasCorrection: new(true)}, {BiasCorrection: new(false)}} {
+	for _, opts := range []twopass.Options{
+		{BiasCorrection: new(true)},
+		{Weights: engine.PrecisionWeights, BiasCorrection: new(true)},
+		{BiasCorrection: new(false)},
+	} {
 		if quiet := estimate(t, with(0, 1.01, 0), opts); len(quiet.Influences) > 0 {
 			t.Errorf("a return of 101%% has the influence %v", quiet.Influences)
 		}
-		fit, without := estimate(t, with(20, 9, 90), opts), estimate(t, with(math.NaN(), math.NaN(), math.NaN()), opts)
+		fit := estimate(t, with(20, 9, 90), opts)
+		without := estimate(t, with(math.NaN(), math.NaN(), math.NaN()), opts)
 		want := testkit.GreatestMove(fit.Coefficients, without.Coefficients)
 		if len(fit.Influences) == 0 {
 			t.Fatalf("no influence, where a refit moves by %v", want)
 		}
 		testkit.Close(t, "the move", []float64{fit.Influences[0].Move}, []float64{want}, 1e-8)
-		testkit.Mentions(t, fit.Warnings, "these 3 returns move", fmt.Sprintf("by %.1f standard errors: 10009 in 1933-06 (+9000%%)", want))
+		testkit.Mentions(t, fit.Warnings, "these 3 returns move",
+			fmt.Sprintf("by %.1f standard errors: 10009 in 1933-06 (+9000%%)", want))
 	}
 }
 
 func TestAHeavyMonthIsNamed(t *testing.T) {
 	market := simulate(t, portfolios(8, 150, 120, 1))
-	market.Returns = testkit.Edit(t, market.Returns, func(_, at int, x float64) float64 { return x + 0.5*Indicator(at == 30) })
-	testkit.Mentions(t, estimate(t, market, twopass.Options{}).Warnings, "the returns of 1928-07 move const by 1.0 standard errors")
+	market.Returns = testkit.Edit(t, market.Returns, func(_, at int, x float64) float64 {
+		return x + 0.5*Indicator(at == 30)
+	})
+	fit := estimate(t, market, twopass.Options{})
+	testkit.Mentions(t, fit.Warnings, "the returns of 1928-07 move const by 1.0 standard errors")
 }
 
 func TestASuspectMayBeAStocksOnlyPricedReturn(t *testing.T) {
@@ -359,7 +411,8 @@ func TestASuspectMayBeAStocksOnlyPricedReturn(t *testing.T) {
 	})
 	market.Returns = testkit.Replace(t, market.Returns, map[[2]int]float64{{0, 10}: 40})
 	for _, correct := range []bool{false, true} {
-		opts := twopass.Options{Characteristics: []panel.Characteristic{{Name: "value", ByPeriod: value}}, BiasCorrection: &correct}
+		opts := twopass.Options{BiasCorrection: &correct}
+		opts.Characteristics = []panel.Characteristic{{Name: "value", ByPeriod: value}}
 		testkit.Mentions(t, estimate(t, market, opts).Warnings, "this return moves")
 	}
 }

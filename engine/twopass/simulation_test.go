@@ -19,7 +19,10 @@ import (
 // A study has the fits of each replication.
 type study [][]*twopass.Fit
 
-func run(t *testing.T, c economy.Config, replications int, fit func(r int, market *economy.Market) ([]*twopass.Fit, error)) study {
+// A fitter makes the fits of replication r.
+type fitter func(r int, market *economy.Market) ([]*twopass.Fit, error)
+
+func run(t *testing.T, c economy.Config, replications int, fit fitter) study {
 	s := make(study, replications)
 	testkit.Replicate(t, c, replications, func(r int, market *economy.Market) (err error) {
 		s[r], err = fit(r, market)
@@ -44,14 +47,16 @@ func (s study) covers(t *testing.T, fit int, kind string, truth []float64, low, 
 	var shares []float64
 	for j, want := range truth {
 		shares = append(shares, 100*stat.Mean(s.each(fit, func(f *twopass.Fit) float64 {
-			return plain.Indicator(math.Abs(f.Coefficients[j].Estimate-want) < 1.96*f.Coefficients[j].SEBy[kind])
+			c := f.Coefficients[j]
+			return plain.Indicator(math.Abs(c.Estimate-want) < 1.96*standardError(c, kind))
 		}), nil))
 	}
 	testkit.Within(t, fmt.Sprint(s[0][fit].Method, " coverage, ", kind), shares, low, high)
 }
 
 func (s study) rejects(fit int, name string) []float64 {
-	return []float64{100 * stat.Mean(s.each(fit, func(f *twopass.Fit) float64 { return plain.Indicator(!(find(f, name).P > 0.05)) }), nil)}
+	rejected := s.each(fit, func(f *twopass.Fit) float64 { return plain.Indicator(!(find(f, name).P > 0.05)) })
+	return []float64{100 * stat.Mean(rejected, nil)}
 }
 
 func truth(c economy.Config) []float64 {
@@ -62,7 +67,7 @@ func truth(c economy.Config) []float64 {
 	return values
 }
 
-func methods(ctx context.Context, opts twopass.Options, all ...twopass.Method) func(int, *economy.Market) ([]*twopass.Fit, error) {
+func methods(ctx context.Context, opts twopass.Options, all ...twopass.Method) fitter {
 	opts.Engine.Threads = 1
 	return func(_ int, market *economy.Market) ([]*twopass.Fit, error) {
 		return twopass.EstimateModels(ctx, market.Returns, market.Factors, [][]string{nil}, all, opts)
@@ -80,7 +85,7 @@ func TestPortfoliosInSimulation(t *testing.T) {
 		}
 	}
 	for _, test := range s[0][0].Tests {
-		if test.Name != "rank" {
+		if test.Name != twopass.TestRank {
 			testkit.Within(t, "size of "+test.Name, s.rejects(0, test.Name), 3, 7.5)
 		}
 	}
@@ -108,13 +113,16 @@ func TestMisspecifiedErrorsInSimulation(t *testing.T) {
 
 // Residuals that share an industry shock, and move more when the market does.
 func correlate(t *testing.T, r int, market *economy.Market) {
-	rng, shocks := rand.New(rand.NewPCG(uint64(r), 7)), make([][5]float64, len(market.Returns.Periods()))
+	rng := rand.New(rand.NewPCG(uint64(r), 7))
+	shocks := make([][5]float64, len(market.Returns.Periods()))
 	for at := range shocks {
 		for j := range shocks[at] {
 			shocks[at][j] = rng.NormFloat64() * (0.02 + 0.3*math.Abs(market.Factors.Series(0).At(at)))
 		}
 	}
-	market.Returns = testkit.Edit(t, market.Returns, func(i, at int, x float64) float64 { return x + shocks[at][i%5] })
+	market.Returns = testkit.Edit(t, market.Returns, func(i, at int, x float64) float64 {
+		return x + shocks[at][i%5]
+	})
 }
 
 func TestStocksInSimulation(t *testing.T) {
@@ -138,15 +146,17 @@ func TestStocksInSimulation(t *testing.T) {
 			})
 			for i, bounds := range [][2]float64{{0.97, 1.03}, {0.97, 1.03}, {0, 0.85}} {
 				// Against the factors' own means, since their sampling error would hide the bias.
-				_, slope := stat.LinearRegression(s.each(i, func(f *twopass.Fit) float64 { return f.FactorMeans[0] }),
-					s.each(i, func(f *twopass.Fit) float64 { return f.Coefficients[1].Estimate }), nil, true)
-				testkit.Within(t, fmt.Sprint("share of the market premium found by fit ", i), []float64{slope}, bounds[0], bounds[1])
+				means := s.each(i, func(f *twopass.Fit) float64 { return f.FactorMeans[0] })
+				premia := s.each(i, func(f *twopass.Fit) float64 { return f.Coefficients[1].Estimate })
+				_, slope := stat.LinearRegression(means, premia, nil, true)
+				what := fmt.Sprint("share of the market premium found by fit ", i)
+				testkit.Within(t, what, []float64{slope}, bounds[0], bounds[1])
 			}
 			for i := range 2 {
 				s.covers(t, i, twopass.Shanken, truth(c), 92, 97.5)
 				s.covers(t, i, twopass.NeweyWest, truth(c), 88, 97.5)
 				s.covers(t, i, twopass.Misspecified, truth(c), 92, 99.5)
-				testkit.Within(t, "size of factor_means", s.rejects(i, "factor_means"), 2, 12)
+				testkit.Within(t, "size of factor_means", s.rejects(i, twopass.TestFactorMeans), 2, 12)
 			}
 		})
 	}
@@ -161,6 +171,6 @@ func TestRankTestsInSimulation(t *testing.T) {
 			correlate(t, r, market)
 			return fit(r, market)
 		})
-		testkit.Within(t, "a useless factor passes", s.rejects(0, "rank"), 1, 8)
+		testkit.Within(t, "a useless factor passes", s.rejects(0, twopass.TestRank), 1, 8)
 	}
 }

@@ -26,47 +26,85 @@ type plainStock struct {
 }
 
 func newPlainStock(market *economy.Market, opts twopass.Options, i int, choose *mat.Dense) *plainStock {
-	s := &plainStock{y: map[int]float64{}, e: map[int]float64{}, x: map[int]*mat.Dense{}, gain: map[int]*mat.Dense{}, weight: 1}
-	k, series := market.Factors.Len()-1, market.Returns.Series(i)
+	s := &plainStock{
+		y:      map[int]float64{},
+		e:      map[int]float64{},
+		x:      map[int]*mat.Dense{},
+		gain:   map[int]*mat.Dense{},
+		weight: 1,
+	}
+	k := market.Factors.Len() - 1
+	series := market.Returns.Series(i)
 	var times []int
 	for t := range market.Returns.Periods() {
 		if !math.IsNaN(series.At(t)) {
-			times, s.y[t] = append(times, t), series.At(t)-market.Factors.Series(k).At(t)
+			times = append(times, t)
+			s.y[t] = series.At(t) - market.Factors.Series(k).At(t)
 		}
 	}
 	if len(times) < opts.MinObs {
 		return s
 	}
-	z := Beside(Ones(len(times), 1), Build(len(times), k, func(at, j int) float64 { return market.Factors.Series(j).At(times[at]) }))
-	y, m, df := Build(len(times), 1, func(at, _ int) float64 { return s.y[times[at]] }), Inv(Mul(z.T(), z)), float64(len(times)-k-1)
+	n := len(times)
+	f := Build(n, k, func(at, j int) float64 { return market.Factors.Series(j).At(times[at]) })
+	z := Beside(Ones(n, 1), f)
+	y := Build(n, 1, func(at, _ int) float64 { return s.y[times[at]] })
+	m := Inv(Mul(z.T(), z))
+	df := float64(n - k - 1)
 	theta := Mul(m, z.T(), y)
 	e := Sub(y, Mul(z, theta))
-	s.noise, s.share = Mul(choose, m.Slice(1, k+1, 1, k+1), choose.T()), Mul(e.T(), e).At(0, 0)/df
+	s.noise = Mul(choose, m.Slice(1, k+1, 1, k+1), choose.T())
+	s.share = Mul(e.T(), e).At(0, 0) / df
 	if opts.Method == twopass.WLS {
 		s.weight, s.share = 1/s.share, df/(df-2)
 	}
 	s.share *= Indicator(*opts.BiasCorrection)
+	inflation := math.Sqrt(float64(n) / (df - 4*Indicator(opts.Method == twopass.WLS)))
 	for at, t := range times {
-		s.e[t], s.gain[t] = e.At(at, 0)*math.Sqrt(float64(len(times))/(df-4*Indicator(opts.Method == twopass.WLS))), Mul(choose, Rows(m, 1, k), Rows(z, at, 1).T())
-		x := append([]float64{1}, Flat(theta)[1:]...)
-		for _, c := range opts.Characteristics {
-			if c.ByPeriod != nil {
-				x = append(x, c.ByPeriod.Series(i).At(t-1))
-			} else {
-				x = append(x, c.ByAsset[series.Name])
-			}
-		}
-		if !slices.ContainsFunc(x, math.IsNaN) {
-			s.x[t] = Column(x)
+		s.e[t] = e.At(at, 0) * inflation
+		s.gain[t] = Mul(choose, Rows(m, 1, k), Rows(z, at, 1).T())
+		s.x[t] = plainRegressors(market, opts, i, t, theta)
+		if s.x[t] == nil {
+			delete(s.x, t)
 		}
 	}
 	return s
 }
 
+// plainRegressors returns those of stock i in period t, given its first pass, or nil if one is missing.
+func plainRegressors(market *economy.Market, opts twopass.Options, i, t int, theta *mat.Dense) *mat.Dense {
+	x := append([]float64{1}, Flat(theta)[1:]...)
+	for _, c := range opts.Characteristics {
+		if c.ByPeriod != nil {
+			x = append(x, c.ByPeriod.Series(i).At(t-1))
+		} else {
+			x = append(x, c.ByAsset[market.Returns.Series(i).Name])
+		}
+	}
+	if slices.ContainsFunc(x, math.IsNaN) {
+		return nil
+	}
+	return Column(x)
+}
+
+// checkScores checks the standard errors against each period's effects:
+// through the residuals, through the pricing errors and through the factors.
+func checkScores(t *testing.T, fit *twopass.Fit, scores, extra, ofFactors *mat.Dense) {
+	_, periods := scores.Dims()
+	own := Mul(ofFactors, ofFactors.T())
+	testkit.Close(t, "Shanken", errorsOf(fit, twopass.Shanken), roots(Add(Mul(scores, scores.T()), own)), 1e-8)
+	both := Add(scores, extra)
+	testkit.Close(t, "misspecified", errorsOf(fit, twopass.Misspecified), roots(Add(Mul(both, both.T()), own)), 1e-8)
+	whole := Add(scores, ofFactors)
+	robust := Mul(whole, Bartlett(periods, fit.Lags), whole.T())
+	testkit.Close(t, "Newey-West", errorsOf(fit, twopass.NeweyWest), roots(robust), 1e-8)
+}
+
 // checkStocks repeats the manual's formulas for each period's own regression, stock by stock and period by period.
 func checkStocks(t *testing.T, market *economy.Market, opts twopass.Options) {
 	opts.Correction = engine.Homoskedastic
-	fit, periods := estimate(t, market, opts), market.Returns.Periods()
+	fit := estimate(t, market, opts)
+	periods := market.Returns.Periods()
 	q, k, used := len(fit.Coefficients), len(fit.Model), float64(len(fit.Periods))
 	choose := Build(q, k, func(i, j int) float64 { return Indicator(i == 1+j) })
 	var all []*plainStock
@@ -76,7 +114,8 @@ func checkStocks(t *testing.T, market *economy.Market, opts twopass.Options) {
 	inverses, slopes, factors := map[int]*mat.Dense{}, map[int]*mat.Dense{}, map[int]*mat.Dense{}
 	gamma, mean := mat.NewDense(q, 1, nil), mat.NewDense(q, 1, nil)
 	for _, period := range fit.Periods {
-		at, h, g := slices.Index(periods, period), mat.NewDense(q, q, nil), mat.NewDense(q, 1, nil)
+		at := slices.Index(periods, period)
+		h, g := mat.NewDense(q, q, nil), mat.NewDense(q, 1, nil)
 		for _, s := range all {
 			if x := s.x[at]; x != nil {
 				h = Add(h, Sub(Scale(s.weight, Mul(x, x.T())), Scale(s.share, s.noise)))
@@ -89,18 +128,25 @@ func checkStocks(t *testing.T, market *economy.Market, opts twopass.Options) {
 	}
 	testkit.Close(t, "Γ", testkit.Estimates(fit.Coefficients), Flat(gamma), 1e-8)
 
-	scores, extra, ofFactors := mat.NewDense(q, len(periods), nil), mat.NewDense(q, len(periods), nil), mat.NewDense(q, len(periods), nil)
+	scores := mat.NewDense(q, len(periods), nil)
+	extra := mat.NewDense(q, len(periods), nil)
+	ofFactors := mat.NewDense(q, len(periods), nil)
 	add := func(to *mat.Dense, at int, x mat.Matrix) { to.SetCol(at, Flat(Add(to.ColView(at), Scale(1/used, x)))) }
 	for at, f := range factors {
 		add(ofFactors, at, Sub(f, mean))
 	}
 	var got, want []float64
 	for _, s := range all {
-		reach, total, level, eta, count := mat.NewDense(q, q, nil), mat.NewDense(q, q, nil), mat.NewDense(q, 1, nil), 0.0, 0.0
+		reach, total, level := mat.NewDense(q, q, nil), mat.NewDense(q, q, nil), mat.NewDense(q, 1, nil)
+		var eta, count float64
 		for at, x := range s.x {
 			if h := inverses[at]; h != nil {
-				reach, total, level = Add(reach, Mul(h, x, Add(gamma, Sub(factors[at], mean)).T())), Add(total, h), Add(level, Mul(h, x))
-				eta, count = eta+s.y[at]-Mul(x.T(), slopes[at]).At(0, 0), count+1
+				payoff := Add(gamma, Sub(factors[at], mean))
+				reach = Add(reach, Mul(h, x, payoff.T()))
+				total = Add(total, h)
+				level = Add(level, Mul(h, x))
+				eta += s.y[at] - Mul(x.T(), slopes[at]).At(0, 0)
+				count++
 				add(scores, at, Scale(s.weight*s.e[at], Mul(h, x)))
 			}
 		}
@@ -115,30 +161,32 @@ func checkStocks(t *testing.T, market *economy.Market, opts twopass.Options) {
 		for at, e := range s.e {
 			add(scores, at, Scale(-s.weight*e, Mul(reach, s.gain[at])))
 			add(extra, at, Scale(s.weight*e*eta/count, Mul(total, s.gain[at])))
-			add(extra, at, Scale(Indicator(opts.Method == twopass.WLS)*s.weight*eta/count*(1-e*e/squares*float64(len(s.e)))/float64(len(s.e)), level))
+			if opts.Method == twopass.WLS {
+				onWeight := 1/float64(len(s.e)) - e*e/squares
+				add(extra, at, Scale(s.weight*eta/count*onWeight, level))
+			}
 		}
 	}
 	testkit.Close(t, "pricing errors", got, want, 1e-6)
-	both, whole, own := Add(scores, extra), Add(scores, ofFactors), Mul(ofFactors, ofFactors.T())
-	testkit.Close(t, "Shanken", errorsOf(fit, twopass.Shanken), roots(Add(Mul(scores, scores.T()), own)), 1e-8)
-	testkit.Close(t, "misspecified", errorsOf(fit, twopass.Misspecified), roots(Add(Mul(both, both.T()), own)), 1e-8)
-	testkit.Close(t, "Newey-West", errorsOf(fit, twopass.NeweyWest), roots(Mul(whole, Bartlett(len(periods), fit.Lags), whole.T())), 1e-8)
+	checkScores(t, fit, scores, extra, ofFactors)
 }
 
 func TestStocksFollowTheFormulas(t *testing.T) {
 	c := stocks(1, 70, 60, 2)
 	c.ResidualMedian, c.MeanLife, c.GapRate = 0.03, 40, 0.03
 	market := awkward(t, c)
-	value := panel.Characteristic{Name: "value", ByPeriod: testkit.Edit(t, market.Returns, func(i, at int, _ float64) float64 {
+	values := testkit.Edit(t, market.Returns, func(i, at int, _ float64) float64 {
 		if (i+at)%17 == 0 {
 			return math.NaN()
 		}
 		return math.Sin(float64(i) + float64(at*i)/50)
-	})}
+	})
+	value := panel.Characteristic{Name: "value", ByPeriod: values}
 	past := panel.Characteristic{Name: "past", ByPeriod: market.Returns}
 	testkit.EachBackend(t, func(t *testing.T, backend blas.Backend) {
 		for i := range 8 {
-			opts := twopass.Options{Method: allMethods[i%2], BiasCorrection: new(i/2%2 == 0), MinObs: 15, Engine: engine.Options{Backend: backend}}
+			opts := twopass.Options{Method: allMethods[i%2], BiasCorrection: new(i/2%2 == 0), MinObs: 15}
+			opts.Engine.Backend = backend
 			if i >= 4 {
 				opts.Characteristics = []panel.Characteristic{size(market), value, past}
 			}
@@ -154,7 +202,8 @@ func TestTheCorrectionIsShankensOnABalancedPanel(t *testing.T) {
 	p := newPaper(market, twopass.Options{})
 	noise := Scale(p.sigma.Trace()/float64(p.t-p.k-1), Mul(p.choose, Inv(p.sigmaF), p.choose.T()))
 	fit := estimate(t, market, twopass.Options{BiasCorrection: new(true), Correction: engine.Homoskedastic})
-	testkit.Close(t, "Γ", testkit.Estimates(fit.Coefficients), Flat(Mul(Inv(Sub(Mul(p.x.T(), p.x), noise)), p.x.T(), p.mean)), 1e-9)
+	want := Mul(Inv(Sub(Mul(p.x.T(), p.x), noise)), p.x.T(), p.mean)
+	testkit.Close(t, "Γ", testkit.Estimates(fit.Coefficients), Flat(want), 1e-9)
 	if !fit.BiasCorrected || estimate(t, market, twopass.Options{}).BiasCorrected {
 		t.Error("the correction should run on a balanced panel only when it is asked for")
 	}
@@ -164,17 +213,22 @@ func TestTheCorrectionIsShankensOnABalancedPanel(t *testing.T) {
 func TestBothPathsAgree(t *testing.T) {
 	market := awkward(t, portfolios(3, 30, 2000, 2))
 	fixed := size(market)
-	moving := panel.Characteristic{Name: "size", ByPeriod: testkit.Edit(t, market.Returns, func(i, _ int, _ float64) float64 {
+	values := testkit.Edit(t, market.Returns, func(i, _ int, _ float64) float64 {
 		return fixed.ByAsset[market.Returns.Series(i).Name]
-	})}
+	})
+	moving := panel.Characteristic{Name: "size", ByPeriod: values}
 	for _, method := range allMethods[:2] {
-		opts := twopass.Options{Method: method, From: market.Returns.Periods()[1], Characteristics: []panel.Characteristic{fixed}}
+		opts := twopass.Options{Method: method, From: market.Returns.Periods()[1]}
+		opts.Characteristics = []panel.Characteristic{fixed}
 		want := estimate(t, market, opts)
 		opts.Characteristics[0] = moving
 		got := estimate(t, market, opts)
-		testkit.Close(t, "Γ", append(testkit.Estimates(got.Coefficients), got.OLSR2), append(testkit.Estimates(want.Coefficients), want.OLSR2), 1e-9)
+		testkit.Close(t, "Γ", testkit.Estimates(got.Coefficients), testkit.Estimates(want.Coefficients), 1e-9)
+		near(t, "R²", got.OLSR2, want.OLSR2, 1e-9)
 		// Sums of scores and closed forms are two estimates of one variance.
-		for kind, tolerance := range map[string]float64{twopass.FamaMacBeth: 1e-9, twopass.NeweyWest: 3e-3, twopass.Shanken: 0.01, twopass.Misspecified: 0.01} {
+		for kind, tolerance := range map[string]float64{
+			twopass.FamaMacBeth: 1e-9, twopass.NeweyWest: 3e-3, twopass.Shanken: 0.01, twopass.Misspecified: 0.01,
+		} {
 			testkit.Close(t, kind, errorsOf(got, kind), errorsOf(want, kind), tolerance)
 		}
 	}
@@ -189,12 +243,16 @@ func TestThinPeriodsAreSkippedAndListed(t *testing.T) {
 		return x
 	})
 	fit := estimate(t, market, twopass.Options{})
-	testkit.Mentions(t, fit.Warnings, "6 periods are skipped for having fewer than 4 assets: 1926-01 to 1926-05, 1930-03")
-	if u := fit.Use; len(u.SkippedPeriods) != 6 || len(fit.Periods) != 94 || u.Observations != 94*30 || u.Assets != 30 || fit.Assets[0].Observations != 94 {
+	testkit.Mentions(t, fit.Warnings,
+		"6 periods are skipped for having fewer than 4 assets: 1926-01 to 1926-05, 1930-03")
+	u := fit.Use
+	if len(u.SkippedPeriods) != 6 || len(fit.Periods) != 94 ||
+		u.Observations != 94*30 || u.Assets != 30 || fit.Assets[0].Observations != 94 {
 		t.Errorf("got %+v", u)
 	}
 	if fit := estimate(t, market, twopass.Options{MinAssets: 3, BiasCorrection: new(false)}); len(fit.Periods) != 100 {
 		t.Errorf("got %d periods with three assets allowed", len(fit.Periods))
 	}
-	testkit.Is(t, fail(t, market, twopass.Options{Method: twopass.GMM2}), twopass.ErrNoCovariance, "GMM2", "unbalanced", "from 1930-04 to 1934-04", "use OLS or WLS")
+	err := fail(t, market, twopass.Options{Method: twopass.GMM2})
+	testkit.Is(t, err, twopass.ErrNoCovariance, "GMM2", "unbalanced", "from 1930-04 to 1934-04", "use OLS or WLS")
 }

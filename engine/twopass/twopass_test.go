@@ -23,7 +23,8 @@ func drawPanel(t *testing.T, r *rapid.T, factors int) (*economy.Market, twopass.
 	n := rapid.IntRange(factors+3, 14).Draw(r, "assets")
 	c := portfolios(rapid.Uint64().Draw(r, "seed"), n, n+factors+rapid.IntRange(2, 60).Draw(r, "spare"), factors)
 	c.ResidualMedian = rapid.Float64Range(0.005, 0.2).Draw(r, "noise")
-	market, opts := awkward(t, c), twopass.Options{NoZeroBeta: rapid.Bool().Draw(r, "no constant"), SkipTests: true}
+	market := awkward(t, c)
+	opts := twopass.Options{NoZeroBeta: rapid.Bool().Draw(r, "no constant"), SkipTests: true}
 	if rapid.Bool().Draw(r, "characteristic") {
 		opts.Characteristics = []panel.Characteristic{size(market)}
 	}
@@ -32,7 +33,8 @@ func drawPanel(t *testing.T, r *rapid.T, factors int) (*economy.Market, twopass.
 
 func fitEach(t testing.TB, market *economy.Market, opts twopass.Options, methods ...twopass.Method) []*twopass.Fit {
 	t.Helper()
-	fits, err := twopass.EstimateModels(t.Context(), market.Returns, market.Factors, [][]string{opts.Model}, methods, opts)
+	models := [][]string{opts.Model}
+	fits, err := twopass.EstimateModels(t.Context(), market.Returns, market.Factors, models, methods, opts)
 	testkit.Must(t, err)
 	return fits
 }
@@ -42,7 +44,8 @@ func TestGMM1EqualsML(t *testing.T) {
 		market, opts := drawPanel(t, r, rapid.IntRange(1, 3).Draw(r, "factors"))
 		fits := fitEach(t, market, opts, twopass.ML, twopass.GMM1)
 		for j, ml := range fits[0].Coefficients {
-			if got := fits[1].Coefficients[j].Estimate; math.Abs(got-ml.Estimate) > 1e-8*(math.Abs(ml.Estimate)+ml.SE) {
+			got := fits[1].Coefficients[j].Estimate
+			if math.Abs(got-ml.Estimate) > 1e-8*(math.Abs(ml.Estimate)+ml.SE) {
 				r.Fatalf("%s: GMM1 is %v, and ML %v", ml.Name, got, ml.Estimate)
 			}
 		}
@@ -53,11 +56,13 @@ func TestProposition4AndTruncation(t *testing.T) {
 	truncated := map[bool]int{}
 	rapid.Check(t, func(r *rapid.T) {
 		market, opts := drawPanel(t, r, 1)
-		fits, at := fitEach(t, market, opts, twopass.GLS, twopass.ML, twopass.TruncatedML), 1
+		fits := fitEach(t, market, opts, twopass.GLS, twopass.ML, twopass.TruncatedML)
+		at := 1
 		if opts.NoZeroBeta {
 			at = 0
 		}
-		ratio, want := fits[1].Coefficients[at].Estimate/fits[0].Coefficients[at].Estimate, fits[1]
+		ratio := fits[1].Coefficients[at].Estimate / fits[0].Coefficients[at].Estimate
+		want := fits[1]
 		if ratio > 2 {
 			want = fits[0]
 			testkit.Mentions(t, fits[1].Warnings, "over twice the GLS one")
@@ -65,7 +70,8 @@ func TestProposition4AndTruncation(t *testing.T) {
 		if !(ratio > 1) || fits[2].Truncated != (ratio > 2) {
 			r.Fatalf("ML is %v times GLS, and truncated is %v", ratio, fits[2].Truncated)
 		}
-		testkit.Close(t, "truncated ML", testkit.Estimates(fits[2].Coefficients), testkit.Estimates(want.Coefficients), 0)
+		got := testkit.Estimates(fits[2].Coefficients)
+		testkit.Close(t, "truncated ML", got, testkit.Estimates(want.Coefficients), 0)
 		truncated[fits[2].Truncated]++
 	})
 	if len(truncated) != 2 {
@@ -77,13 +83,15 @@ func TestAFactorsUnitsOnlyRescaleItsPremium(t *testing.T) {
 	for market, methods := range map[*economy.Market][]twopass.Method{
 		awkward(t, portfolios(1, 12, 120, 2)): allMethods, awkward(t, stocks(1, 600, 120, 2)): allMethods[:2],
 	} {
-		scaled := &economy.Market{Returns: market.Returns, Factors: testkit.Edit(t, market.Factors, func(i, _ int, x float64) float64 {
-			return x * []float64{1e-6, 1e5, 1}[i]
-		})}
+		ofFactors := []float64{1e-6, 1e5, 1} // the last is the risk-free rate
+		ofCoefficients := []float64{1, 1e-6, 1e5}
+		scaled := *market
+		scaled.Factors = testkit.Edit(t, market.Factors, func(i, _ int, x float64) float64 { return x * ofFactors[i] })
 		want := fitEach(t, market, twopass.Options{}, methods...)
-		for i, got := range fitEach(t, scaled, twopass.Options{}, methods...) {
+		for i, got := range fitEach(t, &scaled, twopass.Options{}, methods...) {
 			for j, c := range want[i].Coefficients {
-				testkit.Close(t, c.Name, []float64{got.Coefficients[j].Estimate, got.Coefficients[j].T}, []float64{c.Estimate * []float64{1, 1e-6, 1e5}[j], c.T}, 1e-8)
+				near(t, c.Name, got.Coefficients[j].Estimate, c.Estimate*ofCoefficients[j], 1e-8)
+				near(t, c.Name, got.Coefficients[j].T, c.T, 1e-8)
 			}
 			for j, test := range want[i].Tests {
 				testkit.Close(t, test.Name, []float64{got.Tests[j].Statistic}, []float64{test.Statistic}, 1e-8)
@@ -97,15 +105,18 @@ func TestThreadsAndCompanyChangeNoBit(t *testing.T) {
 		simulate(t, portfolios(1, 60, 120, 3)): allMethods, simulate(t, stocks(1, 1500, 120, 2)): allMethods[:2],
 	} {
 		var last [2]int64
-		together := fitEach(t, market, twopass.Options{Engine: engine.Options{Threads: 5, Progress: func(done, total int64) {
+		progress := func(done, total int64) {
 			if done < last[0] || done > total {
 				t.Errorf("progress went from %v to %d of %d", last, done, total)
 			}
 			last = [2]int64{done, total}
-		}}}, methods...)
+		}
+		opts := twopass.Options{Engine: engine.Options{Threads: 5, Progress: progress}}
+		together := fitEach(t, market, opts, methods...)
+		parts := func(fit *twopass.Fit) []any { return []any{fit.Coefficients, fit.Tests, fit.Assets} }
 		for i, method := range methods {
 			alone := estimate(t, market, twopass.Options{Method: method, Engine: engine.Options{Threads: 1}})
-			if !reflect.DeepEqual([]any{alone.Coefficients, alone.Tests, alone.Assets}, []any{together[i].Coefficients, together[i].Tests, together[i].Assets}) {
+			if !reflect.DeepEqual(parts(alone), parts(together[i])) {
 				t.Errorf("%v differs", method)
 			}
 		}
@@ -136,36 +147,39 @@ func TestMoreAssetsThanPeriods(t *testing.T) {
 	market := simulate(t, portfolios(1, 20, 10, 1))
 	fit := estimate(t, market, twopass.Options{})
 	testkit.Mentions(t, []string{fit.Untested}, "20 assets and 1 factor take at least 22 periods")
-	if !fit.Coefficients[1].HasSE() || !math.IsNaN(fit.GLSR2) || !(find(fit, "rank").P < 0.05) {
+	if !fit.Coefficients[1].HasSE() || !math.IsNaN(fit.GLSR2) || !(find(fit, twopass.TestRank).P < 0.05) {
 		t.Errorf("got %+v", fit)
 	}
 	for _, method := range allMethods[2:] {
-		testkit.Is(t, fail(t, market, twopass.Options{Method: method}), twopass.ErrNoCovariance, "at least 22 periods, and the sample has 10", "use OLS or WLS")
+		err := fail(t, market, twopass.Options{Method: method})
+		testkit.Is(t, err, twopass.ErrNoCovariance, "at least 22 periods, and the sample has 10", "use OLS or WLS")
 	}
 }
 
 func TestAUselessFactorIsNamed(t *testing.T) {
 	for _, c := range []economy.Config{portfolios(1, 25, 300, 3), stocks(1, 1000, 200, 3)} {
 		opts := twopass.Options{BiasCorrection: new(false)}
-		if fit := estimate(t, simulate(t, c), opts); find(fit, "rank").P > 1e-6 {
-			t.Errorf("useful factors have %v", find(fit, "rank"))
+		if fit := estimate(t, simulate(t, c), opts); find(fit, twopass.TestRank).P > 1e-6 {
+			t.Errorf("useful factors have %v", find(fit, twopass.TestRank))
 		}
 		c.Factors[1].BetaMean, c.Factors[1].BetaSD = 0, 0
-		testkit.Mentions(t, estimate(t, simulate(t, c), opts).Warnings, "may have a useless factor", "the betas on SMB from noise")
+		useless := estimate(t, simulate(t, c), opts)
+		testkit.Mentions(t, useless.Warnings, "may have a useless factor", "the betas on SMB from noise")
 	}
 }
 
 func TestNonTradedFactorsAreNotComparedWithTheirMeans(t *testing.T) {
 	fit := estimate(t, simulate(t, portfolios(1, 12, 100, 3)), twopass.Options{NonTraded: []string{"smb"}})
-	if find(fit, "factor_means").DF[0] != 3 || find(fit, "grs").Name != "" {
+	if find(fit, twopass.TestFactorMeans).DF[0] != 3 || has(fit, twopass.TestGRS) {
 		t.Errorf("got %v", fit.Tests)
 	}
 }
 
 func TestAsManyAssetsAsCoefficients(t *testing.T) {
 	fits := fitEach(t, simulate(t, portfolios(1, 3, 100, 2)), twopass.Options{}, allMethods...)
+	ols := testkit.Estimates(fits[0].Coefficients)
 	for _, fit := range fits {
-		testkit.Close(t, fit.Method.String(), testkit.Estimates(fit.Coefficients), testkit.Estimates(fits[0].Coefficients), 1e-7)
+		testkit.Close(t, fit.Method.String(), testkit.Estimates(fit.Coefficients), ols, 1e-7)
 		testkit.Mentions(t, []string{fit.Untested}, "no pricing errors")
 	}
 }
@@ -187,8 +201,10 @@ func TestAssetsThatAreLeftOutAreCounted(t *testing.T) {
 	c := size(market)
 	delete(c.ByAsset, "10005")
 	fit := estimate(t, market, twopass.Options{Characteristics: []panel.Characteristic{c}})
-	testkit.Mentions(t, fit.Warnings, "1 asset is left out: the factors are collinear", "200 returns are left out of the cross-section for want of a characteristic, starting with 10005")
-	if u := fit.Use; u.Collinear != 1 || u.ShortLives != 1 || u.NoCharacteristic != 200 || u.Assets != 17 || len(fit.Assets) != 17 {
+	testkit.Mentions(t, fit.Warnings, "1 asset is left out: the factors are collinear",
+		"200 returns are left out of the cross-section for want of a characteristic, starting with 10005")
+	u := fit.Use
+	if u.Collinear != 1 || u.ShortLives != 1 || u.NoCharacteristic != 200 || u.Assets != 17 || len(fit.Assets) != 17 {
 		t.Errorf("got %+v", u)
 	}
 }
@@ -218,34 +234,45 @@ func TestBadInput(t *testing.T) {
 	huge := replace(func(at int) float64 { return 1e200 * float64(at%3) })
 	yearly, _, err := panel.Compound(good.Returns, panel.Annual)
 	testkit.Must(t, err)
-	for says, c := range map[string]struct {
+	type options = twopass.Options
+	oneVariance := options{Method: twopass.WLS, BiasCorrection: new(true), Correction: engine.Homoskedastic}
+	tooShort := oneVariance
+	tooShort.MinObs = 5
+	twoAssets := simulate(t, portfolios(1, 2, 80, 2))
+	repeated := replace(good.Returns.Series(0).At)
+	valueless := with(panel.Characteristic{Name: "x"})
+	clashing := with(panel.Characteristic{Name: "SMB", ByAsset: flat.ByAsset})
+	ofOthers := with(panel.Characteristic{Name: "x", ByAsset: map[string]float64{"a": 1}})
+	annual := with(panel.Characteristic{Name: "x", ByPeriod: yearly})
+	for _, c := range []struct {
+		says   string
 		market *economy.Market
-		opts   twopass.Options
+		opts   options
 		is     error
 	}{
-		"both needed":                       {&economy.Market{}, twopass.Options{}, panel.ErrInvalid},
-		"not all among":                     {good, twopass.Options{Method: 9}, engine.ErrOptions},
-		"cannot be negative":                {good, twopass.Options{Lags: new(-1)}, engine.ErrOptions},
-		"80 lags":                           {good, twopass.Options{Lags: new(80)}, engine.ErrOptions},
-		"must be from 4 to the 80":          {good, twopass.Options{MinObs: 3}, engine.ErrOptions},
-		"must be from 3 to the 12":          {good, twopass.Options{MinAssets: 13}, engine.ErrOptions},
-		"corrected WLS needs 6":             {good, twopass.Options{Method: twopass.WLS, MinObs: 5, BiasCorrection: new(true), Correction: engine.Homoskedastic}, engine.ErrOptions},
-		"the model needs 4":                 {good, twopass.Options{To: panel.Month(1926, 3)}, engine.ErrTooFewObservations},
-		"3 coefficients need as many":       {simulate(t, portfolios(1, 2, 80, 2)), twopass.Options{}, engine.ErrTooFewObservations},
-		"either by asset or by period":      {good, with(panel.Characteristic{Name: "x"}), engine.ErrOptions},
-		`would be named "SMB"`:              {good, with(panel.Characteristic{Name: "SMB", ByAsset: flat.ByAsset}), engine.ErrOptions},
-		`such as "10000"`:                   {good, with(panel.Characteristic{Name: "x", ByAsset: map[string]float64{"a": 1}}), engine.ErrTooFewObservations},
-		"the characteristic x is annual":    {good, with(panel.Characteristic{Name: "x", ByPeriod: yearly}), panel.ErrFrequency},
-		"size do not vary enough":           {good, with(flat), engine.ErrNotIdentified},
-		"a characteristic is infinite":      {good, with(infinite), engine.ErrNotIdentified},
-		"10004 exactly, so WLS":             {factor, twopass.Options{Method: twopass.WLS}, engine.ErrNotIdentified},
-		"an infinite weight":                {factor, twopass.Options{Method: twopass.WLS, BiasCorrection: new(true), Correction: engine.Homoskedastic}, engine.ErrNotIdentified},
-		"fit the returns of 10004 exactly;": {factor, twopass.Options{Method: twopass.ML}, twopass.ErrNoCovariance},
-		"an asset is repeated":              {replace(good.Returns.Series(0).At), twopass.Options{Method: twopass.GLS}, twopass.ErrNoCovariance},
-		"too large to square":               {huge, twopass.Options{}, engine.ErrNotIdentified},
-		"10004 in 1926-03":                  {huge, twopass.Options{BiasCorrection: new(true)}, engine.ErrNotIdentified},
+		{"both needed", &economy.Market{}, options{}, panel.ErrInvalid},
+		{"not all among", good, options{Method: 9}, engine.ErrOptions},
+		{"cannot be negative", good, options{Lags: new(-1)}, engine.ErrOptions},
+		{"80 lags", good, options{Lags: new(80)}, engine.ErrOptions},
+		{"must be from 4 to the 80", good, options{MinObs: 3}, engine.ErrOptions},
+		{"must be from 3 to the 12", good, options{MinAssets: 13}, engine.ErrOptions},
+		{"corrected WLS needs 6", good, tooShort, engine.ErrOptions},
+		{"the model needs 4", good, options{To: panel.Month(1926, 3)}, engine.ErrTooFewObservations},
+		{"3 coefficients need as many", twoAssets, options{}, engine.ErrTooFewObservations},
+		{"either by asset or by period", good, valueless, engine.ErrOptions},
+		{`would be named "SMB"`, good, clashing, engine.ErrOptions},
+		{`such as "10000"`, good, ofOthers, engine.ErrTooFewObservations},
+		{"the characteristic x is annual", good, annual, panel.ErrFrequency},
+		{"size do not vary enough", good, with(flat), engine.ErrNotIdentified},
+		{"a characteristic is infinite", good, with(infinite), engine.ErrNotIdentified},
+		{"10004 exactly, so WLS", factor, options{Method: twopass.WLS}, engine.ErrNotIdentified},
+		{"an infinite weight", factor, oneVariance, engine.ErrNotIdentified},
+		{"fit the returns of 10004 exactly;", factor, options{Method: twopass.ML}, twopass.ErrNoCovariance},
+		{"an asset is repeated", repeated, options{Method: twopass.GLS}, twopass.ErrNoCovariance},
+		{"too large to square", huge, options{}, engine.ErrNotIdentified},
+		{"10004 in 1926-03", huge, options{BiasCorrection: new(true)}, engine.ErrNotIdentified},
 	} {
-		t.Run(says, func(t *testing.T) { testkit.Is(t, fail(t, c.market, c.opts), c.is, says) })
+		t.Run(c.says, func(t *testing.T) { testkit.Is(t, fail(t, c.market, c.opts), c.is, c.says) })
 	}
 	testkit.Mentions(t, []string{estimate(t, factor, twopass.Options{}).Untested}, "cannot be inverted")
 
@@ -259,9 +286,14 @@ func TestBadInput(t *testing.T) {
 
 func TestAnyPanelGivesNumbersOrAnError(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
-		c := portfolios(rapid.Uint64().Draw(r, "seed"), rapid.IntRange(1, 12).Draw(r, "assets"), rapid.IntRange(1, 24).Draw(r, "periods"), rapid.IntRange(1, 2).Draw(r, "factors"))
-		market, rng := simulate(t, c), rand.New(rand.NewPCG(c.Seed, 2))
-		odd, share := rapid.SampledFrom([]float64{math.NaN(), 0, 0.003, 1e9, 1e160}).Draw(r, "odd"), rapid.SampledFrom([]float64{0, 0.05, 0.5, 1}).Draw(r, "share")
+		seed := rapid.Uint64().Draw(r, "seed")
+		assets := rapid.IntRange(1, 12).Draw(r, "assets")
+		periods := rapid.IntRange(1, 24).Draw(r, "periods")
+		factors := rapid.IntRange(1, 2).Draw(r, "factors")
+		market := simulate(t, portfolios(seed, assets, periods, factors))
+		rng := rand.New(rand.NewPCG(seed, 2))
+		odd := rapid.SampledFrom([]float64{math.NaN(), 0, 0.003, 1e9, 1e160}).Draw(r, "odd")
+		share := rapid.SampledFrom([]float64{0, 0.05, 0.5, 1}).Draw(r, "share")
 		market.Returns = testkit.Edit(t, market.Returns, func(_, _ int, x float64) float64 {
 			if rng.Float64() < share {
 				return odd
@@ -269,15 +301,20 @@ func TestAnyPanelGivesNumbersOrAnError(t *testing.T) {
 			return x
 		})
 		fit, err := twopass.Estimate(t.Context(), market.Returns, market.Factors, twopass.Options{
-			Method: rapid.SampledFrom(allMethods).Draw(r, "method"), NoZeroBeta: rapid.Bool().Draw(r, "no constant"),
-			MinObs: rapid.SampledFrom([]int{0, 4, 6}).Draw(r, "least"), BiasCorrection: rapid.Ptr(rapid.Bool(), true).Draw(r, "correct"),
-			Weights: engine.Weights(rapid.IntRange(0, 2).Draw(r, "weights")), Sizes: testkit.Sizes(t, market.Returns),
-			Correction: engine.Correction(rapid.IntRange(0, 1).Draw(r, "correction")),
+			Method:         rapid.SampledFrom(allMethods).Draw(r, "method"),
+			NoZeroBeta:     rapid.Bool().Draw(r, "no constant"),
+			MinObs:         rapid.SampledFrom([]int{0, 4, 6}).Draw(r, "least"),
+			BiasCorrection: rapid.Ptr(rapid.Bool(), true).Draw(r, "correct"),
+			Weights:        engine.Weights(rapid.IntRange(0, 2).Draw(r, "weights")),
+			Sizes:          testkit.Sizes(t, market.Returns),
+			Correction:     engine.Correction(rapid.IntRange(0, 1).Draw(r, "correction")),
 		})
 		if err != nil {
 			return
 		}
-		if _, err := json.Marshal([]any{fit.Coefficients, fit.Tests, fit.Assets, fit.Influences, fit.Uncorrected, testkit.Estimates(fit.Coefficients)}); err != nil {
+		estimates := testkit.Estimates(fit.Coefficients)
+		numbers := []any{fit.Coefficients, fit.Tests, fit.Assets, fit.Influences, fit.Uncorrected, estimates}
+		if _, err := json.Marshal(numbers); err != nil {
 			r.Fatalf("%v in %+v", err, fit)
 		}
 	})

@@ -158,11 +158,10 @@ func (all terms) invertSeconds(w *work.Scratch, first int, blocks []reducedBlock
 	return inverses, slices.Index(solved, false)
 }
 
-// pick sets and returns dst: some rows of a square matrix, and the same columns.
+// pick sets and returns dst: some rows of a square matrix, and the same columns. It is just small enough to inline.
 func pick(dst []float64, m *mat.Dense, rows []int) []float64 {
 	for j, row := range rows {
-		from := m.RawRowView(row)
-		to := dst[j*len(rows):][:len(rows)]
+		from, to := m.RawRowView(row), dst[j*len(rows):][:len(rows)]
 		for l, col := range rows {
 			to[l] = from[col]
 		}

@@ -208,7 +208,7 @@ func (d *design) useComponents(run *prepare.Run, c *components) error {
 		latent.Factors = rotated
 		for j := range d.factors {
 			correlation := stat.Correlation(rotated.RawRowView(j), d.z.RawRowView(1+j), nil)
-			latent.R2 = append(latent.R2, math.Pow(correlation, 2))
+			latent.R2 = append(latent.R2, correlation*correlation)
 		}
 	}
 	names := make([]string, latent.Factors.RawMatrix().Rows)

@@ -20,7 +20,8 @@ func (b *balanced) likelihood(ctx context.Context, method Method) (*estimate, er
 		return nil, err
 	}
 	gamma, err := b.maximise()
-	if method == TruncatedML && (err != nil || b.overTwice(gamma, gls.gamma)) {
+	wild := err != nil || b.overTwice(gamma, gls.gamma) // an ML with no finite value is over twice GLS too
+	if method == TruncatedML && wild {
 		return truncate(*gls), nil
 	}
 	if err != nil {

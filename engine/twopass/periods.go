@@ -11,7 +11,7 @@ import (
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// solve runs every period's regression, as one batch.
+// solve runs every period's regression, as one batch. The type stocks has the formula.
 func (c *crossSection) solve(ctx context.Context, e *estimate) error {
 	w := c.w
 	q := len(c.names)

@@ -68,8 +68,10 @@ func (s *stocks) estimate(ctx context.Context, method Method) (*estimate, error)
 
 // checkAssets counts those that have no betas, and refuses those that WLS cannot weigh.
 func (c *crossSection) checkAssets(e *estimate) error {
-	byOwnVariance := c.method == WLS && !c.pools()                        // the weights are 1/s², with no floor
-	if least := c.k + 4; byOwnVariance && c.correct && c.MinObs < least { // so that df - 2 is positive
+	byOwnVariance := c.method == WLS && !c.pools() // the weights are 1/s², with no floor
+
+	least := c.k + 4 // so that df - 2 is positive
+	if byOwnVariance && c.correct && c.MinObs < least {
 		return fmt.Errorf("%w: corrected WLS needs %d returns of each asset, and %d are asked for",
 			engine.ErrOptions, least, c.MinObs)
 	}

@@ -1,106 +1,124 @@
 package dapm
 
 import (
-	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/dapm/internal/likelihood"
 	"github.com/apm/apm/engine/internal/work"
 )
 
 // adjusted is constant betas as the cross-section of the 2011 paper sees them: with
 // the Jensen terms added to log returns, and for feasible GLS divided by each asset's σ.
 type adjusted struct {
-	*constantBetas
-	states *dynamics
+	*sample
+	source   *constantBetas
+	dynamics *dynamics
 	// pilot is ΛF̃ + û at the OLS estimate, and nil for equal weights.
 	pilot *mat.Dense
 }
 
 func (a adjusted) betas(w *work.Scratch, i int) *assetBetas {
-	r := a.regress(w, i)
-	b := a.describe(w, i, r)
-	if r != nil && a.LogReturns {
-		a.addJensen(w, i, r, b)
+	r := a.source.regress(w, i)
+	b := a.source.describe(w, i, r)
+	if r == nil {
+		return b
 	}
-	if r != nil && a.pilot != nil {
-		a.weigh(w, i, r, b)
+	if a.opts.LogReturns {
+		a.addJensen(w, b, r, i)
+	}
+	if a.pilot != nil {
+		a.divideBySigma(w, b, r, i)
 	}
 	return b
 }
 
-// centred returns y + sign β'x over an asset's life, less its mean, and zero in the gaps.
-func centred(w *work.Scratch, r *regression, y []float64, sign float64, x *mat.Dense) []float64 {
-	sum, beta := w.Zeros(len(y)), r.beta()
-	w.AddProducts(sum, w.Mul(w.Row(beta), w.View(x, 0, r.Start, len(beta), len(y))).RawRowView(0), r.Seen)
+// centredSum returns y + sign β'x over the asset's life, less its mean, and zero in the gaps.
+func (r *regression) centredSum(w *work.Scratch, y []float64, sign float64, x *mat.Dense) []float64 {
+	beta := r.beta()
+	seen := r.life.Seen
+	sum := w.Zeros(len(y))
+	exposure := w.Mul(w.Row(beta), r.overLife(w, x, len(beta)))
+	w.AddProducts(sum, exposure.RawRowView(0), seen)
 	floats.AddScaledTo(sum, y, sign, sum)
-	floats.AddScaled(sum, -floats.Sum(sum)/floats.Sum(r.Seen), r.Seen)
+	mean := floats.Sum(sum) / floats.Sum(seen)
+	floats.AddScaled(sum, -mean, seen)
 	return sum
 }
 
-// jensen returns (β'Σβ + σ²)/2 of equation 16, which is half the variance of the asset's surprises, and their squares.
-func (a adjusted) jensen(w *work.Scratch, i int, r *regression) (term float64, squares []float64) {
-	squares = centred(w, r, r.residuals, 1, a.states.shocks)
+// jensen returns (β'Σβ + σ²)/2 of equation 16. That is half the variance of the asset's surprises β'û + e,
+// whose squares it returns too.
+func (a adjusted) jensen(w *work.Scratch, r *regression, i int) (term float64, squares []float64) {
+	squares = r.centredSum(w, r.residuals, 1, a.dynamics.shocks)
 	floats.Mul(squares, squares)
-	freedom := a.Assets[i].Count
-	if a.correct {
-		freedom -= len(r.coefficients) - len(a.risk)
+	freedom := a.market.Assets[i].Count
+	if a.correcting {
+		lags := len(r.coefficients) - a.numRisks()
+		freedom -= lags
 	}
 	return floats.Sum(squares) / float64(2*freedom), squares
 }
 
-func (a adjusted) addJensen(w *work.Scratch, i int, r *regression, b *assetBetas) {
-	term, squares := a.jensen(w, i, r)
-	count, rows := float64(a.Assets[i].Count), a.pricingRows()
-	floats.AddScaled(b.y, term, r.Seen)
-	// Each period moves the term by half its square, in every period of the life.
-	floats.AddScaled(squares, -floats.Sum(squares)/count, r.Seen)
-	forecasters := work.Scaled(0.5/count, w.Column(work.Apply(w.View(a.states.lags, 0, r.Start, rows, len(r.Y)), r.Seen)))
-	b.jensen = w.Mul(w.KronColumns(forecasters, w.Column(r.beta())), w.Row(squares))
+// addJensen adds the Jensen term to the returns, and records what its sampling error does to the sums.
+func (a adjusted) addJensen(w *work.Scratch, b *assetBetas, r *regression, i int) {
+	seen := r.life.Seen
+	count := float64(a.market.Assets[i].Count)
+	term, squares := a.jensen(w, r, i)
+	floats.AddScaled(b.y, term, seen)
+
+	// Each period moves the term by half its square about the mean, over the count, in every period of the life.
+	// So its effect on Σ F̃ ⊗ βR is that times (Σ F̃) ⊗ β.
+	meanSquare := floats.Sum(squares) / count
+	floats.AddScaled(squares, -meanSquare, seen)
+	halfMeans := work.Apply(r.overLife(w, a.dynamics.lags, a.pricingRows()), seen)
+	floats.Scale(0.5/count, halfMeans)
+	perSquare := w.KronColumns(w.Column(halfMeans), w.Column(r.beta()))
+	b.jensen = w.Mul(perSquare, w.Row(squares))
+
 	if b.noiseY != nil {
-		w.AddMul(b.noiseY, 0, 0, w.Column(a.sharedWithJensen(w, r, b, count)), w.Row(r.Seen))
+		shared := a.sharedWithJensen(w, b, r, count)
+		w.AddMul(b.noiseY, 0, 0, w.Column(shared), w.Row(seen))
 	}
 }
 
-// sharedWithJensen returns the covariance of the betas with the term: s²β/n, or with a variance for each return Σ v g β'u/n.
-func (a adjusted) sharedWithJensen(w *work.Scratch, r *regression, b *assetBetas, count float64) []float64 {
-	if a.Correction == engine.LeaveOut {
-		shared := work.Apply(b.noiseY, centred(w, r, w.Zeros(len(r.Y)), 1, a.states.shocks))
+// sharedWithJensen returns the covariance of the betas with the Jensen term. That is s²β/n or, with a variance v
+// for each return and its gain g, Σ v g β'u/n.
+func (a adjusted) sharedWithJensen(w *work.Scratch, b *assetBetas, r *regression, count float64) []float64 {
+	if a.opts.Correction == engine.LeaveOut {
+		systematic := r.centredSum(w, w.Zeros(len(r.life.Y)), 1, a.dynamics.shocks)
+		shared := work.Apply(b.noiseY, systematic)
 		floats.Scale(1/count, shared)
 		return shared
 	}
-	variance := floats.Dot(r.residuals, r.residuals) / (count - float64(len(r.coefficients)))
-	return floats.ScaleTo(w.Take(len(a.risk)), variance/count, r.beta())
+	variance := r.squaredResiduals() / (count - float64(len(r.coefficients)))
+	return floats.ScaleTo(w.Take(a.numRisks()), variance/count, r.beta())
 }
 
-// weigh is Appendix A.1.
-func (a adjusted) weigh(w *work.Scratch, i int, r *regression, b *assetBetas) {
-	errs, count := centred(w, r, b.y, -1, a.pilot), float64(a.Assets[i].Count)
-	if floats.Dot(r.residuals, r.residuals) <= exactFit*floats.Dot(b.y, b.y) {
+// divideBySigma gives an asset the weight 1/σ² of its OLS pricing errors (Appendix A.1).
+func (a adjusted) divideBySigma(w *work.Scratch, b *assetBetas, r *regression, i int) {
+	if r.squaredResiduals() <= likelihood.ExactFit*floats.Dot(b.y, b.y) {
 		w.Check(a.noVariance(i))
 		return
 	}
-	weight := count / floats.Dot(errs, errs)
-	for _, m := range []*mat.Dense{b.beta, w.Row(b.y), w.Row(b.other)} {
-		work.Scaled(math.Sqrt(weight), m)
-	}
+	count := float64(a.market.Assets[i].Count)
+	pricingErrors := r.centredSum(w, b.y, -1, a.pilot)
+	weight := count / floats.Dot(pricingErrors, pricingErrors)
+
+	root := math.Sqrt(weight)
+	scaleRows(b.beta, root)
+	floats.Scale(root, b.y)
+	floats.Scale(root, b.other)
 	if b.jensen != nil {
-		work.Scaled(weight, b.jensen)
+		scaleRows(b.jensen, weight)
 	}
-	if b.noise != nil { // a weight is too high on average, by the mean of σ²/s²
-		df := count - float64(len(a.risk)+1)
-		work.Scaled(weight*df/max(df-2, 1), b.noise)
-		work.Scaled(weight*df/max(df-2, 1), b.noiseY)
+	if b.noise != nil {
+		// A weight is too high on average, by the mean of σ²/s².
+		freedom := count - float64(a.numRisks()+1)
+		noiseWeight := weight * freedom / max(freedom-2, 1)
+		scaleRows(b.noise, noiseWeight)
+		scaleRows(b.noiseY, noiseWeight)
 	}
-}
-
-// exactFit is the share of an asset's second moment below which its residual variance is rounding error.
-const exactFit = 1e-13
-
-func (s *sample) noVariance(i int) error {
-	return fmt.Errorf("%w: the states fit the returns of %s exactly, so %v would give it an infinite weight; leave it out, or use OLS",
-		engine.ErrNotIdentified, s.Name(i), s.Method)
 }

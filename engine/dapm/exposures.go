@@ -14,12 +14,14 @@ import (
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// An Exposure is one asset's constant betas, named after the risk factors. Standard errors are robust, but for LML and MLE.
+// An Exposure is one asset's constant betas, named after the risk factors.
+// Standard errors are robust, but for LML and MLE.
 type Exposure struct {
 	Asset string
 	// Betas are those of the fit's method.
 	Betas []engine.Coefficient
-	// FourthStep are re-estimated with the prices of risk taken as given, for OLS and FGLS in the affine model. The other methods' betas are that already.
+	// FourthStep are re-estimated with the prices of risk taken as given, for OLS and FGLS in the affine model.
+	// The other methods' betas are that already.
 	FourthStep []engine.Coefficient
 	// Premia are its expected return β'Λ, from the fourth step if there is one: "const", a slope on each
 	// forecaster, and "mean" (Appendix A.5 of the 2011 paper). There are none under restrictions.
@@ -31,82 +33,125 @@ type Exposure struct {
 // Exposures returns the constant betas of every asset that has them (Table 1).
 func (fit *Fit) Exposures(ctx context.Context) ([]Exposure, error) {
 	m := fit.model
-	if m == nil || m.Betas != Constant {
+	if m == nil || m.opts.Betas != Constant {
 		return nil, fmt.Errorf("%w: only a fit with constant betas has a table of them", engine.ErrOptions)
 	}
-	exposures := make([]Exposure, len(m.Assets))
-	err := m.EachAsset(ctx, m.run.Silent(), func(w *work.Scratch, _, i int) { exposures[i] = m.exposure(w, i) })
+	exposures := make([]Exposure, m.numAssets())
+	err := m.market.EachAsset(ctx, m.run.Silent(), func(w *work.Scratch, _, i int) {
+		if m.likelihood != nil {
+			exposures[i] = m.likelihoodExposure(w, i)
+		} else {
+			exposures[i] = m.regressionExposure(w, i)
+		}
+	})
 	if err != nil {
 		return nil, err
 	}
 	return slices.DeleteFunc(exposures, func(e Exposure) bool { return e.Betas == nil }), nil
 }
 
-// exposure has no betas if the asset has none.
-func (m *model) exposure(w *work.Scratch, i int) Exposure {
-	e := Exposure{Asset: m.Name(i)}
-	if l := m.likelihood; l != nil {
-		u, beta := l.exposure(w, i), mat.Col(nil, i, l.estimate.betas)
-		e.Betas, e.Premia = m.label(u.beta, u.covariance), m.premia(w, u)
-		e.Jensen = work.Indicator(m.LogReturns) * (floats.Dot(beta, beta) + l.estimate.variances[i]) / 2
-		return e
+// likelihoodExposure has the variances of the information matrix.
+func (m *model) likelihoodExposure(w *work.Scratch, i int) Exposure {
+	u := uncertainBetas{
+		beta:    mat.Col(nil, i, m.likelihood.Betas),
+		ofTheta: m.estimate.kinds[Homoskedastic],
 	}
-	in := m.influences
-	r := in.regress(w, i)
+	u.covariance, u.withTheta = m.likelihood.BetaCovariances(w, i, m.estimate.toTheta)
+	return Exposure{
+		Asset:  m.market.Name(i),
+		Betas:  m.label(u.beta, u.covariance),
+		Premia: m.premia(w, u),
+		Jensen: m.likelihood.Jensen(i),
+	}
+}
+
+// regressionExposure has no betas if the asset has none.
+func (m *model) regressionExposure(w *work.Scratch, i int) Exposure {
+	e := Exposure{Asset: m.market.Name(i)}
+	r := m.influences.source.regress(w, i)
 	if r == nil {
 		return e
 	}
-	best := in.own(w, r)
-	e.Betas = m.labelScored(w, i, best, false)
-	if m.LogReturns {
-		e.Jensen, _ = adjusted{constantBetas: in.constantBetas, states: m.states}.jensen(w, i, r)
-	} else if m.Method != QMLE {
-		best = in.fourthStep(w, r)
-		e.FourthStep = m.labelScored(w, i, best, true)
+	best := m.influences.own(w, r)
+	e.Betas = m.labelScored(w, best)
+	if m.opts.LogReturns {
+		section := adjusted{sample: m.sample, source: m.influences.source, dynamics: m.dynamics}
+		e.Jensen, _ = section.jensen(w, r, i)
+	} else if m.opts.Method != QMLE {
+		best = m.influences.fourthStep(w, r)
+		e.FourthStep = m.labelScored(w, best)
 	}
-	if m.imposed == nil {
-		e.Premia = m.premia(w, uncertain{best.beta, w.Mul(best.scores, best.scores.T()), w.Mul(best.scores, m.prices.scores.T()), m.prices.covariance})
+	if m.imposed != nil {
+		return e
 	}
+
+	if m.homoskedastic != nil {
+		setKinds(e.Betas, m.homoskedastic.BetaCovariance(w, i))
+		if e.FourthStep != nil {
+			setKinds(e.FourthStep, m.homoskedastic.FourthStepCovariance(w, i))
+		}
+	}
+	e.Premia = m.premia(w, uncertainBetas{
+		beta:       best.beta,
+		covariance: w.Mul(best.scores, best.scores.T()),
+		withTheta:  w.Mul(best.scores, m.estimate.scores.T()),
+		ofTheta:    m.estimate.covariance,
+	})
 	return e
 }
 
-// uncertain is an asset's betas, their covariance with themselves and with θ, and that of θ.
-type uncertain struct {
-	beta                      []float64
-	covariance, cross, prices *mat.Dense
+// uncertainBetas are an asset's, with all the covariances that its premia need.
+type uncertainBetas struct {
+	beta       []float64
+	covariance *mat.Dense // of the betas
+	withTheta  *mat.Dense // of the betas with θ
+	ofTheta    *mat.Dense
 }
 
-// premia is the delta method.
-func (m *model) premia(w *work.Scratch, u uncertain) (premia []engine.Coefficient) {
-	k := len(u.beta)
-	for j, name := range m.termNames() {
-		price := m.prices.theta[j*k:][:k]
-		variance := floats.Dot(price, work.Apply(u.covariance, price)) + floats.Dot(u.beta, work.Apply(w.View(u.prices, j*k, j*k, k, k), u.beta)) +
-			2*floats.Dot(price, work.Apply(w.View(u.cross, 0, j*k, k, k), u.beta))
-		premia = append(premia, infer.Normal(name, floats.Dot(u.beta, price), variance))
+// premia returns β'λ for each term's column λ of θ. By the delta method, its variance is
+//
+//	λ' Var(β) λ + β' Var(λ) β + 2 λ' Cov(β, λ) β
+func (m *model) premia(w *work.Scratch, u uncertainBetas) []engine.Coefficient {
+	k := m.numRisks()
+	names := m.termNames()
+	premia := make([]engine.Coefficient, len(names))
+	for term, name := range names {
+		first := m.thetaIndex(0, term)
+		price := m.estimate.theta[first:][:k]
+		ofBetas := bilinear(price, u.covariance, price)
+		ofPrices := bilinear(u.beta, w.View(u.ofTheta, first, first, k, k), u.beta)
+		ofBoth := bilinear(price, w.View(u.withTheta, 0, first, k, k), u.beta)
+		premia[term] = infer.Normal(name, floats.Dot(u.beta, price), ofBetas+ofPrices+2*ofBoth)
 	}
 	return premia
 }
 
-func (m *model) label(beta []float64, covariance *mat.Dense) []engine.Coefficient {
+// bilinear returns x'My.
+func bilinear(x []float64, m *mat.Dense, y []float64) float64 { return floats.Dot(x, work.Apply(m, y)) }
+
+// label names some betas after the risk factors.
+func (s *sample) label(beta []float64, covariance *mat.Dense) []engine.Coefficient {
 	coefficients := make([]engine.Coefficient, len(beta))
-	for j, name := range m.Risk {
-		coefficients[j] = infer.Normal(name, beta[j], covariance.At(j, j))
+	for risk, name := range s.opts.Risk {
+		coefficients[risk] = infer.Normal(name, beta[risk], covariance.At(risk, risk))
 	}
 	return coefficients
 }
 
-func (m *model) labelScored(w *work.Scratch, i int, s scored, fourthStep bool) []engine.Coefficient {
+// labelScored is label with the robust covariance, and with any restrictions imposed.
+func (m *model) labelScored(w *work.Scratch, s scored) []engine.Coefficient {
+	beta := s.beta
 	covariance := w.Mul(s.scores, s.scores.T())
-	if c := m.imposed; c != nil {
-		return m.label(c.apply(w, s.beta, covariance, w.Mul(s.scores, c.scores.T())))
+	if m.imposed != nil {
+		withRestrictions := w.Mul(s.scores, m.imposed.scores.T())
+		beta, covariance = m.imposed.apply(w, beta, covariance, withRestrictions)
 	}
-	coefficients := m.label(s.beta, covariance)
-	if m.classical != nil {
-		classical := m.classical.betaVariance(w, i, fourthStep)
-		for j, c := range coefficients {
-			coefficients[j].SEBy = map[string]float64{Robust: c.SE, Homoskedastic: math.Sqrt(classical.At(j, j))}
-		}
+	return m.label(beta, covariance)
+}
+
+// setKinds lists in dst the homoskedastic standard errors beside the robust ones.
+func setKinds(dst []engine.Coefficient, homoskedastic *mat.Dense) {
+	for j, c := range dst {
+		dst[j].SEBy = map[string]float64{Robust: c.SE, Homoskedastic: math.Sqrt(homoskedastic.At(j, j))}
 	}
-	return coefficients
 }

@@ -4,53 +4,34 @@ import (
 	"context"
 	"math"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// classical has the 2011 paper's variances for OLS or feasible GLS, which take the errors to be uncorrelated and of constant variance.
-type classical struct {
-	*unrestricted
-	*point
-	noise *mat.Dense // AΣA', for the gain A
-}
-
-// addClassical adds those of the prices: Theorems 1, 3 and 6, and section 3.3.
-func (m *model) addClassical(ctx context.Context, s *system, total *sums) error {
-	u, err := m.newUnrestricted(ctx, m.pricingRows())
+// addHomoskedastic gives OLS or feasible GLS the 2011 paper's variances, which take the errors to be uncorrelated and
+// of constant variance: Theorems 1, 3 and 6, and section 3.3.
+func (m *model) addHomoskedastic(ctx context.Context, solved solution) error {
+	regressions, err := m.regressAll(ctx, m.forecastRows())
 	if err != nil {
 		return err
 	}
-	p, err := u.pilot()
-	var weights []float64
-	if err == nil && m.Method == FGLS {
-		weights, err = u.weights(p)
-	}
+	m.homoskedastic, err = regressions.LeastSquares(m.opts.Method == FGLS)
 	if err != nil {
-		return err
+		return m.explain(err)
 	}
-	gain, err := u.gain(p.betas, weights)
-	if err != nil {
-		return err
+	w := work.New(m.run.Backend)
+	covariance := m.homoskedastic.PriceCovariance
+	m.estimate.addKind(w, Homoskedastic, covariance)
+	if m.opts.LogReturns {
+		return w.Err
 	}
-	w, size, n := u.w, u.f*u.k, float64(len(m.Periods))
-	p.prices.Add(p.prices, w.Mul(gain, u.gaps(&point{p.betas, p.prices, u.variances, nil}).T()))
-	m.classical = &classical{u, p, w.Mul(w.ScaleColumns(gain, p.variances), gain.T())}
-
-	covariance := w.Matrix(size, size)
-	w.Check(w.Backend.KronSum(covariance, w.ScaleColumns(u.spreads(p), p.variances), w.Squares(gain)))
-	if m.LogReturns { // the error in Σv, which all the Jensen terms share
-		shared := w.Mul(gain, halfSquares(w, p.betas).T())
-		w.Check(w.Backend.AddMul(w.View(covariance, 0, 0, u.k, u.k), shared, shared.T()))
-	}
-	covariance = work.Scaled(1/n, w.Sandwich(u.toUnits(p), covariance))
-	m.prices.add(w, Homoskedastic, covariance)
-	if !m.LogReturns {
-		cross := s.crossMoments(total.betaOther)
-		m.prices.add(w, CrossMoments, work.Sum(covariance, work.Sum(cross, cross.T())))
-	}
+	// Section 3.3 adds C + C'.
+	cross := solved.system.crossMoments(solved.total.betaOther)
+	var withCross mat.Dense
+	withCross.Add(cross, cross.T())
+	withCross.Add(covariance, &withCross)
+	m.estimate.addKind(w, CrossMoments, &withCross)
 	return w.Err
 }
 
@@ -58,28 +39,11 @@ func (m *model) addClassical(ctx context.Context, s *system, total *sums) error 
 // covariance of the effect of the error in the betas with those of the pricing errors and of the shocks.
 func (s *system) crossMoments(betaResiduals *mat.Dense) *mat.Dense {
 	w := s.w
-	direct, throughBetas := w.KronColumns(s.forecasters, betaResiduals), s.errorScores(betaResiduals, math.Inf(1))
+	direct := w.KronColumns(s.forecasters, betaResiduals) // F̃ ⊗ B'e
+	throughBetas := s.errorScores(betaResiduals, math.Inf(1))
 	throughBetas.Sub(throughBetas, direct)
-	direct.Add(direct, w.KronColumns(s.forecasters, w.MulBatch(s.weights, s.states.shocks)))
+
+	ofShocks := w.KronColumns(s.forecasters, w.MulBatch(s.weights, s.dynamics.shocks)) // F̃ ⊗ B'Bû
+	direct.Add(direct, ofShocks)
 	return w.Sandwich(s.inverse, w.Mul(direct, throughBetas.T()))
-}
-
-// betaVariance returns that of asset i's OLS betas (Theorem 1), or of its four-stage ones (Theorems 2 and 3).
-func (c *classical) betaVariance(w *work.Scratch, i int, fourthStep bool) *mat.Dense {
-	covariance := work.Scaled(c.point.variances[i], work.Identity(c.k))
-	if fourthStep {
-		prices, beta := c.prices, mat.Col(nil, i, c.point.betas)
-		inverse, err := w.Inverse(work.Sum(work.Identity(c.k), w.Mul(prices, prices.T())))
-		w.Check(err)
-		priced := floats.Dot(beta, work.Apply(c.noise, beta))
-		covariance = work.Sum(work.Scaled(c.point.variances[i]-priced, inverse), work.Scaled(priced, work.Identity(c.k)))
-	}
-	return work.Scaled(1/float64(len(c.Periods)), w.Sandwich(c.betaUnits(w), covariance))
-}
-
-// betaUnits takes betas on shocks of unit variance to those on the states.
-func (p *point) betaUnits(w *work.Scratch) mat.Matrix {
-	_, inverse, err := work.Roots(w.Mul(p.root, p.root.T()))
-	w.Check(err)
-	return inverse.T()
 }

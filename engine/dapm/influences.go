@@ -15,44 +15,57 @@ type scored struct {
 
 // influences finds scored betas at the unrestricted prices of risk.
 type influences struct {
-	*model
-	*constantBetas
-	free    *estimate
-	payoffs *mat.Dense
+	*sample
+	source *constantBetas
+	lags   *mat.Dense // which start with F̃
+	// payoffs is ΛF̃ + û, and priceScores are each period's effect on θ, both before any restriction.
+	payoffs     *mat.Dense
+	priceScores *mat.Dense
 }
 
 func (m *model) newInfluences(source *constantBetas) *influences {
-	return &influences{m, source, m.prices, m.payoffs(m.prices.prices(len(m.risk)))}
-}
-
-func (in *influences) spread(w *work.Scratch, r *regression, gain *mat.Dense) *mat.Dense {
-	k, n := in.payoffs.Dims()
-	scores := w.ZeroMatrix(k, n)
-	for j := range k {
-		w.AddProducts(scores.RawRowView(j)[r.Start:], gain.RawRowView(j), r.residuals)
+	return &influences{
+		sample:      m.sample,
+		source:      source,
+		lags:        m.dynamics.lags,
+		payoffs:     m.payoffs(m.prices()),
+		priceScores: m.estimate.scores,
 	}
-	return scores
 }
 
 // own returns the betas of the fit's method.
 func (in *influences) own(w *work.Scratch, r *regression) scored {
-	if in.model.Method == QMLE {
+	if in.opts.Method == QMLE {
 		return in.fourthStep(w, r)
 	}
-	return scored{r.beta(), in.spread(w, r, r.gain)}
+	return scored{beta: r.beta(), scores: in.directScores(w, r, r.gain)}
+}
+
+// directScores returns each period's gain times its residual, over the whole sample.
+func (in *influences) directScores(w *work.Scratch, r *regression, gain *mat.Dense) *mat.Dense {
+	scores := w.ZeroMatrix(in.numRisks(), in.numPeriods())
+	for risk := range in.numRisks() {
+		w.AddProducts(scores.RawRowView(risk)[r.life.Start:], gain.RawRowView(risk), r.residuals)
+	}
+	return scores
 }
 
 // fourthStep adds the effect of the error in Λ: H_B of Appendix B, applied period by period.
 func (in *influences) fourthStep(w *work.Scratch, r *regression) scored {
+	k := in.numRisks()
+	forecasters := in.forecastRows()
 	beta, gain := r.fourthStep(w, in.payoffs)
-	k, f := len(beta), 1+len(in.model.Forecast)
-	projection, effect := w.Mul(gain, w.View(in.states.lags, 0, r.Start, f, len(r.Y)).T()), w.Matrix(k, f*k)
-	for i := range k {
-		for j := range f {
-			floats.ScaleTo(effect.RawRowView(i)[j*k:][:k], projection.At(i, j), beta)
+
+	// An error in vec Λ lowers the betas by (G F̃') ⊗ β' times it, for their gain G.
+	projection := w.Mul(gain, r.overLife(w, in.lags, forecasters).T())
+	effect := w.Matrix(k, forecasters*k)
+	for risk := range k {
+		for j := range forecasters {
+			floats.ScaleTo(effect.RawRowView(risk)[j*k:][:k], projection.At(risk, j), beta)
 		}
 	}
-	scores := in.spread(w, r, gain)
-	floats.Sub(scores.RawMatrix().Data, w.Mul(effect, w.Rows(in.free.scores, 0, f*k)).RawMatrix().Data)
-	return scored{beta, scores}
+	scores := in.directScores(w, r, gain)
+	throughPrices := w.Mul(effect, w.Rows(in.priceScores, 0, forecasters*k))
+	floats.Sub(scores.RawMatrix().Data, throughPrices.RawMatrix().Data)
+	return scored{beta: beta, scores: scores}
 }

@@ -29,147 +29,210 @@ type Bandwidths struct {
 	Steady, Clamped int
 }
 
-// kernelBetas is equation 22, for each asset over its own life.
-type kernelBetas struct {
-	*sample
-	design     *localDesign
-	bandwidths []float64
-}
-
 // fitKernel is Appendix A.2.
 func (m *model) fitKernel(ctx context.Context, fit *Fit) error {
-	n, trim := len(m.Periods), *m.Trim
-	if n-2*min(trim, n) < m.pricingRows()+1 {
-		return fmt.Errorf("%w: trimming %d periods at each end of %d leaves too few", engine.ErrTooFewObservations, trim, n)
+	n := m.numPeriods()
+	trim := *m.opts.Trim
+	if n-2*min(trim, n) < m.pricingRows()+1 { // min keeps a huge trim from overflowing
+		return fmt.Errorf("%w: trimming %d periods at each end of %d leaves too few",
+			engine.ErrTooFewObservations, trim, n)
 	}
 	fit.Use.Trim = trim
-	fit.Bandwidths = &Bandwidths{States: map[string]float64{}, CrossValidated: m.CrossValidate}
-	fit.Bandwidths.PlugIn = m.Bandwidth == 0 && !m.CrossValidate
-	if err := m.localVAR(fit.Bandwidths); err != nil {
+	report := &Bandwidths{
+		States:         map[string]float64{},
+		PlugIn:         m.opts.Bandwidth == 0 && !m.opts.CrossValidate,
+		CrossValidated: m.opts.CrossValidate,
+	}
+	fit.Bandwidths = report
+	if err := m.localVAR(); err != nil {
 		return err
 	}
-	source := &kernelBetas{sample: m.sample, design: newLocalDesign(m.states.regressors(m.states.centred, 1+len(m.names)))}
-	m.betas = source
-	if err := source.setBandwidths(ctx, fit.Bandwidths); err != nil {
+	for state, name := range m.stateNames {
+		report.States[name] = m.dynamics.equations[state].bandwidth
+	}
+
+	z := m.dynamics.regressors(m.dynamics.centred, m.lagRows())
+	source := &kernelBetas{sample: m.sample, design: newLocalDesign(z)}
+	m.source = source
+	if err := source.setBandwidths(ctx, report); err != nil {
 		return err
 	}
 	sorted := slices.Sorted(slices.Values(source.bandwidths))
-	fit.Bandwidths.Min, fit.Bandwidths.Median, fit.Bandwidths.Max = sorted[0], sorted[len(sorted)/2], sorted[len(sorted)-1]
+	report.Min = sorted[0]
+	report.Median = sorted[len(sorted)/2]
+	report.Max = sorted[len(sorted)-1]
+	return m.solveKernel(ctx, fit, stat.Mean(sorted, nil))
+}
 
-	section, err := m.weigh(ctx, source)
+// untrimmedPeriods are those that enter the prices of risk, with kernel betas.
+func (s *sample) untrimmedPeriods() periodRange {
+	trim := *s.opts.Trim
+	return periodRange{first: trim, end: s.numPeriods() - trim}
+}
+
+// solveKernel is equation 24. Its covariance takes local means at the assets' mean bandwidth.
+func (m *model) solveKernel(ctx context.Context, fit *Fit, meanBandwidth float64) error {
+	section, err := m.weigh(ctx, m.source)
 	if err != nil {
 		return err
 	}
-	keep := make([]float64, n)
-	floats.AddConst(1, keep[trim:n-trim])
-	solved, err := m.solveAssets(ctx, fit, section, trim, n-trim, func(raw *sums) (solution, error) {
-		s, total, err := m.regressionSystem(raw, keep, *m.Ridge)
+	ridge := *m.opts.Ridge
+	untrimmed := m.untrimmedPeriods()
+	keep := make([]float64, m.numPeriods())
+	floats.AddConst(1, keep[untrimmed.first:untrimmed.end])
+	solve := func(raw *sums) (solution, error) {
+		s, total, err := m.regressionSystem(raw, keep, ridge)
 		if err != nil {
 			return solution{}, err
 		}
-		e, err := s.estimate(s.errorScores(total.betaOther, stat.Mean(sorted, nil)), s.throughVAR)
-		return solution{e, s, total, keep}, err
-	})
+		e, err := s.estimate(s.errorScores(total.betaOther, meanBandwidth), s.throughVAR)
+		return solution{estimate: e, system: s, total: total, keep: keep}, err
+	}
+	solved, err := m.solveAssets(ctx, fit, section, untrimmed, solve)
 	if err != nil {
 		return err
 	}
-	fit.Warnings = append(fit.Warnings, solved.system.checkRidge(*m.Ridge)...)
-	return nil
-}
-
-// setBandwidths gives each asset the one that was asked for, or that the data choose.
-func (k *kernelBetas) setBandwidths(ctx context.Context, report *Bandwidths) (err error) {
-	shared := k.Bandwidth
-	if k.CrossValidate {
-		if shared, err = k.crossValidate(ctx); err != nil {
-			return err
-		}
-	}
-	k.bandwidths = slices.Repeat([]float64{shared}, len(k.Assets))
-	if report.PlugIn {
-		return k.chooseBandwidths(ctx, report)
-	}
+	fit.warn(solved.system.ridgeWarnings(ridge)...)
 	return nil
 }
 
 // localVAR replaces the constant VAR by equation 23.
-func (m *model) localVAR(report *Bandwidths) error {
-	w, d, n := work.New(m.run.Backend), m.states, len(m.Periods)
-	design := newLocalDesign(d.centred)
-	rule, err := stateRule(w, design)
+func (m *model) localVAR() error {
+	w := work.New(m.run.Backend)
+	d := m.dynamics
+	rule, err := stateRule(w, newLocalDesign(d.centred))
 	if err != nil {
 		return err
 	}
-	for k, name := range m.names {
+	for state := range m.stateNames {
 		w.Reset()
-		l := prepare.Life{Y: w.Zeros(work.Padded(n)), Seen: w.Zeros(work.Padded(n))}
-		mat.Col(l.Y[:n], k, w.Rows(m.x, 1, n))
-		floats.AddConst(1, l.Seen[:n])
-		products, bandwidth := design.products(w, l), m.StateBandwidth
-		if bandwidth == 0 {
-			bandwidth, _ = rule.choose(w, l, n, products)
+		eq, innovations, err := m.localEquation(w, rule, state)
+		if err != nil {
+			return err
 		}
-		f := design.fit(w, l, products, bandwidth, 0)
-		variance, _, ok := design.noise(w, f, products, bandwidth)
-		if t := slices.Index(f.used[:n], 0); t >= 0 || !ok {
-			return fmt.Errorf("%w: at a state bandwidth of %.4g periods the VAR is singular around %v; use a wider one",
-				engine.ErrTooFewObservations, bandwidth, m.Periods[max(t, 0)])
-		}
-		d.innovations.SetRow(k, f.residuals[:n])
-		d.equations[k] = equation{
-			bandwidth: bandwidth, inflate: 1,
-			gain: mat.DenseCopyOf(w.View(f.gains, 0, 0, design.p, n)), coefficients: mat.DenseCopyOf(w.View(f.coefficients, 0, 0, design.p, n)),
-		}
-		if squares := floats.Dot(f.residuals, f.residuals); squares > 0 {
-			d.equations[k].inflate = math.Sqrt(variance * float64(n) / squares)
-		}
-		report.States[name] = bandwidth
+		d.equations[state] = eq
+		d.innovations.SetRow(state, innovations)
 	}
-	d.selectShocks(m.sample)
+	d.selectShocks(m.riskStates)
 	return w.Err
 }
 
-func (k *kernelBetas) paddedLife(w *work.Scratch, i int) prepare.Life {
-	a := k.Assets[i]
-	return k.Life(w, i, a.Start, work.Padded(a.End-a.Start))
+// localEquation returns one state's, and its residuals. The rule gives the design, and a bandwidth if none is set.
+func (s *sample) localEquation(w *work.Scratch, rule plugIn, state int) (equation, []float64, error) {
+	design := rule.design
+	n := s.numPeriods()
+	life := prepare.Life{Y: w.Zeros(work.Padded(n)), Seen: w.Zeros(work.Padded(n))}
+	mat.Col(life.Y[:n], state, w.Rows(s.stateValues, 1, n))
+	floats.AddConst(1, life.Seen[:n])
+	series := design.newSeries(w, life, n)
+
+	bandwidth := s.opts.StateBandwidth
+	if bandwidth == 0 {
+		bandwidth, _ = rule.choose(w, series)
+	}
+	f := design.fit(w, series, bandwidth, 0)
+	variance, _, ok := design.residualVariance(w, series, f)
+	singular := slices.Index(f.used[:n], 0)
+	if singular >= 0 || !ok {
+		return equation{}, nil, fmt.Errorf("%w: at a state bandwidth of %.4g periods the VAR is singular around %v; "+
+			"use a wider one", engine.ErrTooFewObservations, bandwidth, s.market.Periods[max(singular, 0)])
+	}
+	eq := equation{
+		bandwidth:    bandwidth,
+		gain:         mat.DenseCopyOf(w.View(f.gains, 0, 0, design.p, n)),
+		coefficients: mat.DenseCopyOf(w.View(f.coefficients, 0, 0, design.p, n)),
+		inflate:      1,
+	}
+	if squares := floats.Dot(f.residuals, f.residuals); squares > 0 {
+		eq.inflate = math.Sqrt(variance * float64(n) / squares)
+	}
+	return eq, f.residuals[:n], nil
 }
 
-func (k *kernelBetas) betas(w *work.Scratch, i int) *assetBetas {
-	l, p, risks := k.paddedLife(w, i), k.design.p, len(k.risk)
-	products, inverseColumns := k.design.products(w, l), 0
-	if k.correct {
-		inverseColumns = risks
+// kernelBetas is equation 22, for each asset over its own life.
+type kernelBetas struct {
+	*sample
+	design     *localDesign
+	bandwidths []float64 // of each asset
+}
+
+// setBandwidths gives each asset the one that was asked for, or that the data choose.
+func (kb *kernelBetas) setBandwidths(ctx context.Context, report *Bandwidths) error {
+	if report.PlugIn {
+		return kb.plugInBandwidths(ctx, report)
 	}
-	f := k.design.fit(w, l, products, k.bandwidths[i], inverseColumns)
-	f.fullSize = fullSize(w, f.leverage, f.used)
+	shared := kb.opts.Bandwidth
+	if kb.opts.CrossValidate {
+		var err error
+		shared, err = kb.crossValidate(ctx)
+		if err != nil {
+			return err
+		}
+	}
+	kb.bandwidths = slices.Repeat([]float64{shared}, kb.numAssets())
+	return nil
+}
+
+// paddedLife returns asset i from its first return on, in whole vectors.
+func (kb *kernelBetas) paddedLife(w *work.Scratch, i int) prepare.Life {
+	a := &kb.market.Assets[i]
+	return kb.market.Life(w, i, a.Start, work.Padded(a.End-a.Start))
+}
+
+// series returns asset i, ready to be fitted at any bandwidth.
+func (kb *kernelBetas) series(w *work.Scratch, i int) localSeries {
+	a := &kb.market.Assets[i]
+	return kb.design.newSeries(w, kb.paddedLife(w, i), a.End-a.Start)
+}
+
+func (kb *kernelBetas) betas(w *work.Scratch, i int) *assetBetas {
+	p, k := kb.design.p, kb.numRisks()
+	series := kb.series(w, i)
+	inverseColumns := 0
+	if kb.correcting {
+		inverseColumns = k
+	}
+	f := kb.design.fit(w, series, kb.bandwidths[i], inverseColumns)
+	f.fullSize = fullSize(w, f.leverages, f.used)
 	b := &assetBetas{
-		start: l.Start, used: f.used, y: l.Y, singular: f.singular,
-		beta: w.ScaleColumns(w.Rows(f.coefficients, p-risks, risks), f.used),
+		start:    series.life.Start,
+		beta:     w.ScaleColumns(w.Rows(f.coefficients, p-k, k), f.used),
+		used:     f.used,
+		y:        series.life.Y,
+		singular: f.singular,
 	}
-	addNoise := k.addNoise
-	if k.leavesOut() {
-		addNoise = k.addOwnNoise
+	hasFreedom := true
+	if kb.leavesOut() {
+		hasFreedom = kb.addLeaveOutNoise(w, b, series, f, i)
+	} else if kb.correcting {
+		hasFreedom = kb.addHomoskedasticNoise(w, b, series, f, i)
 	}
-	if k.correct && !addNoise(w, b, f, products, i) {
-		return &assetBetas{singular: k.Assets[i].Count}
+	if !hasFreedom {
+		return &assetBetas{singular: kb.market.Assets[i].Count}
 	}
 	b.other = w.Zeros(len(f.residuals))
 	w.AddProducts(b.other, f.residuals, f.fullSize)
 	return b
 }
 
-// addNoise is our correction with one variance for each asset: s²[M⁻¹M₂M⁻¹] for β β', and s²[M⁻¹z] for β R, on the risk rows.
-func (k *kernelBetas) addNoise(w *work.Scratch, b *assetBetas, f localFit, products *mat.Dense, asset int) bool {
-	p, risks := k.design.p, len(k.risk)
-	variance, weighted, ok := k.design.noise(w, f, products, k.bandwidths[asset])
+// addHomoskedasticNoise is our correction with one variance for each asset: s²M⁻¹M₂M⁻¹ for ββ', and s²M⁻¹z for βR,
+// on the risk rows. It reports false if the fit leaves under one degree of freedom.
+func (kb *kernelBetas) addHomoskedasticNoise(w *work.Scratch, b *assetBetas, s localSeries, f localFit, i int) bool {
+	p, k := kb.design.p, kb.numRisks()
+	variance, weighted, ok := kb.design.residualVariance(w, s, f)
 	if !ok {
 		return false
 	}
-	scale := floats.ScaleTo(w.Take(len(f.used)), variance*k.noiseScale(asset, p, floats.Sum(f.leverage)), f.used)
-	b.noise, b.noiseY = w.ZeroMatrix(blas.Packed(risks, 0), len(scale)), w.ScaleColumns(w.Rows(f.gains, p-risks, risks), scale)
-	for i := range risks {
-		for j := range i + 1 {
-			w.AddProducts(b.noise.RawRowView(blas.Packed(i, j)), w.Dots(w.Rows(f.gains, (1+i)*p, p), w.Rows(weighted, (1+j)*p, p)), scale)
+	variance *= kb.noiseScale(i, p, floats.Sum(f.leverages))
+	variances := floats.ScaleTo(w.Take(len(f.used)), variance, f.used)
+
+	b.noise = w.ZeroMatrix(blas.Packed(k, 0), len(variances))
+	b.noiseY = w.ScaleColumns(w.Rows(f.gains, p-k, k), variances)
+	for row := range k {
+		left := w.Rows(f.gains, (1+row)*p, p) // a column of M⁻¹
+		for col := range row + 1 {
+			right := w.Rows(weighted, (1+col)*p, p) // and one of M₂M⁻¹
+			w.AddProducts(element(b.noise, row, col), w.Dots(left, right), variances)
 		}
 	}
 	return true

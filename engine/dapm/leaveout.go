@@ -17,7 +17,7 @@ import (
 // return of period t, and v_t g_t - N z_t with its residual, which is zero only if the variances are constant.
 
 // leavesOut reports whether the correction is on, and of that kind.
-func (s *sample) leavesOut() bool { return s.correct && s.Correction == engine.LeaveOut }
+func (s *sample) leavesOut() bool { return s.correcting && s.opts.Correction == engine.LeaveOut }
 
 // ownVariances returns v.
 func ownVariances(w *work.Scratch, returns, residuals, leverages []float64) []float64 {
@@ -38,84 +38,108 @@ func fullSize(w *work.Scratch, leverages, used []float64) []float64 {
 	return scale
 }
 
-// addOwnNoise is the correction for constant betas.
-func (c *constantBetas) addOwnNoise(w *work.Scratch, b *assetBetas, r *regression, i int) {
-	p, k := len(r.coefficients), len(c.risk)
-	b.noiseY = w.ScaleColumns(r.gain, ownVariances(w, r.Y, r.residuals, r.leverages))
-	moments := w.Mul(b.noiseY, w.Rows(c.byPeriod, r.Start, len(r.Y)))
-	noise := work.Scaled(c.noiseScale(i, p, float64(p)), w.Mul(w.View(moments, 0, 0, k, p), r.inverse))
-	b.noise = w.Matrix(blas.Packed(k, 0), len(r.Y))
+// addLeaveOutNoise is the correction for constant betas.
+func (c *constantBetas) addLeaveOutNoise(w *work.Scratch, b *assetBetas, r *regression, i int) {
+	p, k := len(r.coefficients), c.numRisks()
+	life := &r.life
+	n := len(life.Y)
+	variances := ownVariances(w, life.Y, r.residuals, r.leverages)
+	b.noiseY = w.ScaleColumns(r.gain, variances)
+
+	// The betas' rows of N are (Σ v g z')(Z'Z)⁻¹.
+	padded := w.Mul(b.noiseY, w.Rows(c.byPeriod, life.Start, n))
+	noise := w.Mul(w.View(padded, 0, 0, k, p), r.inverse)
+	scaleRows(noise, c.noiseScale(i, p, float64(p)))
+	b.noise = w.Matrix(blas.Packed(k, 0), n)
 	for row := range k {
 		for col := range row + 1 {
-			floats.ScaleTo(b.noise.RawRowView(blas.Packed(row, col)), noise.At(row, p-k+col), r.Seen)
+			floats.ScaleTo(element(b.noise, row, col), noise.At(row, p-k+col), life.Seen)
 		}
 	}
-	withResidual := w.MulAligned(work.Scaled(-1, noise), r.z)
+
+	// The covariance with the residual is v g - N z.
+	scaleRows(noise, -1)
+	withResidual := w.MulAligned(noise, r.z)
 	for row := range k {
 		floats.Add(withResidual.RawRowView(row), b.noiseY.RawRowView(row))
 	}
-	scale := fullSize(w, r.leverages, r.Seen)
-	b.other, b.noiseOther = w.Zeros(len(scale)), w.ScaleColumns(withResidual, scale)
+	scale := fullSize(w, r.leverages, life.Seen)
+	b.other = w.Zeros(n)
 	w.AddProducts(b.other, r.residuals, scale)
+	b.noiseOther = w.ScaleColumns(withResidual, scale)
 }
 
-// addOwnNoise is the correction for kernel betas, where N = M⁻¹ (Σ w² v zz') M⁻¹. It spends the products, and
-// reports false if the fit leaves under one degree of freedom.
-func (k *kernelBetas) addOwnNoise(w *work.Scratch, b *assetBetas, f localFit, products *mat.Dense, asset int) bool {
-	if floats.Sum(f.used)-floats.Sum(f.leverage) < 1 {
+// addLeaveOutNoise is the correction for kernel betas, where N = M⁻¹ (Σ w² v zz') M⁻¹. It spends the series'
+// products, and reports false if the fit leaves under one degree of freedom.
+func (kb *kernelBetas) addLeaveOutNoise(w *work.Scratch, b *assetBetas, s localSeries, f localFit, i int) bool {
+	spent := floats.Sum(f.leverages)
+	if floats.Sum(f.used)-spent < 1 {
 		return false
 	}
-	p, risks, n := k.design.p, len(k.risk), len(f.used)
-	variances := ownVariances(w, b.y, f.residuals, f.leverage)
-	scale := k.noiseScale(asset, p, floats.Sum(f.leverage))
+	p, k := kb.design.p, kb.numRisks()
+	n := len(f.used)
+	variances := ownVariances(w, b.y, f.residuals, f.leverages)
+	scale := kb.noiseScale(i, p, spent)
+	width := work.Padded(kb.design.pairs)
 	for t, v := range variances {
-		floats.Scale(scale*v, products.RawRowView(t)[:work.Padded(k.design.pairs)])
+		floats.Scale(scale*v, s.products.RawRowView(t)[:width])
 	}
-	columns := w.Rows(f.gains, p, risks*p) // of M⁻¹, for the betas
-	weighted := w.MulBatch(k.design.squaredMoments(w, products, k.bandwidths[asset]), columns)
+	middle := kb.design.squaredMoments(w, s.products, f.bandwidth) // Σ w² v zz'
+	gain := w.Rows(f.gains, 0, p)                                  // M⁻¹z
+	inverse := w.Rows(f.gains, p, k*p)                             // the columns of M⁻¹ for the betas
+	weighted := w.MulBatch(middle, inverse)
 
-	b.noise = w.ZeroMatrix(blas.Packed(risks, 0), n)
-	b.noiseY, b.noiseOther = w.ScaleColumns(w.Rows(f.gains, p-risks, risks), variances), w.ZeroMatrix(risks, n)
-	for i := range risks {
-		own := w.Rows(weighted, i*p, p)
-		for j := range i + 1 {
-			w.AddProducts(b.noise.RawRowView(blas.Packed(i, j)), w.Dots(own, w.Rows(columns, j*p, p)), f.used)
+	b.noise = w.ZeroMatrix(blas.Packed(k, 0), n)
+	b.noiseY = w.ScaleColumns(w.Rows(gain, p-k, k), variances)
+	b.noiseOther = w.ZeroMatrix(k, n)
+	for row := range k {
+		own := w.Rows(weighted, row*p, p)
+		for col := range row + 1 {
+			noise := w.Dots(own, w.Rows(inverse, col*p, p))
+			w.AddProducts(element(b.noise, row, col), noise, f.used)
 		}
-		withResidual := w.Dots(own, w.Rows(f.gains, 0, p))
-		floats.AddScaledTo(withResidual, b.noiseY.RawRowView(i), -1, withResidual)
-		w.AddProducts(b.noiseOther.RawRowView(i), withResidual, f.fullSize)
+		// The covariance with the residual is v g - N z.
+		withFitted := w.Dots(own, gain)
+		withResidual := floats.AddScaledTo(withFitted, b.noiseY.RawRowView(row), -1, withFitted)
+		w.AddProducts(b.noiseOther.RawRowView(row), withResidual, f.fullSize)
 	}
 	return true
 }
 
-// addOwnNoise is the correction for rolling betas. The next return is outside the window, so only the intercept
-// shares the betas' error. v is that of a regression over the whole life, and so serves every window.
-func (r *windows) addOwnNoise(w *work.Scratch, b *assetBetas, f windowFit, i int) bool {
-	life := r.whole.regress(w, i)
-	if life == nil {
+// addLeaveOutNoise is the correction for rolling betas. The next return is outside the window, so only the intercept
+// shares the betas' error. v is that of a regression over the whole life, and so serves every window. It reports
+// false if there is no such regression.
+func (r *windows) addLeaveOutNoise(w *work.Scratch, b *assetBetas, f windowFit, i int) bool {
+	whole := r.whole.regress(w, i)
+	if whole == nil {
 		return false
 	}
-	variances := w.Zeros(len(f.Y))
-	copy(variances[life.Start-f.Start:], ownVariances(w, life.Y, life.residuals, life.leverages))
+	variances := w.Zeros(len(f.life.Y))
+	overLife := ownVariances(w, whole.life.Y, whole.residuals, whole.leverages)
+	copy(variances[whole.life.Start-f.life.Start:], overLife)
 	if !f.partial && r.sharedLags() > 0 {
-		b.variances = variances
+		b.variances = variances // for addSharedNoise
 		return true
 	}
-	products := w.View(r.products, 0, f.Start, blas.Packed(r.p, 0), len(variances))
-	b.noise, b.noiseOther = r.sandwich(w, r.sums(w, w.ScaleColumns(products, variances)), f, b.used)
+	moments := r.weightedMoments(w, f.life.Start, variances)
+	b.noise, b.noiseOther = r.sandwich(w, moments, f.inverse, b.used)
 	return true
 }
 
 // sandwich returns the noise in the betas, and their covariance with the intercept, from each window's Σ v zz'.
-func (r *windows) sandwich(w *work.Scratch, moments *mat.Dense, f windowFit, used []float64) (noise, withIntercept *mat.Dense) {
-	p, k := r.p, len(r.risk)
-	weighted := w.MulBatch(moments, f.inverses)
-	noise, withIntercept = w.ZeroMatrix(blas.Packed(k, 0), len(used)), w.ZeroMatrix(k, len(used))
+func (r *windows) sandwich(
+	w *work.Scratch, moments *mat.Dense, inverse windowInverses, used []float64,
+) (noise, withIntercept *mat.Dense) {
+	p, k := r.p, r.numRisks()
+	weighted := w.MulBatch(moments, inverse.betas)
+	noise = w.ZeroMatrix(blas.Packed(k, 0), len(used))
+	withIntercept = w.ZeroMatrix(k, len(used))
 	for row := range k {
 		own := w.Rows(weighted, row*p, p)
-		w.AddProducts(withIntercept.RawRowView(row), used, w.Dots(own, f.firstInverse))
+		w.AddProducts(withIntercept.RawRowView(row), used, w.Dots(own, inverse.intercept))
 		for col := range row + 1 {
-			w.AddProducts(noise.RawRowView(blas.Packed(row, col)), used, w.Dots(own, w.Rows(f.inverses, col*p, p)))
+			other := w.Rows(inverse.betas, col*p, p)
+			w.AddProducts(element(noise, row, col), used, w.Dots(own, other))
 		}
 	}
 	return noise, withIntercept

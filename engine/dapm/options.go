@@ -37,6 +37,19 @@ func (b Betas) String() string { return enum.Name(betasNames, b) }
 // ParseBetas is the inverse of [Betas.String], in any letter case.
 func ParseBetas(name string) (Betas, error) { return enum.Parse[Betas]("betas", betasNames, name) }
 
+// methods returns those that suit this kind of betas.
+func (b Betas) methods() []Method {
+	switch b {
+	case Constant:
+		return []Method{OLS, QMLE, FGLS, LML, MLE}
+	case Kernel:
+		return []Method{OLS}
+	case Rolling:
+		return []Method{FamaMacBeth, FersonHarvey}
+	}
+	return nil
+}
+
 // A Method estimates the prices of risk.
 type Method int
 
@@ -63,6 +76,9 @@ func (m Method) String() string { return enum.Name(methodNames, m) }
 // ParseMethod is the inverse of [Method.String], in any letter case.
 func ParseMethod(name string) (Method, error) { return enum.Parse[Method]("method", methodNames, name) }
 
+// isLikelihood reports whether the method is one of the 2011 paper's two kinds of ML.
+func (m Method) isLikelihood() bool { return m == LML || m == MLE }
+
 // The keys of [engine.Coefficient.SEBy]. The last two are the 2011 paper's, for balanced panels with no correction.
 const (
 	Robust        = "robust"        // to heteroskedastic and cross-correlated pricing errors
@@ -78,16 +94,19 @@ type Options struct {
 	// Forecast names the states that move the prices of risk, F. With none, the prices are constant.
 	Forecast []string
 
+	// Betas says how the betas may change, and Method how the prices of risk are estimated from them.
 	Betas  Betas
 	Method Method
-	// LogReturns fits the exponentially affine model, to log excess returns that it forms. It is for OLS, FGLS and LML with constant betas.
+	// LogReturns fits the exponentially affine model, to log excess returns that it forms.
+	// It is for OLS, FGLS and LML with constant betas.
 	LogReturns bool
 	// BiasCorrection removes the effect of noise in the betas. By default it is on
 	// for kernel betas and for unbalanced panels. QMLE needs none, and ignores it.
 	BiasCorrection *bool
 	// Correction is the kind of that correction, where it is on.
 	Correction engine.Correction
-	// Weights are for all methods but QMLE, LML and MLE. FGLS has precision weights of its own, which size weights multiply.
+	// Weights are for all methods but QMLE, LML and MLE.
+	// FGLS has precision weights of its own, which size weights multiply.
 	Weights engine.Weights
 	// Sizes has each asset's market value at the end of each period, for size weights.
 	Sizes *panel.Panel
@@ -118,7 +137,8 @@ type Options struct {
 
 	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
 	RiskFree string
-	// Excess says that the risk-free rate has been subtracted already. A panel may say so itself: see [panel.Panel.Excess].
+	// Excess says that the risk-free rate has been subtracted already.
+	// A panel may say so itself: see [panel.Panel.Excess].
 	Excess bool
 	// From and To bound the periods of returns, inclusive; the states are needed
 	// one period earlier too. If zero, the sample is all that the data allow.
@@ -128,45 +148,66 @@ type Options struct {
 	Engine engine.Options
 }
 
-const maxHorizon = 2520
+const (
+	maxHorizon = 2520  // ten years of trading days
+	maxRidge   = 1e300 // which keeps the normal equations finite
+)
 
-// settled returns the options with the defaults that do not depend on the data.
+// settled returns the options with the defaults that do not depend on the data, or says what is wrong with them.
 func (o Options) settled() (Options, error) {
 	if o.Method == DefaultMethod {
-		switch {
-		case o.Betas != Rolling:
-			o.Method = OLS
-		case len(o.Forecast) > 0:
-			o.Method = FersonHarvey
-		default:
-			o.Method = FamaMacBeth
-		}
+		o.Method = o.defaultMethod()
 	}
-	o.Ridge = new(*cmp.Or(o.Ridge, new(DefaultRidge)))
-	o.Window, o.Horizons = cmp.Or(o.Window, DefaultWindow), slices.Clone(o.Horizons)
-	methods := map[Betas][]Method{Constant: {OLS, QMLE, FGLS, LML, MLE}, Kernel: {OLS}, Rolling: {FamaMacBeth, FersonHarvey}}
-	problem := ""
+	o.Window = cmp.Or(o.Window, DefaultWindow)
+	// A fit outlives the call, so it keeps its own copies of these.
+	ridge := DefaultRidge
+	if o.Ridge != nil {
+		ridge = *o.Ridge
+	}
+	o.Ridge = &ridge
+	o.Horizons = slices.Clone(o.Horizons)
+
+	if problem := o.problem(); problem != "" {
+		return o, fmt.Errorf("%w: %s", engine.ErrOptions, problem)
+	}
+	return o, prepare.CheckWeights(o.Weights, o.Sizes, o.Correction)
+}
+
+func (o Options) defaultMethod() Method {
+	switch {
+	case o.Betas != Rolling:
+		return OLS
+	case len(o.Forecast) > 0:
+		return FersonHarvey
+	}
+	return FamaMacBeth
+}
+
+// problem returns the first thing that is wrong with settled options, if anything is.
+func (o Options) problem() string {
+	// These two are false of NaN.
+	validBandwidths := o.Bandwidth >= 0 && o.StateBandwidth >= 0
+	validRidge := *o.Ridge >= 0 && *o.Ridge < maxRidge
+	negativeTrim := o.Trim != nil && *o.Trim < 0
 	switch {
 	case len(o.Risk) == 0:
-		problem = "name at least one risk factor"
-	case !slices.Contains(methods[o.Betas], o.Method):
-		problem = fmt.Sprintf("the method %v is not for %v betas, which take %v", o.Method, o.Betas, methods[o.Betas])
+		return "name at least one risk factor"
+	case !slices.Contains(o.Betas.methods(), o.Method):
+		return fmt.Sprintf("the method %v is not for %v betas, which take %v", o.Method, o.Betas, o.Betas.methods())
 	case o.LogReturns && (o.Betas != Constant || o.Method == QMLE || o.Method == MLE):
-		problem = "log returns are for constant betas, by ols, fgls or lml"
-	case (o.Method == LML || o.Method == MLE) && (o.LaggedRisk || len(o.Restrictions) > 0):
-		problem = fmt.Sprintf("%v takes no restrictions and no lagged risk states; fgls does", o.Method)
+		return "log returns are for constant betas, by ols, fgls or lml"
+	case o.Method.isLikelihood() && (o.LaggedRisk || len(o.Restrictions) > 0):
+		return fmt.Sprintf("%v takes no restrictions and no lagged risk states; fgls does", o.Method)
 	case o.LaggedRisk && o.Betas != Constant:
-		problem = "lagged risk states are an option of constant betas only"
-	case !(o.Bandwidth >= 0) || !(o.StateBandwidth >= 0):
-		problem = "a bandwidth must be positive"
+		return "lagged risk states are an option of constant betas only"
+	case !validBandwidths:
+		return "a bandwidth must be positive"
 	case o.CrossValidate && o.Bandwidth != 0:
-		problem = "a bandwidth is either given or cross-validated"
-	case o.Trim != nil && *o.Trim < 0 || !(*o.Ridge >= 0 && *o.Ridge < 1e300) || o.Window < 0 || o.MinObs < 0:
-		problem = "the trim, the ridge, the window and the least number of returns cannot be negative"
+		return "a bandwidth is either given or cross-validated"
+	case negativeTrim || !validRidge || o.Window < 0 || o.MinObs < 0:
+		return "the trim, the ridge, the window and the least number of returns cannot be negative"
 	case slices.ContainsFunc(o.Horizons, func(h int) bool { return h < 1 || h > maxHorizon }):
-		problem = fmt.Sprintf("a horizon must be from 1 to %d periods", maxHorizon)
-	default:
-		return o, prepare.CheckWeights(o.Weights, o.Sizes, o.Correction)
+		return fmt.Sprintf("a horizon must be from 1 to %d periods", maxHorizon)
 	}
-	return o, fmt.Errorf("%w: %s", engine.ErrOptions, problem)
+	return ""
 }

@@ -3,50 +3,45 @@ package dapm
 import (
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// weighSuspects measures what the largest returns do to the estimate. Only their own assets' terms are computed again.
-func (m *model) weighSuspects(fit *Fit, source betaSource, raw *sums, solve solver) {
-	if m.LogReturns || m.Method == QMLE { // logarithms tame them, and QMLE does not come from the sums
+// measureSuspects finds what the largest returns do to the estimate. Only their own assets' terms are computed again.
+func (m *model) measureSuspects(fit *Fit, source betaSource, raw *sums, solve solver) {
+	if m.opts.LogReturns || m.opts.Method == QMLE { // logarithms tame them, and QMLE does not come from the sums
 		return
 	}
-	suspects := m.FindSuspects()
+	suspects := m.market.FindSuspects()
 	if len(suspects.Returns) == 0 {
 		return
 	}
-	w, cleaned := work.New(m.run.Backend), m.clone(raw)
-	add := func(sign float64) {
-		terms := m.newSums()
+	w := work.New(m.run.Backend)
+	cleaned := m.cloneSums(raw)
+	addOwners := func(sign float64) {
+		terms := m.emptySums()
 		for _, i := range suspects.Owners {
 			w.Reset()
 			if b := source.betas(w, i); b != nil {
-				terms.add(w, b, 0, len(m.Periods))
+				terms.add(w, b, m.everyPeriod())
 			}
 		}
-		floats.AddScaled(cleaned.all.RawMatrix().Data, sign, terms.all.RawMatrix().Data)
+		floats.AddScaled(cleaned.values(), sign, terms.values())
 	}
-	add(-1)
-	m.Without(suspects, func() { add(1) })
-	if without, err := solve(cleaned); err == nil && w.Err == nil {
-		fit.Influences = infer.Moved(suspects.Returns, m.inOwnOrder(m.prices), m.inOwnOrder(without.estimate))
+	// Take their assets out as they are, and put them back without those returns.
+	addOwners(-1)
+	m.market.Without(suspects, func() { addOwners(1) })
+
+	without, err := solve(cleaned)
+	if err != nil || w.Err != nil {
+		return // the estimate stands, with nothing to compare it with
 	}
+	fit.Influences = infer.Moved(suspects.Returns, m.inThetaOrder(m.estimate), m.inThetaOrder(without.estimate))
 }
 
-// weighPeriods adds the influence of the heaviest period, and warns of all.
-func (m *model) weighPeriods(fit *Fit) {
-	if m.prices.scores != nil {
-		fit.Influences = append(fit.Influences, infer.HeaviestPeriod(m.inOwnOrder(m.prices), m.prices.scores, m.Periods)...)
-	}
-	fit.Warnings = append(fit.Warnings, infer.InfluenceWarnings(m.title(), fit.Influences)...)
-}
-
-// inOwnOrder returns the coefficients in the order of θ.
-func (m *model) inOwnOrder(e *estimate) (coefficients []engine.Coefficient) {
-	for j, name := range m.coefficientNames() {
-		coefficients = append(coefficients, infer.Normal(name, e.theta[j], e.covariance.At(j, j)))
-	}
-	return coefficients
+// reportInfluences adds the influence of the heaviest period, and warns of all.
+func (m *model) reportInfluences(fit *Fit) {
+	heaviest := infer.HeaviestPeriod(m.inThetaOrder(m.estimate), m.estimate.scores, m.market.Periods)
+	fit.Influences = append(fit.Influences, heaviest...)
+	fit.warn(infer.InfluenceWarnings(m.title(), fit.Influences)...)
 }

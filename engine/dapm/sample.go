@@ -2,9 +2,8 @@ package dapm
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -14,22 +13,33 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// A sample is the data of a fit, with options that are settled and spelled as the factors spell them.
+// A sample is the data of a fit, and the choices that depend on them.
 type sample struct {
-	Options
-	prepare.Market
+	// opts have every default filled in, and spell names as the factors do.
+	opts     Options
+	market   prepare.Market
 	run      *prepare.Run
 	warnings []string
 
-	// names are the states: the forecasters, and then the risk-only ones.
-	names []string
-	// x has the states, a row for each period, after one for the period before if they are lagged.
-	x    *mat.Dense
-	risk []int // columns of x
+	// stateNames are the forecasters, and then the risk-only states.
+	stateNames []string
+	// stateValues has a column for each of them. It has a row for each period, after one for the period before
+	// if the sample is with lags.
+	stateValues *mat.Dense
+	// riskStates has each risk factor's place among the states.
+	riskStates []int
 
-	correct bool
-	sizes   *prepare.Sizes // nil without size weights
+	// correcting says that the correction for noisy betas is on.
+	correcting bool
+	// sizes is nil without size weights.
+	sizes *prepare.Sizes
 }
+
+// Whether a sample has the states of the period before each return.
+const (
+	withLags    = true
+	withoutLags = false
+)
 
 func newSample(returns, factors *panel.Panel, opts Options, lagged bool) (*sample, error) {
 	opts, err := opts.settled()
@@ -44,7 +54,7 @@ func newSample(returns, factors *panel.Panel, opts Options, lagged bool) (*sampl
 	if err != nil {
 		return nil, err
 	}
-	s := &sample{Options: opts, run: run}
+	s := &sample{opts: opts, run: run}
 	data, err := s.findStates(returns, factors)
 	if err != nil {
 		return nil, err
@@ -52,7 +62,7 @@ func newSample(returns, factors *panel.Panel, opts Options, lagged bool) (*sampl
 	if err := s.load(data, lagged); err != nil {
 		return nil, err
 	}
-	if s.LogReturns {
+	if opts.LogReturns {
 		if err := s.takeLogs(factors, data.RiskFree); err != nil {
 			return nil, err
 		}
@@ -64,184 +74,181 @@ func newSample(returns, factors *panel.Panel, opts Options, lagged bool) (*sampl
 	if err := s.settleWeights(); err != nil {
 		return nil, err
 	}
-	return s, s.checkLikelihood()
-}
-
-func (s *sample) settleTrim() {
-	switch n := len(s.Periods); {
-	case s.Trim != nil:
-		s.Trim = new(*s.Trim)
-	case n-2*DefaultTrim <= s.pricingRows():
-		s.Trim = new(n / 8)
-	default:
-		s.Trim = new(DefaultTrim)
-	}
-}
-
-func (s *sample) settleWeights() (err error) {
-	if s.Method == QMLE { // which needs no correction, and whose variance is derived for constant variances
-		s.Correction = engine.Homoskedastic
-	}
-	if s.Weights != engine.EqualWeights && slices.Contains([]Method{QMLE, LML, MLE}, s.Method) {
-		s.warnings = append(s.warnings, fmt.Sprintf("%v takes no %v weights", s.Method, s.Weights))
-		s.Weights = engine.EqualWeights
-	}
-	if s.Weights == engine.SizeWeights {
-		s.sizes, err = prepare.MatchSizes(s.Returns, s.Sizes)
-	}
-	return err
-}
-
-func (s *sample) allStatesDoBoth() bool {
-	return len(s.Risk) == len(s.names) && len(s.Forecast) == len(s.names)
-}
-
-// checkLikelihood requires what LML and MLE need.
-func (s *sample) checkLikelihood() error {
-	switch needed := len(s.Assets) + s.regressors(); {
-	case s.Method != LML && s.Method != MLE:
-	case len(s.Forecast) > 0 && !s.allStatesDoBoth():
-		return fmt.Errorf("%w: %v takes every state as both priced and forecasting, as the 2011 paper does: name the same states as risks and as forecasters, "+
-			"or no forecasters for constant prices; fgls takes any", engine.ErrOptions, s.Method)
-	case !s.Balanced:
-		return fmt.Errorf("%w: %v needs every asset to have every return; ols, fgls and qmle take an unbalanced panel", engine.ErrTooFewObservations, s.Method)
-	case s.Method == MLE && len(s.Periods) < needed:
-		return fmt.Errorf("%w: exact ML inverts an N x N covariance, which for %d assets takes %d periods, and there are %d; use lml",
-			engine.ErrTooFewObservations, len(s.Assets), needed, len(s.Periods))
-	case s.correct:
-		s.correct, s.warnings = false, append(s.warnings, fmt.Sprintf("%v has no correction for noisy betas", s.Method))
-	}
-	return nil
-}
-
-// findStates finds the states and their periods, and spells the options' names as the factors do.
-func (s *sample) findStates(returns, factors *panel.Panel) (*prepare.Sample, error) {
-	request := prepare.Request{Models: [][]string{s.Risk}, RiskFree: s.RiskFree, Rate: prepare.RateToSubtract(s.Excess)}
-	if len(s.Forecast) > 0 {
-		request.Models = [][]string{s.Forecast, s.Risk}
-	}
-	data, err := prepare.NewSample(returns, factors, request, s.From, s.To)
-	if err != nil {
+	if err := s.checkLikelihood(); err != nil {
 		return nil, err
 	}
-	last := len(data.Models) - 1
-	s.Risk = data.Models[last]
-	s.Forecast = append([]string{}, slices.Concat(data.Models[:last]...)...)
-	s.RiskFree = data.UsedRate
-	for _, name := range s.Forecast {
-		if name == "const" || name == "mean" {
-			return nil, fmt.Errorf("%w: a forecaster cannot be named %q, which names another coefficient",
-				engine.ErrOptions, name)
-		}
-	}
-	s.orderStates()
-	return data, nil
+	s.settleCorrection()
+	return s, nil
 }
 
-func (s *sample) orderStates() {
-	s.names, s.risk = slices.Clone(s.Forecast), nil
-	for _, name := range s.Risk {
-		if !slices.Contains(s.names, name) {
-			s.names = append(s.names, name)
-		}
-		s.risk = append(s.risk, slices.Index(s.names, name))
+func (s *sample) numPeriods() int { return len(s.market.Periods) }
+func (s *sample) numAssets() int  { return len(s.market.Assets) }
+func (s *sample) numRisks() int   { return len(s.riskStates) }
+
+// lagRows is the length of (1, X_{t-1}).
+func (s *sample) lagRows() int { return 1 + len(s.stateNames) }
+
+// forecastRows is the length of F̃.
+func (s *sample) forecastRows() int { return 1 + len(s.opts.Forecast) }
+
+// pricingRows is the length of F̃ while the prices are estimated. It is longer with Appendix C, which estimates,
+// and then drops, slopes on every lagged state.
+func (s *sample) pricingRows() int {
+	if s.opts.LaggedRisk {
+		return s.lagRows()
 	}
+	return s.forecastRows()
+}
+
+// mostRegressors is the most that an asset's regression has.
+func (s *sample) mostRegressors() int {
+	rows, _ := s.stateValues.Dims()
+	lagged := rows > s.numPeriods()
+	switch {
+	case !lagged:
+		return 1 + s.numRisks()
+	case s.opts.Betas == Rolling:
+		return s.forecastRows() + s.numRisks()
+	}
+	return s.lagRows() + s.numRisks()
+}
+
+// allStatesDoBoth reports whether every state is priced and forecasts, as in the 2011 paper.
+func (s *sample) allStatesDoBoth() bool {
+	return len(s.opts.Risk) == len(s.stateNames) && len(s.opts.Forecast) == len(s.stateNames)
 }
 
 // withoutForecasters returns the same sample for a model with constant prices of risk.
 func (s *sample) withoutForecasters() *sample {
-	c := *s
-	c.Forecast = nil
-	c.orderStates()
-	rows, _ := s.x.Dims()
-	c.x = work.Build(rows, len(s.risk), func(t, k int) float64 { return s.x.At(t, s.risk[k]) })
-	return &c
+	static := *s
+	static.opts.Forecast = nil
+	static.orderStates()
+	rows, _ := s.stateValues.Dims()
+	static.stateValues = work.Pick(s.stateValues, work.Count(rows), s.riskStates)
+	return &static
 }
 
-// load takes the states and the returns.
-func (s *sample) load(data *prepare.Sample, lagged bool) (err error) {
-	s.warnings = slices.Concat(s.run.Warnings(), data.Warnings)
-	rows := data.Periods
-	if lagged {
-		rows, err = s.withLag(data)
-		if err != nil {
-			return err
+// selectAssets settles how many returns an asset needs, and keeps those that have them.
+func (s *sample) selectAssets() error {
+	// The returns are counted over the sample, or with rolling betas over a window.
+	length, what := s.numPeriods(), "the sample"
+	if s.opts.Betas == Rolling {
+		if s.opts.Window > length {
+			return fmt.Errorf("%w: the sample has %d periods, and a window %d",
+				engine.ErrTooFewObservations, length, s.opts.Window)
 		}
-		data.Periods = rows[1:]
+		length, what = s.opts.Window, "a window"
 	}
-	s.x = mat.NewDense(len(rows), len(s.names), nil)
-	if err := data.Factors.Fill(s.x, rows, s.names); err != nil {
-		return err
+	least := s.mostRegressors() + 2
+	if length < least {
+		return fmt.Errorf("%w: %s has %d periods, and the model needs %d",
+			engine.ErrTooFewObservations, what, length, least)
 	}
-	market, warnings, err := data.Market()
-	if err != nil {
-		return err
+	minObs := cmp.Or(s.opts.MinObs, min(DefaultMinObs, length))
+	if minObs < least || minObs > length {
+		return fmt.Errorf("%w: the least number of returns is %d, and must be from %d to the %d periods of %s",
+			engine.ErrOptions, minObs, least, length, what)
 	}
-	s.Market = market
-	s.warnings = slices.Concat(s.warnings, warnings, data.CheckMatch(s.Risk, s.RiskFree))
+	s.opts.MinObs = minObs
+	s.market.Select(minObs)
 	return nil
 }
 
-// withLag returns the periods of the states: one for the lags, and then those of the returns. If the states
-// have no value before the first return and no start was asked for, the first period supplies the lags.
-func (s *sample) withLag(data *prepare.Sample) ([]panel.Period, error) {
-	periods, factors := data.Periods, data.Factors
-	before := periods[0].Add(-1)
-	if at, _ := factors.Position(periods[0]); at > 0 {
-		before = factors.Periods()[at-1]
+func (s *sample) settleTrim() {
+	n := s.numPeriods()
+	trim := DefaultTrim
+	if s.opts.Trim != nil {
+		trim = *s.opts.Trim
+	} else if n-2*DefaultTrim <= s.pricingRows() {
+		trim = n / 8
 	}
-	err := factors.Fill(mat.NewDense(1, len(s.names), nil), []panel.Period{before}, s.names)
-	if err == nil {
-		return append([]panel.Period{before}, periods...), nil
-	}
-	if _, missing := errors.AsType[*panel.MissingError](err); !missing || !s.From.IsZero() || len(periods) == 1 {
-		return nil, fmt.Errorf("the states are needed in the period before the first return: %w", err)
-	}
-	if first, _ := data.Returns.Span(); first == periods[0] {
-		s.warnings = append(s.warnings,
-			fmt.Sprintf("the returns of %v are left out: the states have no earlier value to forecast them", first))
-	}
-	return periods, nil
+	s.opts.Trim = &trim
 }
 
-// regressors is the most that an asset's regression has.
-func (s *sample) regressors() int {
-	rows, _ := s.x.Dims()
-	switch {
-	case rows == len(s.Periods):
-		return 1 + len(s.risk)
-	case s.Betas == Rolling:
-		return 1 + len(s.Forecast) + len(s.risk)
+func (s *sample) settleWeights() error {
+	method := s.opts.Method
+	if s.opts.Weights != engine.EqualWeights && (method == QMLE || method.isLikelihood()) {
+		s.warnings = append(s.warnings, fmt.Sprintf("%v takes no %v weights", method, s.opts.Weights))
+		s.opts.Weights = engine.EqualWeights
 	}
-	return 1 + len(s.names) + len(s.risk)
+	if s.opts.Weights != engine.SizeWeights {
+		return nil
+	}
+	var err error
+	s.sizes, err = prepare.MatchSizes(s.market.Returns, s.opts.Sizes)
+	return err
 }
 
-func (s *sample) selectAssets() error {
-	length, least, what := len(s.Periods), s.regressors()+2, "the sample"
-	if s.Betas == Rolling {
-		if s.Window > length {
-			return fmt.Errorf("%w: the sample has %d periods, and a window %d", engine.ErrTooFewObservations, length, s.Window)
-		}
-		length, what = s.Window, "a window"
+// settleCorrection decides whether to correct for noisy betas, and how.
+func (s *sample) settleCorrection() {
+	s.correcting = s.opts.Betas == Kernel || !s.market.Balanced
+	if s.opts.BiasCorrection != nil {
+		s.correcting = *s.opts.BiasCorrection
 	}
-	s.MinObs = cmp.Or(s.MinObs, min(DefaultMinObs, length))
-	switch {
-	case length < least:
-		return fmt.Errorf("%w: %s has %d periods, and the model needs %d", engine.ErrTooFewObservations, what, length, least)
-	case s.MinObs < least || s.MinObs > length:
-		return fmt.Errorf("%w: the least number of returns is %d, and must be from %d to the %d periods of %s", engine.ErrOptions, s.MinObs, least, length, what)
+	if s.opts.Method == QMLE {
+		// Its estimate needs no correction, and its variance is derived for constant variances.
+		s.opts.Correction = engine.Homoskedastic
 	}
-	s.Select(s.MinObs)
-	s.correct = *cmp.Or(s.BiasCorrection, new(s.Betas == Kernel || !s.Balanced))
+	if s.correcting && s.opts.Method.isLikelihood() {
+		s.correcting = false
+		s.warnings = append(s.warnings, fmt.Sprintf("%v has no correction for noisy betas", s.opts.Method))
+	}
+}
+
+// checkLikelihood requires what LML and MLE need.
+func (s *sample) checkLikelihood() error {
+	method := s.opts.Method
+	if !method.isLikelihood() {
+		return nil
+	}
+	if len(s.opts.Forecast) > 0 && !s.allStatesDoBoth() {
+		return fmt.Errorf("%w: %v takes every state as both priced and forecasting, as the 2011 paper does: "+
+			"name the same states as risks and as forecasters, or no forecasters for constant prices; fgls takes any",
+			engine.ErrOptions, method)
+	}
+	if !s.market.Balanced {
+		return fmt.Errorf("%w: %v needs every asset to have every return; ols, fgls and qmle take an unbalanced panel",
+			engine.ErrTooFewObservations, method)
+	}
+	needed := s.numAssets() + s.mostRegressors()
+	if method == MLE && s.numPeriods() < needed {
+		return fmt.Errorf("%w: exact ML inverts an N x N covariance, which for %d assets takes %d periods, "+
+			"and there are %d; use lml", engine.ErrTooFewObservations, s.numAssets(), needed, s.numPeriods())
+	}
 	return nil
 }
 
 // checkAssets requires a cross-section that can price the risks.
 func (s *sample) checkAssets() error {
-	if len(s.Assets) < len(s.risk) {
-		return fmt.Errorf("%w: %s at least %d returns %s, and %s as many assets", engine.ErrTooFewObservations,
-			prepare.Plural(len(s.Assets), "asset has", "assets have"), s.MinObs, prepare.Span(s.Periods),
-			prepare.Plural(len(s.risk), "risk factor needs", "risk factors need"))
+	if s.numAssets() >= s.numRisks() {
+		return nil
 	}
-	return nil
+	assetsHave := prepare.Plural(s.numAssets(), "asset has", "assets have")
+	risksNeed := prepare.Plural(s.numRisks(), "risk factor needs", "risk factors need")
+	return fmt.Errorf("%w: %s at least %d returns %s, and %s as many assets",
+		engine.ErrTooFewObservations, assetsHave, s.opts.MinObs, prepare.Span(s.market.Periods), risksNeed)
+}
+
+// title names the estimator in a warning.
+func (s *sample) title() string {
+	return fmt.Sprintf("%s with %v betas", strings.ToUpper(s.opts.Method.String()), s.opts.Betas)
+}
+
+// notIdentified explains a cross-section that does not determine the prices of risk.
+func (s *sample) notIdentified(err error) error {
+	risks := strings.Join(s.opts.Risk, ", ")
+	cause := "the assets' betas on " + risks + " do not vary enough to tell the prices of risk apart"
+	extremes := prepare.FindExtremes(s.market.Returns, s.market.Periods)
+	if s.correcting && !s.pools() {
+		cause += " once their noise is taken out, which happens with a useless factor or with outliers; " +
+			"try fewer factors, cleaner returns, or no bias correction"
+		return prepare.NoisyBetas(prepare.NotIdentified(cause, extremes, err))
+	}
+	return prepare.NotIdentified(cause, extremes, err)
+}
+
+// noVariance explains why asset i cannot be weighted by its precision.
+func (s *sample) noVariance(i int) error {
+	return fmt.Errorf("%w: the states fit the returns of %s exactly, so %v would give it an infinite weight; "+
+		"leave it out, or use OLS", engine.ErrNotIdentified, s.market.Name(i), s.opts.Method)
 }

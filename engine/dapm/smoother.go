@@ -2,7 +2,6 @@ package dapm
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -20,7 +19,7 @@ func newSmoother(w *work.Scratch, bandwidth float64, periods int) smoother {
 	}
 	weights, err := blas.NewGaussian(bandwidth, work.Padded(periods))
 	w.Check(err)
-	return smoother{weights}
+	return smoother{weights: weights}
 }
 
 // sums returns Σ_s w(t-s) x_s for each column t of x.
@@ -28,32 +27,42 @@ func (s smoother) sums(w *work.Scratch, x *mat.Dense) *mat.Dense {
 	rows, n := x.Dims()
 	if s.weights == nil {
 		totals := make([]float64, rows)
-		for i := range totals {
-			totals[i] = floats.Sum(x.RawRowView(i))
+		for row := range totals {
+			totals[row] = floats.Sum(x.RawRowView(row))
 		}
-		return work.Build(rows, n, func(i, _ int) float64 { return totals[i] })
+		return work.Build(rows, n, func(row, _ int) float64 { return totals[row] })
 	}
-	// Padding here saves the product two copies. A few periods at a time stay in the cache as they are turned.
-	sums, turned := w.Matrix(work.Padded(rows), work.Padded(n)), w.ZeroMatrix(work.Padded(n), work.Padded(rows))
-	for first := 0; first < n; first += 64 {
-		for i := range rows {
-			column := turned.RawMatrix().Data[first*work.Padded(rows)+i:]
-			for t, value := range x.RawRowView(i)[first:min(first+64, n)] {
-				column[t*work.Padded(rows)] = value
+	// Padding here saves the product two copies.
+	sums := w.Matrix(work.Padded(rows), work.Padded(n))
+	w.Check(w.Backend.Smooth(sums, paddedTranspose(w, x), s.weights))
+	return w.View(sums, 0, 0, rows, n)
+}
+
+// paddedTranspose returns x', with zeros to make whole vectors in both directions.
+func paddedTranspose(w *work.Scratch, x *mat.Dense) *mat.Dense {
+	const periodsAtOnce = 64 // which stay in the cache as they are turned
+	rows, n := x.Dims()
+	stride := work.Padded(rows)
+	turned := w.ZeroMatrix(work.Padded(n), stride)
+	for first := 0; first < n; first += periodsAtOnce {
+		end := min(first+periodsAtOnce, n)
+		for row := range rows {
+			column := turned.RawMatrix().Data[first*stride+row:]
+			for t, value := range x.RawRowView(row)[first:end] {
+				column[t*stride] = value
 			}
 		}
 	}
-	w.Check(w.Backend.Smooth(sums, turned, s.weights))
-	return w.View(sums, 0, 0, rows, n)
+	return turned
 }
 
 // localMeans is a smoother's sums with weights that sum to one.
 func localMeans(w *work.Scratch, x *mat.Dense, bandwidth float64) *mat.Dense {
 	_, n := x.Dims()
 	local := newSmoother(w, bandwidth, n)
-	mass := local.sums(w, w.Row(slices.Repeat([]float64{1}, n))).RawRowView(0)
-	for t := range mass {
-		mass[t] = 1 / mass[t]
+	scale := local.sums(w, w.Row(ones(n))).RawRowView(0)
+	for t, mass := range scale {
+		scale[t] = 1 / mass
 	}
-	return w.ScaleColumns(local.sums(w, x), mass)
+	return w.ScaleColumns(local.sums(w, x), scale)
 }

@@ -1,7 +1,6 @@
 package dapm
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"math/cmplx"
@@ -15,10 +14,11 @@ import (
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// dynamics is the VAR of the states (equation 1). Each matrix over time has a column for each period.
+// dynamics is the VAR of the states, X_t = ζ + ΦX_{t-1} + v_t (equation 1).
 type dynamics struct {
-	lags, centred *mat.Dense // X̃ = (1, X_{t-1}), as given and about their means
-	psi           *mat.Dense // Ψ, on the centred lags
+	lags    *mat.Dense // X̃ = (1, X_{t-1})
+	centred *mat.Dense // the same, with each state about its mean
+	psi     *mat.Dense // Ψ = [ζ Φ], on the centred lags
 	// fixedShocks is û from constant coefficients. With the lags it spans the
 	// same space as C_t, and is better conditioned, so every return regression uses it.
 	fixedShocks *mat.Dense
@@ -40,74 +40,109 @@ type equation struct {
 }
 
 // newDynamics is step 1 of Appendix A.1.
-func newDynamics(s *sample, warnings *[]string) (*dynamics, error) {
+func newDynamics(s *sample) (d *dynamics, warnings []string, err error) {
 	if err := s.checkAssets(); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	w, n, k := work.New(s.run.Backend), len(s.Periods), len(s.names)
-	collinear, err := prepare.CheckCollinear(s.run, w.Rows(s.x, 0, n), s.names, s.Periods)
+	w := work.New(s.run.Backend)
+	n := s.numPeriods()
+	before := w.Rows(s.stateValues, 0, n)
+	after := w.Rows(s.stateValues, 1, n)
+	warnings, err = prepare.CheckCollinear(s.run, before, s.stateNames, s.market.Periods)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	*warnings = append(*warnings, collinear...)
+	d = new(dynamics)
+	d.setLags(before)
 
-	d := &dynamics{lags: work.Build(k+1, n, func(j, t int) float64 {
-		if j == 0 {
-			return 1
-		}
-		return s.x.At(t, j-1)
-	})}
-	d.centred = mat.DenseCopyOf(d.lags)
-	for j := 1; j <= k; j++ {
-		floats.AddConst(-stat.Mean(d.lags.RawRowView(j), nil), d.centred.RawRowView(j))
-	}
+	// Ψ = X G' and v̂ = X - ΨX̃, with the gain G = (X̃X̃')⁻¹X̃.
 	gain, err := w.Solve(w.Mul(d.centred, d.centred.T()), d.centred)
 	if err != nil {
-		return nil, &engine.CollinearError{Factors: s.names, Where: prepare.Span(s.Periods)}
+		return nil, nil, &engine.CollinearError{Factors: s.stateNames, Where: prepare.Span(s.market.Periods)}
 	}
-	d.innovations = mat.DenseCopyOf(w.Rows(s.x, 1, n).T())
-	d.psi = w.Mul(d.innovations, gain.T())
-	d.innovations.Sub(d.innovations, w.Mul(d.psi, d.centred))
-	for range k {
+	states := mat.DenseCopyOf(after.T())
+	d.psi = w.Mul(states, gain.T())
+	d.innovations = w.Mul(d.psi, d.centred)
+	d.innovations.Sub(states, d.innovations)
+	if w.Err != nil {
+		return nil, nil, w.Err
+	}
+	for range s.stateNames {
 		d.equations = append(d.equations, equation{bandwidth: math.Inf(1), gain: gain, inflate: 1})
 	}
-	d.selectShocks(s)
+	d.selectShocks(s.riskStates)
 	d.fixedShocks = d.shocks
-	if !stationary(d.transition(-1)) {
-		*warnings = append(*warnings, "the states' VAR is not stationary, so the mean prices of risk and the longer horizons have no meaning")
+	if !stationary(d.psi) {
+		warnings = append(warnings,
+			"the states' VAR is not stationary, so the mean prices of risk and the longer horizons have no meaning")
 	}
-	return d, cmp.Or(w.Err, d.checkShocks(s))
+	return d, warnings, d.checkShocks(s)
 }
 
-func (d *dynamics) selectShocks(s *sample) {
-	d.shocks = work.Build(len(s.risk), len(s.Periods), func(k, t int) float64 { return d.innovations.At(s.risk[k], t) })
+// setLags takes the lagged states, with a row for each period.
+func (d *dynamics) setLags(before *mat.Dense) {
+	n, states := before.Dims()
+	d.lags = mat.NewDense(1+states, n, nil)
+	floats.AddConst(1, d.lags.RawRowView(0))
+	for j := range states {
+		mat.Col(d.lags.RawRowView(1+j), j, before)
+	}
+	d.centred = mat.DenseCopyOf(d.lags)
+	for j := 1; j <= states; j++ {
+		mean := stat.Mean(d.lags.RawRowView(j), nil)
+		floats.AddConst(-mean, d.centred.RawRowView(j))
+	}
+}
+
+// lagMean returns what centring takes from row j of the lags.
+func (d *dynamics) lagMean(j int) float64 { return d.lags.At(j, 0) - d.centred.At(j, 0) }
+
+func (d *dynamics) selectShocks(riskStates []int) {
+	_, n := d.innovations.Dims()
+	d.shocks = mat.NewDense(len(riskStates), n, nil)
+	for risk, state := range riskStates {
+		d.shocks.SetRow(risk, d.innovations.RawRowView(state))
+	}
 }
 
 // checkShocks requires each risk state to have an innovation of its own.
 func (d *dynamics) checkShocks(s *sample) error {
-	for k, state := range s.risk {
-		if floats.Norm(d.shocks.RawRowView(k), 2) < 1e-6*floats.Norm(d.centred.RawRowView(1+state), 2) {
-			return fmt.Errorf("%w: the lagged states predict %s exactly, so it has no innovation to price", engine.ErrNotIdentified, s.Risk[k])
+	const leastShare = 1e-6 // of the state's own spread
+	for risk, state := range s.riskStates {
+		if floats.Norm(d.shocks.RawRowView(risk), 2) < leastShare*d.spread(state) {
+			return fmt.Errorf("%w: the lagged states predict %s exactly, so it has no innovation to price",
+				engine.ErrNotIdentified, s.opts.Risk[risk])
 		}
 	}
-	_, err := prepare.CheckCollinear(s.run, mat.DenseCopyOf(d.shocks.T()), s.Risk, s.Periods)
+	_, err := prepare.CheckCollinear(s.run, mat.DenseCopyOf(d.shocks.T()), s.opts.Risk, s.market.Periods)
 	return err
 }
 
-// transition returns Ψ in period t, or the constant one for t < 0.
-func (d *dynamics) transition(t int) *mat.Dense {
-	if t < 0 || d.equations[0].coefficients == nil {
+// spread returns the norm of a lagged state about its mean.
+func (d *dynamics) spread(state int) float64 { return floats.Norm(d.centred.RawRowView(1+state), 2) }
+
+// stationaryPsi returns Ψ in period t. A local one that is explosive gives way to the constant one.
+func (d *dynamics) stationaryPsi(t int) *mat.Dense {
+	if d.equations[0].coefficients == nil {
 		return d.psi
 	}
-	k := len(d.equations)
-	return work.Build(k, k+1, func(i, j int) float64 { return d.equations[i].coefficients.At(j, t) })
+	states := len(d.equations)
+	local := work.Build(states, 1+states, func(state, lag int) float64 {
+		return d.equations[state].coefficients.At(lag, t)
+	})
+	if !stationary(local) {
+		return d.psi
+	}
+	return local
 }
 
+// slopes returns the Φ in Ψ.
 func slopes(psi *mat.Dense) mat.Matrix {
-	k, _ := psi.Dims()
-	return psi.Slice(0, k, 1, k+1)
+	states, _ := psi.Dims()
+	return psi.Slice(0, states, 1, 1+states)
 }
 
+// stationary reports whether every eigenvalue of Φ is inside the unit circle.
 func stationary(psi *mat.Dense) bool {
 	var eigen mat.Eigen
 	if !eigen.Factorize(slopes(psi), mat.EigenNone) {
@@ -121,9 +156,21 @@ func stationary(psi *mat.Dense) bool {
 	return true
 }
 
-// regressors returns the first rows of lags, above the fixed shocks.
+// regressors returns the z of a return regression: the first rows of lags, above the fixed shocks.
 func (d *dynamics) regressors(lags *mat.Dense, rows int) *mat.Dense {
+	_, n := lags.Dims()
 	var z mat.Dense
-	z.Stack(lags.Slice(0, rows, 0, lags.RawMatrix().Cols), d.fixedShocks)
+	z.Stack(lags.Slice(0, rows, 0, n), d.fixedShocks)
 	return &z
+}
+
+// innovationVariances returns the batch Σv,t, smoothed at the equations' mean bandwidth (Appendix A.2).
+func (d *dynamics) innovationVariances(w *work.Scratch) *mat.Dense {
+	innovations := mat.DenseCopyOf(d.innovations)
+	bandwidth := 0.0
+	for state, eq := range d.equations {
+		floats.Scale(eq.inflate, innovations.RawRowView(state))
+		bandwidth += eq.bandwidth / float64(len(d.equations))
+	}
+	return localMeans(w, w.Squares(innovations), bandwidth)
 }

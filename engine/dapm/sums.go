@@ -1,16 +1,10 @@
 package dapm
 
 import (
-	"context"
-	"fmt"
-	"math"
-	"sync"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
-	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/work"
 )
 
@@ -20,41 +14,62 @@ type betaSource interface {
 }
 
 // assetBetas has a column for each period from start on. Where used is zero, so is all but y.
+// If no period has a beta, it has only the count of singular returns.
 type assetBetas struct {
 	start int
 	beta  *mat.Dense
-	used  []float64
-	// y is the excess return, and other is the residual or, for rolling betas, the intercept.
-	y, other []float64
+	used  []float64 // 1 or 0
+	y     []float64 // the excess return
+	other []float64 // the residual or, for rolling betas, the intercept
 	// weights, if set, are in the rest already: their roots in beta, y and other, and themselves in the noise.
 	weights []float64
-	// singular counts the returns that have no beta because the regressors are collinear,
-	// and unsized those that have no size weight.
-	singular, unsized int
 
-	// With the correction: the covariance of beta's error with itself (a batch), with y and with other. Nil is zero.
-	noise, noiseY, noiseOther *mat.Dense
+	singular int // the returns that have no beta, because the regressors are collinear
+	unsized  int // the returns that have no size weight
+
+	// With the correction, these are the covariances of the error in beta. Nil is zero.
+	noise      *mat.Dense // with itself, a batch
+	noiseY     *mat.Dense // with y
+	noiseOther *mat.Dense // with other
 	// variances, if set, stand for the noise of rolling betas. They are v, from the start of the first window.
 	variances []float64
+
 	// jensen is each period's effect on F̃ ⊗ β'R through the Jensen term, for log returns.
 	jensen *mat.Dense
 }
 
+// times returns β_t'x_t in each of the asset's periods, for an x over the whole sample.
+func (b *assetBetas) times(w *work.Scratch, x *mat.Dense) []float64 {
+	k, n := b.beta.Dims()
+	return w.Dots(b.beta, w.View(x, 0, b.start, k, n))
+}
+
 // sums are all that the prices of risk need of the assets. Each has a column for each period.
 type sums struct {
-	betaBeta, betaY, betaOther *mat.Dense // B'B (a batch), B'R and B'e
-	noise, noiseY, noiseOther  *mat.Dense // what the correction takes from each
-	jensen                     *mat.Dense
-	variances                  *windowVariances // of the assets with whole rolling windows
-	// count is the number of assets, and mass the sum of their weights.
-	count, mass []float64
-	tally
+	betaBeta  *mat.Dense // B'B, a batch
+	betaY     *mat.Dense // B'R
+	betaOther *mat.Dense // B'e, or for rolling betas B' times the intercepts
+
+	// What the correction takes from each of those.
+	noise, noiseY, noiseOther *mat.Dense
+	// share is how much of the noise is out of B'B and B'R. It is zero until takeOutNoise.
+	share float64
+
+	jensen    *mat.Dense       // nil but for log returns
+	variances *windowVariances // of the assets with whole rolling windows, or nil
+	count     []float64        // the number of assets
+	mass      []float64        // the sum of their weights
+	tally     tally
 
 	all *mat.Dense // the rows above are views of it
 }
 
 // A tally counts the assets that are used, and the returns that are not.
-type tally struct{ assets, singular, unsized int }
+type tally struct {
+	assets   int
+	singular int
+	unsized  int
+}
 
 func (t *tally) merge(other tally) {
 	t.assets += other.assets
@@ -62,126 +77,72 @@ func (t *tally) merge(other tally) {
 	t.unsized += other.unsized
 }
 
-func newSums(k, jensenRows, lags, n int) *sums {
+// newSums returns zeros for k risks and n periods. It has rows for the Jensen terms and the variances if asked.
+func newSums(k, jensenRows, varianceRows, n int) *sums {
 	pairs := blas.Packed(k, 0)
-	s, row := &sums{all: mat.NewDense(2*pairs+4*k+2+jensenRows+lags, n, nil)}, 0
+	momentRows := pairs + 2*k // for the three moments, and again for their noise
+	s := &sums{all: mat.NewDense(2*momentRows+2+jensenRows+varianceRows, n, nil)}
+	taken := 0
 	next := func(rows int) *mat.Dense {
-		row += rows
-		return s.all.Slice(row-rows, row, 0, n).(*mat.Dense)
+		taken += rows
+		return s.all.Slice(taken-rows, taken, 0, n).(*mat.Dense)
 	}
-	s.betaBeta, s.betaY, s.betaOther = next(pairs), next(k), next(k)
-	s.noise, s.noiseY, s.noiseOther = next(pairs), next(k), next(k)
-	s.count, s.mass = next(1).RawRowView(0), next(1).RawRowView(0)
+	s.betaBeta = next(pairs)
+	s.betaY = next(k)
+	s.betaOther = next(k)
+	s.noise = next(pairs)
+	s.noiseY = next(k)
+	s.noiseOther = next(k)
+	s.count = next(1).RawRowView(0)
+	s.mass = next(1).RawRowView(0)
 	if jensenRows > 0 {
 		s.jensen = next(jensenRows)
 	}
-	if lags > 0 {
-		s.variances = newWindowVariances(next(lags))
+	if varianceRows > 0 {
+		s.variances = newWindowVariances(next(varianceRows))
 	}
 	return s
 }
 
-func (m *model) newSums() *sums {
+// emptySums returns zeros in the shape that the options need.
+func (s *sample) emptySums() *sums {
 	jensenRows := 0
-	if m.LogReturns {
-		jensenRows = m.pricingRows() * len(m.risk)
+	if s.opts.LogReturns {
+		jensenRows = s.pricingRows() * s.numRisks()
 	}
-	return newSums(len(m.risk), jensenRows, m.sharedLags(), len(m.Periods))
+	return newSums(s.numRisks(), jensenRows, s.sharedLags(), s.numPeriods())
 }
 
-func (m *model) clone(s *sums) *sums {
-	copied := m.newSums()
-	copied.all.Copy(s.all)
-	copied.tally = s.tally
+func (s *sample) cloneSums(original *sums) *sums {
+	copied := s.emptySums()
+	copied.all.Copy(original.all)
+	copied.tally = original.tally
 	return copied
 }
 
-// A ledger adds up the chunks in their order as they finish, and uses their memory again. On daily data each takes megabytes.
-type ledger struct {
-	sync.Mutex
-	fresh func() *sums
-	total *sums
-	early map[int]*sums
-	spare []*sums
-	next  int
-}
+// values returns all the sums as one vector.
+func (s *sums) values() []float64 { return s.all.RawMatrix().Data }
 
-func (l *ledger) take() *sums {
-	l.Lock()
-	defer l.Unlock()
-	if len(l.spare) == 0 {
-		return l.fresh()
-	}
-	chunk := l.spare[0]
-	l.spare = l.spare[1:]
-	return chunk
-}
-
-func (l *ledger) post(task int, chunk *sums) {
-	l.Lock()
-	defer l.Unlock()
-	for l.early[task] = chunk; l.early[l.next] != nil; l.next++ {
-		chunk = l.early[l.next]
-		if delete(l.early, l.next); l.total == nil {
-			l.total = chunk
-			continue
-		}
-		floats.Add(l.total.all.RawMatrix().Data, chunk.all.RawMatrix().Data)
-		l.total.merge(chunk.tally)
-		chunk.all.Zero()
-		chunk.tally, l.spare = tally{}, append(l.spare, chunk)
-	}
-}
-
-// sumAssets is the pass over the market. An asset counts as used if it has a beta in the periods from first up to end.
-func (m *model) sumAssets(ctx context.Context, source betaSource, first, end int) (*sums, error) {
-	ledger := &ledger{early: map[int]*sums{}, fresh: m.newSums}
-	chunks := make([]*sums, m.Tasks())
-	err := m.EachAsset(ctx, m.run, func(w *work.Scratch, task, i int) {
-		from, to := m.Chunk(task)
-		if i == from {
-			chunks[task] = ledger.take()
-		}
-		if b := source.betas(w, i); b != nil {
-			chunks[task].add(w, b, first, end)
-		}
-		if i == to-1 {
-			ledger.post(task, chunks[task])
-		}
-	})
-	if err != nil {
-		return nil, err
-	}
-	total := ledger.total
-	if size := floats.Norm(total.all.RawMatrix().Data, 1); math.IsNaN(size) || math.IsInf(size, 0) {
-		return nil, m.notIdentified(blas.ErrNotFinite)
-	}
-	if total.assets < len(m.risk) {
-		return nil, fmt.Errorf("%w: only %d assets have betas, and %d returns have none because the regressors around them are collinear",
-			engine.ErrTooFewObservations, total.assets, total.singular)
-	}
-	return total, nil
-}
-
-func (s *sums) add(w *work.Scratch, b *assetBetas, first, end int) {
-	s.merge(tally{singular: b.singular, unsized: b.unsized})
+// add takes in one asset. It counts as used if it has a beta in the given periods.
+func (s *sums) add(w *work.Scratch, b *assetBetas, counted periodRange) {
+	s.tally.singular += b.singular
+	s.tally.unsized += b.unsized
 	if b.beta == nil {
 		return
 	}
+	k := b.beta.RawMatrix().Rows
 	n := min(len(b.used), len(s.count)-b.start) // less any padding
-	beta := w.View(b.beta, 0, 0, b.beta.RawMatrix().Rows, n)
+	beta := w.View(b.beta, 0, 0, k, n)
 	w.AddSquares(s.betaBeta, b.start, beta)
-	for k := range beta.RawMatrix().Rows {
-		w.AddProducts(s.betaY.RawRowView(k)[b.start:], beta.RawRowView(k), b.y)
-		w.AddProducts(s.betaOther.RawRowView(k)[b.start:], beta.RawRowView(k), b.other)
+	for risk := range k {
+		w.AddProducts(s.betaY.RawRowView(risk)[b.start:], beta.RawRowView(risk), b.y)
+		w.AddProducts(s.betaOther.RawRowView(risk)[b.start:], beta.RawRowView(risk), b.other)
 	}
-	parts := [...][2]*mat.Dense{{s.noise, b.noise}, {s.noiseY, b.noiseY}, {s.noiseOther, b.noiseOther}, {s.jensen, b.jensen}}
-	for _, part := range parts {
-		to, from := part[0], part[1]
-		for k := 0; from != nil && k < from.RawMatrix().Rows; k++ {
-			floats.Add(to.RawRowView(k)[b.start:][:n], from.RawRowView(k)[:n])
-		}
-	}
+	addPeriods(s.noise, b.noise, b.start, n)
+	addPeriods(s.noiseY, b.noiseY, b.start, n)
+	addPeriods(s.noiseOther, b.noiseOther, b.start, n)
+	addPeriods(s.jensen, b.jensen, b.start, n)
+
 	weights := b.weights
 	if weights == nil {
 		weights = b.used
@@ -191,7 +152,20 @@ func (s *sums) add(w *work.Scratch, b *assetBetas, first, end int) {
 	}
 	floats.Add(s.count[b.start:][:n], b.used[:n])
 	floats.Add(s.mass[b.start:][:n], weights[:n])
-	if from, to := max(first-b.start, 0), min(end-b.start, n); from < to && floats.Sum(b.used[from:to]) > 0 {
-		s.assets++
+
+	from := max(counted.first-b.start, 0)
+	to := min(counted.end-b.start, n)
+	if from < to && floats.Sum(b.used[from:to]) > 0 {
+		s.tally.assets++
+	}
+}
+
+// addPeriods adds the first n columns of m to dst, from its column start on. A nil m adds nothing.
+func addPeriods(dst, m *mat.Dense, start, n int) {
+	if m == nil {
+		return
+	}
+	for row := range m.RawMatrix().Rows {
+		floats.Add(dst.RawRowView(row)[start:][:n], m.RawRowView(row)[:n])
 	}
 }

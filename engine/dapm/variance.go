@@ -2,8 +2,6 @@ package dapm
 
 import (
 	"fmt"
-	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -11,160 +9,191 @@ import (
 
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
-	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/work"
 )
 
-// An estimate is θ = (vec Λ, λ̄) with its covariance.
-type estimate struct {
-	theta      []float64
-	covariance *mat.Dense
-	// scores are each period's effect on θ through the pricing errors.
-	scores *mat.Dense
-	// withMean maps vec Λ to θ, and ofStates is the part of the covariance that the VAR causes.
-	withMean, ofStates *mat.Dense
-	// kinds has the covariance by each set of assumptions.
-	kinds map[string]*mat.Dense
-}
-
-// add gives θ another kind of covariance, from what the pricing errors cause in vec Λ.
-func (e *estimate) add(w *work.Scratch, kind string, ofErrors *mat.Dense) {
-	e.kinds[kind] = work.Sum(w.Sandwich(e.withMean, ofErrors), e.ofStates)
-}
-
-// prices returns Λ'.
-func (e *estimate) prices(k int) *mat.Dense {
-	return mat.NewDense(len(e.theta)/k-1, k, e.theta[:len(e.theta)-k])
-}
+// shockWeights returns the weight of one risk's shock in a system's right-hand side, period by period.
+type shockWeights func(risk int) *mat.Dense
 
 // estimate adds the mean prices and the covariance (Theorems 1 to 4):
 //
 //	Var θ = Σ_t scores_t scores_t' + Σ_t L_t Σv,t L_t'
 //
-// L_t is the effect of the states' innovations v_t: on Λ through the shocks, whose
-// weights in the right-hand side shockWeights gives, and on λ̄ through the forecasters' mean.
-func (s *system) estimate(errorScores *mat.Dense, shockWeights func(k int) *mat.Dense) (*estimate, error) {
-	w, k, n, states := s.w, len(s.risk), len(s.Periods), len(s.names)
-	size := k * (1 + len(s.Forecast))
-	means := []float64{1}
-	for j := range s.Forecast {
-		means = append(means, stat.Mean(mat.Col(nil, j, s.x)[1:], nil))
-	}
-	// withMean maps vec Λ to θ: it appends (F̄' ⊗ I) vec Λ.
-	identity := work.Build(k, k, func(i, j int) float64 { return work.Indicator(i == j) })
-	withMean := func(vec []float64) []float64 {
-		mean := w.Matrix(1, k)
-		w.Check(w.Backend.KronApply(mean, identity, mat.NewDense(1, len(means), means), mat.NewDense(len(means), k, vec[:size])))
-		return append(vec[:size:size], mean.RawRowView(0)...)
-	}
-	effect := w.Matrix(size+k, s.inverse.RawMatrix().Rows)
-	for j := range s.inverse.RawMatrix().Rows {
-		effect.SetCol(j, withMean(s.inverse.RawRowView(j)))
-	}
-	e := &estimate{theta: withMean(s.prices.RawMatrix().Data), scores: w.Mul(effect, errorScores)}
-	e.withMean, e.ofStates = work.Stack(work.Identity(size), work.Kronecker(w.Row(means), identity)), w.ZeroMatrix(size+k, size+k)
+// The first term is from the pricing errors, whose effects on the right-hand side are errorScores. L_t is the effect
+// of the states' innovations v_t: on Λ through the shocks, and on λ̄ through the forecasters' mean.
+func (s *system) estimate(errorScores *mat.Dense, ofShock shockWeights) (*estimate, error) {
+	w := s.w
+	k := s.numRisks()
+	means := s.forecasterMeans()
+	size := len(means) * k // of vec Λ
 
-	loadings := make([]*mat.Dense, states)
-	for j := range loadings {
-		loadings[j] = w.ZeroMatrix(size+k, n)
+	// effect takes a change in the right-hand side to that in θ.
+	order, _ := s.inverse.Dims()
+	effect := mat.NewDense(size+k, order, nil)
+	identity := work.Identity(k)
+	for j := range order {
+		effect.SetCol(j, withMeanPrices(w, s.inverse.RawRowView(j), means, identity))
 	}
-	for i, state := range s.risk {
-		loadings[state] = w.Mul(effect, shockWeights(i))
-	}
-	if err := s.addMeanLoadings(loadings); err != nil {
+	ofStates, err := s.stateCovariance(effect, ofShock)
+	if err != nil {
 		return nil, err
 	}
-	variances := s.states.variances(w)
-	for i, left := range loadings {
-		weighted := w.ZeroMatrix(size+k, n)
-		for j, right := range loadings {
-			for row := range size + k {
-				w.AddProducts(weighted.RawRowView(row), right.RawRowView(row), variances.RawRowView(blas.Packed(i, j)))
-			}
-		}
-		e.ofStates.Add(e.ofStates, w.Mul(left, weighted.T()))
-	}
-	e.covariance = work.Sum(w.Mul(e.scores, e.scores.T()), e.ofStates)
-	e.kinds = map[string]*mat.Dense{Robust: e.covariance}
-	if size := mat.Norm(e.covariance, 1); math.IsNaN(size) || math.IsInf(size, 0) {
+	scores := w.Mul(effect, errorScores)
+	covariance := w.Mul(scores, scores.T())
+	covariance.Add(covariance, ofStates)
+	if !isFinite(mat.Norm(covariance, 1)) {
 		return nil, s.notIdentified(blas.ErrNotFinite)
 	}
-	return e, w.Err
+
+	var toMean mat.Dense
+	toMean.Kronecker(w.Row(means), identity)
+	return &estimate{
+		theta:      withMeanPrices(w, s.prices.RawMatrix().Data, means, identity),
+		covariance: covariance,
+		scores:     scores,
+		toTheta:    work.Stack(work.Identity(size), &toMean),
+		ofStates:   ofStates,
+		kinds:      map[string]*mat.Dense{Robust: covariance},
+	}, w.Err
+}
+
+// forecasterMeans returns F̄, the mean of (1, F_t) over the periods of returns.
+func (s *sample) forecasterMeans() []float64 {
+	means := []float64{1}
+	for j := range s.opts.Forecast {
+		values := mat.Col(nil, j, s.stateValues)
+		means = append(means, stat.Mean(values[1:], nil))
+	}
+	return means
+}
+
+// withMeanPrices maps vec Λ to θ: it drops the slopes that Appendix C adds, and appends (F̄' ⊗ I) vec Λ.
+func withMeanPrices(w *work.Scratch, vec, means []float64, identity *mat.Dense) []float64 {
+	k, _ := identity.Dims()
+	size := len(means) * k
+	vec = vec[:size:size]
+	prices := mat.NewDense(len(means), k, vec)
+	meanPrices := w.Matrix(1, k)
+	w.Check(w.Backend.KronApply(meanPrices, identity, w.Row(means), prices))
+	return append(vec, meanPrices.RawRowView(0)...)
+}
+
+// stateCovariance returns Σ_t L_t Σv,t L_t', given the map from the right-hand side to θ.
+func (s *system) stateCovariance(effect *mat.Dense, ofShock shockWeights) (*mat.Dense, error) {
+	w := s.w
+	rows, _ := effect.Dims()
+	n := s.numPeriods()
+
+	// Each state has its column of L_t, over time.
+	loadings := make([]*mat.Dense, len(s.stateNames))
+	for state := range loadings {
+		loadings[state] = mat.NewDense(rows, n, nil)
+	}
+	for risk, state := range s.riskStates {
+		loadings[state] = w.Mul(effect, ofShock(risk))
+	}
+	if len(s.opts.Forecast) > 0 {
+		if err := s.addMeanLoadings(loadings); err != nil {
+			return nil, err
+		}
+	}
+
+	variances := s.dynamics.innovationVariances(w)
+	covariance := mat.NewDense(rows, rows, nil)
+	for a, left := range loadings {
+		weighted := mat.NewDense(rows, n, nil) // column a of L_t Σv,t
+		for b, right := range loadings {
+			for row := range rows {
+				w.AddProducts(weighted.RawRowView(row), right.RawRowView(row), element(variances, a, b))
+			}
+		}
+		covariance.Add(covariance, w.Mul(left, weighted.T()))
+	}
+	return covariance, nil
 }
 
 // addMeanLoadings adds Λ₁(I - Φ)⁻¹/T, the effect of an innovation on λ̄ (Theorem 2).
 // Φ is the constant VAR's also with kernel betas: local estimates understate persistence.
 func (s *system) addMeanLoadings(loadings []*mat.Dense) error {
-	if len(s.Forecast) == 0 {
-		return nil
+	k, states := s.numRisks(), len(s.stateNames)
+	// Solve (I - Φ')X = Λ₁' in units of each state's spread, so that the test for singularity ignores scale.
+	spreads := make([]float64, states)
+	for state := range spreads {
+		spreads[state] = s.dynamics.spread(state)
 	}
-	k, states, phi := len(s.risk), len(s.names), slopes(s.states.psi)
-	// In units of each state's spread, so that the test for singularity ignores scale.
-	spread := make([]float64, states)
-	for j := range spread {
-		spread[j] = floats.Norm(s.states.centred.RawRowView(1+j), 2)
+	phi := slopes(s.dynamics.psi)
+	reversion := work.Build(states, states, func(a, b int) float64 {
+		return work.Indicator(a == b) - phi.At(b, a)*spreads[a]/spreads[b]
+	})
+	priceSlopes := mat.NewDense(states, k, nil) // zero for the states that do not forecast
+	for state := range s.opts.Forecast {
+		floats.ScaleTo(priceSlopes.RawRowView(state), spreads[state], s.prices.RawRowView(1+state))
 	}
-	longRun := s.w.Matrix(states, k)
-	err := s.w.Backend.Solve(longRun,
-		work.Build(states, states, func(i, j int) float64 { return work.Indicator(i == j) - phi.At(j, i)*spread[i]/spread[j] }),
-		work.Build(states, k, func(j, i int) float64 {
-			if j >= len(s.Forecast) {
-				return 0
-			}
-			return s.prices.At(1+j, i) * spread[j]
-		}))
-	if err != nil {
-		return fmt.Errorf("%w: the states have a unit root, and so no mean; remove any trend (%w)", engine.ErrNotIdentified, err)
+	longRun := mat.NewDense(states, k, nil)
+	if err := s.w.Backend.Solve(longRun, reversion, priceSlopes); err != nil {
+		return fmt.Errorf("%w: the states have a unit root, and so no mean; remove any trend (%w)",
+			engine.ErrNotIdentified, err)
 	}
-	for j, loading := range loadings {
-		for i := range k {
-			floats.AddConst(longRun.At(j, i)/spread[j]/float64(len(s.Periods)), loading.RawRowView(loading.RawMatrix().Rows-k+i))
+
+	firstMean := s.forecastRows() * k // the place of λ̄ in θ
+	for state, loading := range loadings {
+		for risk := range k {
+			onMean := longRun.At(state, risk) / spreads[state] / float64(s.numPeriods())
+			floats.AddConst(onMean, loading.RawRowView(firstMean+risk))
 		}
 	}
 	return nil
 }
 
-// variances returns the batch Σv,t, smoothed at the equations' mean bandwidth (Appendix A.2).
-func (d *dynamics) variances(w *work.Scratch) *mat.Dense {
-	innovations, bandwidth := mat.DenseCopyOf(d.innovations), 0.0
-	for i, eq := range d.equations {
-		floats.Scale(eq.inflate, innovations.RawRowView(i))
-		bandwidth += eq.bandwidth / float64(len(d.equations))
+// errorScores returns each period's effect on the right-hand side through the pricing errors:
+//
+//	(F̃_t - E[F̃λ'] Σu⁻¹ û_t) ⊗ B_t'ê_t
+//
+// The second term is their effect on the betas. The outer product of these
+// scores is the robust term of Theorems 1 and 3, with no N x N matrix. Means are local, at the given bandwidth.
+func (s *system) errorScores(betaResiduals *mat.Dense, bandwidth float64) *mat.Dense {
+	w := s.w
+	k := s.numRisks()
+	shocks := s.dynamics.shocks
+	shockVariances := localMeans(w, w.Squares(shocks), bandwidth)
+	standardised := mat.DenseCopyOf(shocks) // Σu⁻¹û
+	w.SolveBatch(standardised, shockVariances)
+
+	moments := localMeans(w, w.KronColumns(s.forecasters, s.fitted()), bandwidth) // E[F̃λ'], by rows
+	loadings := mat.DenseCopyOf(s.forecasters)
+	for j := range s.pricingRows() {
+		throughBetas := w.Dots(w.Rows(moments, j*k, k), standardised)
+		floats.Sub(loadings.RawRowView(j), throughBetas)
 	}
-	return localMeans(w, w.Squares(innovations), bandwidth)
+	return w.KronColumns(loadings, betaResiduals)
 }
 
-func (s *sample) termNames() []string {
-	return slices.Concat([]string{"const"}, s.Forecast, []string{"mean"})
+// direct is the shockWeights of an estimated shock: F̃_t ⊗ S_t[:,risk].
+func (s *system) direct(risk int) *mat.Dense {
+	column := mat.NewDense(s.numRisks(), s.numPeriods(), nil)
+	for row := range s.numRisks() {
+		column.SetRow(row, element(s.weights, row, risk))
+	}
+	return s.w.KronColumns(s.forecasters, column)
 }
 
-// coefficientNames returns the names of θ's elements, in its own order.
-func (s *sample) coefficientNames() (names []string) {
-	for _, term := range s.termNames() {
-		for _, risk := range s.Risk {
-			names = append(names, risk+":"+term)
-		}
-	}
-	return names
-}
+// throughVAR is the shockWeights for a right-hand side that holds u - û. That difference is the VAR's own smoother
+// applied to u, so this is exact at any bandwidth. In the limit it is the same as direct, as in Theorem 3.
+func (s *system) throughVAR(risk int) *mat.Dense {
+	eq := s.dynamics.equations[s.riskStates[risk]]
+	weights := s.direct(risk)
+	rows, n := weights.Dims()
+	smoother := newSmoother(s.w, eq.bandwidth, n)
 
-// coefficients returns θ ordered by risk factor, as people read it.
-func (m *model) coefficients() ([]engine.Coefficient, *mat.SymDense) {
-	names, k := m.coefficientNames(), len(m.risk)
-	terms := len(names) / k
-	at := func(i int) int { return i%terms*k + i/terms }
-	coefficients, covariance := make([]engine.Coefficient, len(names)), mat.NewSymDense(len(names), nil)
-	for i := range names {
-		for j := range i + 1 {
-			covariance.SetSym(i, j, m.prices.covariance.At(at(i), at(j)))
-		}
-		coefficients[i] = infer.Normal(names[at(i)], m.prices.theta[at(i)], covariance.At(i, i))
-		coefficients[i].SEBy = map[string]float64{}
-		for kind, other := range m.prices.kinds {
-			if variance := other.At(at(i), at(i)); variance >= 0 { // section 3.3's need not be
-				coefficients[i].SEBy[kind] = math.Sqrt(variance)
-			}
-		}
+	// Period s gets Σ_t weight_t w(t-s) gain_t' X̃_s.
+	w := work.New(s.run.Backend)
+	loadings := mat.NewDense(rows, n, nil)
+	for row := range rows {
+		w.Reset()
+		weightedGains := w.ScaleColumns(eq.gain, weights.RawRowView(row))
+		smoothed := smoother.sums(w, weightedGains)
+		loadings.SetRow(row, w.Dots(smoothed, s.dynamics.centred))
 	}
-	return coefficients, covariance
+	s.w.Check(w.Err)
+	return loadings
 }

@@ -1,8 +1,6 @@
 package dapm
 
 import (
-	"slices"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -14,10 +12,10 @@ import (
 // They share Z'Z, so one sandwich serves them all; but past this length the sums would take too much memory.
 func (s *sample) sharedLags() int {
 	const longest = 128
-	if s.Betas != Rolling || !s.leavesOut() || s.Window > longest {
+	if s.opts.Betas != Rolling || !s.leavesOut() || s.opts.Window > longest {
 		return 0
 	}
-	return s.Window
+	return s.opts.Window
 }
 
 // windowVariances stand for the weighted sum over assets of v, at each lag of the window before each period.
@@ -48,6 +46,7 @@ func (s *windowVariances) add(w *work.Scratch, start int, weights, variances []f
 			before = weight
 		}
 	}
+	// After its last period the weight falls to zero.
 	if n := len(weights); start+n < len(s.newest) {
 		floats.AddScaled(s.changesAt(start+n), -before, variances[n:][:s.older])
 	}
@@ -55,7 +54,8 @@ func (s *windowVariances) add(w *work.Scratch, start int, weights, variances []f
 
 // byLag returns the sums, in a row for each lag.
 func (s *windowVariances) byLag(w *work.Scratch) *mat.Dense {
-	sums, window := w.Matrix(s.older+1, len(s.newest)), w.Zeros(s.older+1)
+	sums := w.Matrix(s.older+1, len(s.newest))
+	window := w.Zeros(s.older + 1)
 	for t, newest := range s.newest {
 		copy(window, window[1:])
 		floats.Add(window[:s.older], s.changesAt(t))
@@ -65,17 +65,22 @@ func (s *windowVariances) byLag(w *work.Scratch) *mat.Dense {
 	return sums
 }
 
-// addSharedNoise moves the variances into the noise.
-func (r *windows) addSharedNoise(w *work.Scratch, s *sums) {
-	p, k, pairs, m := r.p, len(r.risk), blas.Packed(r.p, 0), len(r.Periods)-r.Window
-	variances, moments := s.variances.byLag(w), w.ZeroMatrix(pairs, m)
-	for lag := range r.Window {
-		for row := range pairs {
-			w.AddProducts(moments.RawRowView(row), variances.RawRowView(lag)[r.Window:], r.products.RawRowView(row)[lag:])
+// addSharedNoise moves the variances in dst into its noise.
+func (r *windows) addSharedNoise(w *work.Scratch, dst *sums) {
+	window := r.opts.Window
+	count := r.numPeriods() - window // the periods that have a window before them
+	pairs := blas.Packed(r.p, 0)
+
+	// Each window's Σ v zz', over its periods and over the assets.
+	variances := dst.variances.byLag(w)
+	moments := w.ZeroMatrix(pairs, count)
+	for lag := range window {
+		atLag := variances.RawRowView(lag)[window:]
+		for pair := range pairs {
+			w.AddProducts(moments.RawRowView(pair), atLag, r.products.RawRowView(pair)[lag:])
 		}
 	}
-	whole := windowFit{inverses: w.View(r.inverses, (p-k)*p, 0, k*p, m), firstInverse: w.View(r.inverses, 0, 0, p, m)}
-	noise, withIntercept := r.sandwich(w, moments, whole, slices.Repeat([]float64{1}, m))
-	subtract(w.View(s.noise, 0, r.Window, blas.Packed(k, 0), m), -1, noise)
-	subtract(w.View(s.noiseOther, 0, r.Window, k, m), -1, withIntercept)
+	noise, withIntercept := r.sandwich(w, moments, r.sharedInverses(w, 0, count), ones(count))
+	addPeriods(dst.noise, noise, window, count)
+	addPeriods(dst.noiseOther, withIntercept, window, count)
 }

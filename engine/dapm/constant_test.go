@@ -25,12 +25,14 @@ type printed struct {
 
 func constantBetas(d data, qmle bool) (p printed) {
 	const kc, kf = 2, 3
-	z, T := Above(d.f, d.u), float64(d.t)
-	a, zz := regress(d.r, z), Mul(z, z.T())
-	e := Sub(d.r, Mul(a, z))
+	T := float64(d.t)
+	z := Above(d.f, d.u)
+	zz := outer(z)
+	a := regress(d.r, z)
+	e := residuals(d.r, z)
 	var meat []*mat.Dense
 	for t := range d.t {
-		meat = append(meat, Kron(Mul(z.ColView(t), z.ColView(t).T()), Mul(e.ColView(t), e.ColView(t).T())))
+		meat = append(meat, Kron(outer(z.ColView(t)), outer(e.ColView(t))))
 	}
 	bread := Kron(Inv(zz), Eye(d.n))
 	robust := Scale(T*T, Mul(bread, Mean(meat), bread))
@@ -44,14 +46,19 @@ func constantBetas(d data, qmle bool) (p printed) {
 		eigen.VectorsTo(&vectors)
 		l := columns(&vectors, d.n-1, d.n-2)
 		delta := columns(Mul(l.T(), a), 3, 4)
-		p.b, p.lambda = Mul(l, delta), columns(Mul(Inv(delta), l.T(), a), 0, 1, 2)
+		p.b = Mul(l, delta)
+		p.lambda = columns(Mul(Inv(delta), l.T(), a), 0, 1, 2)
 	}
 	p.fourth = regress(d.r, Add(Mul(p.lambda, d.f), d.u))
 
-	project, ff, su := Mul(Inv(Mul(p.b.T(), p.b)), p.b.T()), Scale(1/T, Mul(d.f, d.f.T())), Scale(1/T, Mul(d.u, d.u.T()))
+	project := Mul(Inv(Mul(p.b.T(), p.b)), p.b.T())
+	ff := Scale(1/T, outer(d.f))
+	su := Scale(1/T, outer(d.u))
 	hLambda := Beside(Kron(Eye(kf), project), Scale(-1, Kron(p.lambda.T(), project)))
 	q := Inv(Add(Mul(p.lambda, ff, p.lambda.T()), su))
-	hFourth := Sub(Kron(Mul(q, Beside(p.lambda, Eye(kc)), Scale(1/T, zz)), Eye(d.n)), Mul(Kron(Mul(q, p.lambda, ff), p.fourth), hLambda))
+	direct := Kron(Mul(q, Beside(p.lambda, Eye(kc)), Scale(1/T, zz)), Eye(d.n))
+	throughPrices := Mul(Kron(Mul(q, p.lambda, ff), p.fourth), hLambda)
+	hFourth := Sub(direct, throughPrices)
 	hB := Beside(mat.NewDense(d.n*kc, d.n*kf, nil), Eye(d.n*kc))
 	if qmle {
 		hB = hFourth
@@ -60,10 +67,11 @@ func constantBetas(d data, qmle bool) (p printed) {
 	p.joint = Mul(h, robust, h.T())
 	corner := p.joint.Slice(d.n*kc, d.n*kc+kc*kf, d.n*kc, d.n*kc+kc*kf).(*mat.Dense)
 	corner.Add(corner, Kron(Inv(ff), su))
-	p.joint, p.fourthVariance = Scale(1/T, p.joint), Scale(1/T, Mul(hFourth, robust, hFourth.T()))
+	p.joint = Scale(1/T, p.joint)
+	p.fourthVariance = Scale(1/T, Mul(hFourth, robust, hFourth.T()))
 
-	without := Sub(d.r, Mul(regress(d.r, d.f), d.f))
-	p.likelihoodRatio = T * math.Log(mat.Det(Mul(without, without.T()))/mat.Det(Mul(e, e.T())))
+	without := residuals(d.r, d.f)
+	p.likelihoodRatio = T * math.Log(mat.Det(outer(without))/mat.Det(outer(e)))
 	return p
 }
 
@@ -73,7 +81,7 @@ func roots(m mat.Matrix) []float64 {
 }
 
 // stacked returns (vec B, vec Λ), or their standard errors.
-func stacked(t *testing.T, fit *dapm.Fit, fourth bool, values func([]engine.Coefficient) []float64) []float64 {
+func stacked(t *testing.T, fit *dapm.Fit, fourth bool, values column) []float64 {
 	exposures, err := fit.Exposures(t.Context())
 	testkit.Must(t, err)
 	b := Build(len(exposures), len(fit.Risk), func(i, k int) float64 {
@@ -102,7 +110,8 @@ func TestConstantBetasAsPrinted(t *testing.T) {
 			testkit.Close(t, "estimates", stacked(t, fit, false, testkit.Estimates), Flat(theta), 1e-9)
 			testkit.Close(t, "standard errors", stacked(t, fit, false, testkit.SEs), roots(p.joint), 1e-9)
 			if method == dapm.OLS {
-				testkit.Close(t, "fourth step", stacked(t, fit, true, testkit.Estimates)[:2*n], Flat(p.fourth.T()), 1e-9)
+				fourth := stacked(t, fit, true, testkit.Estimates)[:2*n]
+				testkit.Close(t, "fourth step", fourth, Flat(p.fourth.T()), 1e-9)
 				testkit.Close(t, "its errors", stacked(t, fit, true, testkit.SEs)[:2*n], roots(p.fourthVariance), 1e-9)
 			}
 			for name, want := range map[string]float64{
@@ -112,7 +121,8 @@ func TestConstantBetasAsPrinted(t *testing.T) {
 				"betas_lr":            p.likelihoodRatio,
 			} {
 				test := named(t, fit, name)
-				testkit.Close(t, name, []float64{test.Statistic, test.P}, []float64{want, distuv.ChiSquared{K: float64(test.DF[0])}.Survival(want)}, 1e-7)
+				near(t, name, test.Statistic, want, 1e-7)
+				near(t, name+"'s p", test.P, distuv.ChiSquared{K: float64(test.DF[0])}.Survival(want), 1e-7)
 			}
 
 			for _, text := range []string{"MKT:DY = -2*RATE:DY", "beta(10002,RATE) - rate:const = 0.5"} {
@@ -121,49 +131,62 @@ func TestConstantBetasAsPrinted(t *testing.T) {
 				opts.Restrictions = append(opts.Restrictions, r)
 			}
 			h := Above(Add(pick(2*n+4), Scale(2, pick(2*n+5))), Sub(pick(n+2), pick(2*n+1)))
-			gap, weight := Sub(Mul(h, theta), mat.NewVecDense(2, []float64{0, 0.5})), Inv(Mul(h, p.joint, h.T()))
+			gap := Sub(Mul(h, theta), mat.NewVecDense(2, []float64{0, 0.5}))
+			weight := Inv(Mul(h, p.joint, h.T()))
 			gain := Mul(p.joint, h.T(), weight)
 			fit = estimate(t, market, opts)
 			restricted := Flat(Sub(theta, Mul(gain, gap)))
 			testkit.Close(t, "restricted", stacked(t, fit, false, testkit.Estimates), restricted, 1e-8)
-			testkit.Close(t, "its errors", stacked(t, fit, false, testkit.SEs), roots(Sub(p.joint, Mul(gain, h, p.joint))), 1e-8)
-			testkit.Close(t, "its test and a path", []float64{named(t, fit, "restrictions").Statistic, paths(t, fit)[2].Betas.At(1, 9)},
-				[]float64{Mul(gap.T(), weight, gap).At(0, 0), restricted[n+2]}, 1e-8)
+			reduced := Sub(p.joint, Mul(gain, h, p.joint))
+			testkit.Close(t, "its errors", stacked(t, fit, false, testkit.SEs), roots(reduced), 1e-8)
+			near(t, "its test", named(t, fit, "restrictions").Statistic, Form(gap, weight), 1e-8)
+			near(t, "a path", paths(t, fit)[2].Betas.At(1, 9), restricted[n+2], 1e-8)
 		})
 	}
 }
 
 func TestMeanPriceAsPrinted(t *testing.T) {
 	market := simulate(t, portfolios(2, 6, 200))
-	d, fit := notation(market), estimate(t, market, dapm.Options{})
-	p, psi, T := constantBetas(d, false), regress(d.x, d.lags), float64(d.t)
-	v := Sub(d.x, Mul(psi, d.lags))
-	sv, mean := Scale(1/T, Mul(v, v.T())), Above(Ones(1, 1), Scale(1/T, Mul(Rows(d.x, 1, 2), Ones(d.t, 1))))
-	long, m := Mul(Beside(mat.NewDense(2, 1, nil), columns(p.lambda, 1, 2)), Inv(Sub(Eye(3), columns(psi, 1, 2, 3)))), Kron(mean.T(), Eye(2))
+	d := notation(market)
+	p := constantBetas(d, false)
+	T := float64(d.t)
+	phi := columns(regress(d.x, d.lags), 1, 2, 3)
+	sv := Scale(1/T, outer(residuals(d.x, d.lags)))
+	mean := Above(Ones(1, 1), Scale(1/T, Mul(Rows(d.x, 1, 2), Ones(d.t, 1))))
+
+	toMean := Kron(mean.T(), Eye(2))
+	ofPrices := Mul(toMean, p.joint.Slice(12, 18, 12, 18), toMean.T())
+	slopes := Beside(mat.NewDense(2, 1, nil), columns(p.lambda, 1, 2))
+	long := Mul(slopes, Inv(Sub(Eye(3), phi)))
 	cross := Mul(long, columns(sv, 0, 1))
-	variance := Add(Mul(m, p.joint.Slice(12, 18, 12, 18), m.T()), Scale(1/T, Add(Mul(long, sv, long.T()), Add(cross, cross.T()))))
+	ofMean := Scale(1/T, Add(Mul(long, sv, long.T()), Add(cross, cross.T())))
+
+	fit := estimate(t, market, dapm.Options{})
 	got := []engine.Coefficient{fit.Coefficients[3], fit.Coefficients[7]}
-	testkit.Close(t, got[0].Name, append(testkit.Estimates(got), testkit.SEs(got)...), append(Flat(Mul(p.lambda, mean)), roots(variance)...), 1e-9)
+	testkit.Close(t, "mean prices", testkit.Estimates(got), Flat(Mul(p.lambda, mean)), 1e-9)
+	testkit.Close(t, "their errors", testkit.SEs(got), roots(Add(ofPrices, ofMean)), 1e-9)
 }
 
 func TestLaggedRiskAsPrinted(t *testing.T) {
 	market := simulate(t, portfolios(3, 8, 150))
 	d := notation(market)
 	z := Above(d.lags, d.u) // 1, MKT, RATE, DY, û
-	a, zz := regress(d.r, z), Mul(z, z.T())
+	a := regress(d.r, z)
 	b := columns(a, 4, 5)
-	testkit.Close(t, "OLS", Flat(lambda(estimate(t, market, dapm.Options{LaggedRisk: true}), testkit.Estimates)),
-		Flat(Mul(Inv(Mul(b.T(), b)), b.T(), columns(a, 0, 2, 3))), 1e-9)
+	ols := estimate(t, market, dapm.Options{LaggedRisk: true})
+	testkit.Close(t, "OLS", lambdaEstimates(ols), Flat(Mul(Inv(Mul(b.T(), b)), b.T(), columns(a, 0, 2, 3))), 1e-9)
 
-	a = columns(a, 0, 2, 3, 4, 5)
-	weight := Inv(columns(columns(Inv(zz), 0, 2, 3, 4, 5).T(), 0, 2, 3, 4, 5)) // W₁₁ - W₁₂W₂₂⁻¹W₂₁
+	kept := []int{0, 2, 3, 4, 5}
+	a = columns(a, kept...)
+	weight := Inv(columns(columns(Inv(outer(z)), kept...).T(), kept...)) // W₁₁ - W₁₂W₂₂⁻¹W₂₁
 	var svd mat.SVD
 	var vectors mat.Dense
 	svd.Factorize(Mul(a, weight, a.T()), mat.SVDThin)
 	svd.UTo(&vectors)
 	span := Mul(columns(&vectors, 0, 1).T(), a)
-	testkit.Close(t, "QMLE", Flat(lambda(estimate(t, market, dapm.Options{LaggedRisk: true, Method: dapm.QMLE}), testkit.Estimates)),
-		Flat(columns(Mul(Inv(columns(span, 3, 4)), span), 0, 1, 2)), 1e-8)
+	want := columns(Mul(Inv(columns(span, 3, 4)), span), 0, 1, 2)
+	qmle := estimate(t, market, dapm.Options{LaggedRisk: true, Method: dapm.QMLE})
+	testkit.Close(t, "QMLE", lambdaEstimates(qmle), Flat(want), 1e-8)
 }
 
 // With no closed form to check against, a general optimiser must find no better fit.
@@ -174,16 +197,18 @@ func TestUnbalancedQMLEMinimisesSquaredErrors(t *testing.T) {
 		x := Add(Mul(mat.NewDense(2, 3, prices), d.f), d.u)
 		for i := range d.n {
 			if seen := d.seen(i, 0, d.t); len(seen) >= dapm.DefaultMinObs {
-				y, own := columns(Rows(d.r, i, 1), seen...), columns(x, seen...)
-				sum += math.Pow(mat.Norm(Sub(y, Mul(regress(y, own), own)), 2), 2)
+				sum += sumOfSquares(residuals(d.returns(i, seen), columns(x, seen...)))
 			}
 		}
 		return sum
 	}
-	got := Flat(lambda(estimate(t, market, dapm.Options{Method: dapm.QMLE}), testkit.Estimates))
-	best, err := optimize.Minimize(optimize.Problem{Func: squares}, got, &optimize.Settings{FuncEvaluations: 600}, &optimize.NelderMead{SimplexSize: 1e-4})
+	got := lambdaEstimates(estimate(t, market, dapm.Options{Method: dapm.QMLE}))
+	ols := lambdaEstimates(estimate(t, market, dapm.Options{}))
+	settings := &optimize.Settings{FuncEvaluations: 600}
+	method := &optimize.NelderMead{SimplexSize: 1e-4}
+	best, err := optimize.Minimize(optimize.Problem{Func: squares}, got, settings, method)
 	testkit.Must(t, err)
-	if ols := Flat(lambda(estimate(t, market, dapm.Options{}), testkit.Estimates)); best.F < squares(got)*(1-1e-13) || squares(ols) <= squares(got) {
+	if best.F < squares(got)*(1-1e-13) || squares(ols) <= squares(got) {
 		t.Errorf("QMLE leaves %.15g, the optimiser %.15g and OLS %.15g", squares(got), best.F, squares(ols))
 	}
 }

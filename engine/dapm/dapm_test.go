@@ -14,14 +14,18 @@ import (
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/dapm"
+	"github.com/apm/apm/engine/economy"
 	"github.com/apm/apm/internal/testkit"
 	. "github.com/apm/apm/internal/testkit/plain"
 	"github.com/apm/apm/panel"
 )
 
 var estimators = map[string]dapm.Options{
-	"ols": {}, "qmle": {Method: dapm.QMLE}, "kernel": {Betas: dapm.Kernel, Ridge: new(0.0)},
-	"fh": {Betas: dapm.Rolling, MinObs: 50}, "fm": {Betas: dapm.Rolling, Method: dapm.FamaMacBeth},
+	"ols":    {},
+	"qmle":   {Method: dapm.QMLE},
+	"kernel": {Betas: dapm.Kernel, Ridge: new(0.0)},
+	"fh":     {Betas: dapm.Rolling, MinObs: 50},
+	"fm":     {Betas: dapm.Rolling, Method: dapm.FamaMacBeth},
 	"robust": {Betas: dapm.Kernel, CrossValidate: true, Weights: engine.PrecisionWeights, Ridge: new(0.0)},
 }
 
@@ -32,7 +36,8 @@ func TestSameBitsOnAnyNumberOfThreads(t *testing.T) {
 		var first string
 		for _, threads := range []int{1, 2, 5} {
 			var last, end int64
-			opts.Engine = engine.Options{Threads: threads, Progress: func(done, total int64) { last, end = done, total }}
+			progress := func(done, total int64) { last, end = done, total }
+			opts.Engine = engine.Options{Threads: threads, Progress: progress}
 			fit := estimate(t, market, opts)
 			if last != end || end == 0 {
 				t.Errorf("%s: progress ended at %d of %d", name, last, end)
@@ -75,7 +80,9 @@ func TestExpectedReturnsIgnoreUnits(t *testing.T) {
 					r.Fatalf("expected return %d went from %v to %v", i, Flat(want)[i], x)
 				}
 			}
-			if got, before := moved.Coefficients[len(fit.Forecast)+1].T, fit.Coefficients[len(fit.Forecast)+1].T; !(math.Abs(got/before-1) < 1e-6) {
+			mean := len(fit.Forecast) + 1
+			got, before := moved.Coefficients[mean].T, fit.Coefficients[mean].T
+			if !(math.Abs(got/before-1) < 1e-6) {
 				r.Fatalf("the mean price's t went from %v to %v", before, got)
 			}
 		}))
@@ -89,32 +96,40 @@ func TestPricePaths(t *testing.T) {
 	for _, opts := range []dapm.Options{{}, {Betas: dapm.Kernel, StateBandwidth: 50}} {
 		opts.Horizons = []int{1, 3}
 		fit := estimate(t, market, opts)
-		p, prices, f := fit.Prices[1], lambda(fit, testkit.Estimates), d.f.ColView(at)
+		prices := lambda(fit, testkit.Estimates)
 		psi := regress(d.x, d.lags)
 		if opts.Betas == dapm.Kernel {
-			psi = Mul(d.x, localGain(d.lags, d.seen(0, 0, d.t), at, 50).T())
+			psi = Mul(d.x, localGain(d.lags, upTo(d.t), at, 50).T())
 		}
 		step := Above(Rows(Eye(4), 0, 1), psi)
 		mean := Mul(Mean([]*mat.Dense{Eye(4), step, Mul(step, step)}), d.lags.ColView(at))
-		ahead, now := Mul(prices, columns(mean.T(), 0, 2, 3).T()), Mul(prices, f)
-		se := math.Sqrt(Mul(f.T(), fit.Covariance.SliceSym(4, 7), f).At(0, 0))
+		ahead := Mul(prices, columns(mean.T(), 0, 2, 3).T())
+		f := d.f.ColView(at)
+		now := Mul(prices, f)
+		se := math.Sqrt(Form(f, fit.Covariance.SliceSym(4, 7)))
+
+		p := fit.Prices[1]
+		near(t, "the price", p.Price[at], now.At(1, 0), 1e-9)
+		near(t, "one period ahead", p.Ahead[0][at], now.At(1, 0), 1e-9)
+		near(t, "three periods ahead", p.Ahead[1][at], ahead.At(1, 0), 1e-9)
+		near(t, "its error", p.SE[at], se, 1e-9)
+		near(t, "its band", p.Upper[at]-p.Lower[at], 2*1.959963984540054*se, 1e-9)
+		near(t, "DY's contribution", p.Contributions[1][at], prices.At(1, 2)*f.AtVec(2), 1e-9)
+
 		own := paths(t, fit)[4]
-		testkit.Close(t, p.Risk,
-			[]float64{p.Price[at], p.Ahead[0][at], p.Ahead[1][at], p.SE[at], p.Upper[at] - p.Lower[at], p.Contributions[1][at], own.Expected.At(0, at), own.Expected.At(2, at)},
-			[]float64{
-				now.At(1, 0), now.At(1, 0), ahead.At(1, 0), se, 2 * 1.959963984540054 * se, prices.At(1, 2) * f.AtVec(2),
-				mat.Dot(own.Betas.ColView(at), now.ColView(0)), mat.Dot(own.Betas.ColView(at), ahead.ColView(0)),
-			}, 1e-9)
+		beta := own.Betas.ColView(at)
+		near(t, "the expected return", own.Expected.At(0, at), mat.Dot(beta, now.ColView(0)), 1e-9)
+		near(t, "its mean ahead", own.Expected.At(2, at), mat.Dot(beta, ahead.ColView(0)), 1e-9)
 	}
 }
 
 func TestConstantPricesAreTwoPassOnInnovations(t *testing.T) {
 	market := simulate(t, portfolios(16, 8, 120))
-	d := notation(market)
-	lags := Rows(d.lags, 0, 3)
-	a := regress(d.r, Above(Ones(1, d.t), Sub(d.c, Mul(regress(d.c, lags), lags))))
-	want, fit := Flat(regress(columns(a, 0).T(), columns(a, 1, 2).T())), estimate(t, market, dapm.Options{Risk: risk})
-	testkit.Close(t, "prices", testkit.Estimates(fit.Coefficients), []float64{want[0], want[0], want[1], want[1]}, 1e-10)
+	d := notation(market).withConstantPrices()
+	a := regress(d.r, Above(d.f, d.u))
+	want := Flat(regress(columns(a, 0).T(), columns(a, 1, 2).T()))
+	fit := estimate(t, market, dapm.Options{Risk: risk})
+	testkit.Close(t, "prices", allEstimates(fit), []float64{want[0], want[0], want[1], want[1]}, 1e-10)
 	if fit.Coefficients[1].Name != "MKT:mean" || fit.Tests[0].Name != "betas:MKT" {
 		t.Errorf("%v, %v", fit.Coefficients, fit.Tests)
 	}
@@ -136,7 +151,11 @@ func TestRestrictionsFixCoefficients(t *testing.T) {
 func TestParseRestriction(t *testing.T) {
 	r, err := dapm.ParseRestriction(" -Mkt-RF:DY - 2.5 * Lo 10:const + 1e-1= beta(a,b) - 3")
 	testkit.Must(t, err)
-	if want := (dapm.Restriction{Terms: []dapm.Term{{"Mkt-RF:DY", -1}, {"Lo 10:const", -2.5}, {"beta(a,b)", -1}}, Value: -3.1}); !reflect.DeepEqual(r, want) {
+	want := dapm.Restriction{
+		Terms: []dapm.Term{{"Mkt-RF:DY", -1}, {"Lo 10:const", -2.5}, {"beta(a,b)", -1}},
+		Value: -3.1,
+	}
+	if !reflect.DeepEqual(r, want) {
 		t.Errorf("got %v", r)
 	}
 	for _, text := range []string{"", "A:b", "A:b = 0 = 1", "1 = 2", "A:b =", "A:b * 2 = 0", "2* = 0"} {
@@ -155,88 +174,122 @@ func TestTheFirstPeriodSuppliesLags(t *testing.T) {
 	}
 }
 
-func TestErrors(t *testing.T) {
-	market := simulate(t, portfolios(19, 8, 120))
-	state := func(i, at int) float64 { return market.Factors.Series(i).At(at) }
-	withState := func(which int, value func(at int) float64) *panel.Panel {
-		return testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
-			if i == which {
-				return value(at)
-			}
-			return x
-		})
+// failure returns the error of a fit of the test model, unless the options name another.
+func failure(t *testing.T, market *economy.Market, opts dapm.Options) error {
+	if opts.Risk == nil {
+		opts.Risk, opts.Forecast = risk, forecast
 	}
+	_, err := dapm.Estimate(t.Context(), market.Returns, market.Factors, opts)
+	return err
+}
+
+// hasType checks that err wraps an error of type E, and that its message has the phrase.
+func hasType[E error](t *testing.T, err error, says string) {
+	t.Helper()
+	testkit.Says(t, err, says)
+	if !testkit.Has[E](err) {
+		t.Errorf("the error has the wrong type: %v", err)
+	}
+}
+
+func TestErrorsInTheOptions(t *testing.T) {
+	market := simulate(t, portfolios(19, 8, 120))
 	restrict := func(names ...string) (opts dapm.Options) {
 		for _, name := range names {
 			opts.Restrictions = append(opts.Restrictions, dapm.Restriction{Terms: []dapm.Term{{Name: name, Weight: 1}}})
 		}
 		return opts
 	}
-	is := func(target error) func(error) bool { return func(err error) bool { return errors.Is(err, target) } }
-	options, few, weak := is(engine.ErrOptions), is(engine.ErrTooFewObservations), is(engine.ErrNotIdentified)
-	for _, c := range []struct {
-		opts             dapm.Options
-		returns, factors *panel.Panel
-		kind             func(error) bool
-		says             string
-	}{
-		{opts: dapm.Options{Risk: []string{}}, kind: options, says: "at least one risk factor"},
-		{opts: dapm.Options{Risk: risk, Forecast: []string{"PE"}}, kind: testkit.Has[*panel.UnknownError], says: "MKT, RATE, DY, RF"},
-		{opts: dapm.Options{Betas: dapm.Kernel, Method: dapm.QMLE}, kind: options, says: "qmle is not for kernel betas"},
-		{opts: dapm.Options{Betas: dapm.Kernel, LaggedRisk: true}, kind: options, says: "constant betas only"},
-		{opts: dapm.Options{Betas: dapm.Kernel, Bandwidth: math.NaN()}, kind: options, says: "bandwidth"},
-		{opts: dapm.Options{Betas: dapm.Kernel, Trim: new(-1)}, kind: options, says: "negative"},
-		{opts: dapm.Options{Horizons: []int{0}}, kind: options, says: "horizon"},
-		{opts: dapm.Options{MinObs: 5}, kind: options, says: "from 8 to the 120"},
-		{opts: restrict("MKT:PE"), kind: options, says: `"MKT:PE"; there are: MKT:const`},
-		{opts: restrict("beta(nobody,MKT)"), kind: options, says: "no asset"},
-		{opts: restrict("MKT:DY", "mkt:dy"), kind: options, says: "repeat or contradict"},
-		{opts: dapm.Options{From: panel.Month(1960, 1)}, kind: testkit.Has[*panel.MissingError], says: "the period before the first return"},
-		{opts: dapm.Options{To: panel.Month(1960, 6)}, kind: few, says: "5 periods, and the model needs 8"},
-		{opts: dapm.Options{Betas: dapm.Kernel, Trim: new(59)}, kind: few, says: "trimming 59"},
-		{opts: dapm.Options{Betas: dapm.Kernel, StateBandwidth: 0.2}, kind: few, says: "VAR is singular"},
-		{opts: dapm.Options{Betas: dapm.Kernel, Bandwidth: 0.2}, kind: few, says: "only 0 assets have betas"},
-		{opts: dapm.Options{Betas: dapm.Rolling, Window: 121}, kind: few, says: "a window 121"},
-		{opts: dapm.Options{Betas: dapm.Rolling, Window: 119}, kind: few, says: "leaves only 1"},
-		{factors: withState(2, func(at int) float64 { return 1 - state(1, at) }), kind: testkit.Has[*engine.CollinearError], says: "RATE, DY are collinear"},
-		{factors: withState(0, func(at int) float64 { return state(2, max(at-1, 0)) }), kind: weak, says: "predict MKT exactly"},
-		{returns: testkit.Edit(t, market.Returns, func(i, at int, x float64) float64 {
-			return map[bool]float64{true: x, false: math.NaN()}[i == 0 || at > 70]
-		}), kind: few, says: "1 asset has at least 60"},
-		{returns: testkit.Edit(t, market.Returns, func(_, at int, _ float64) float64 { return state(0, at) }), kind: weak, says: "do not vary enough"},
-		{returns: testkit.Edit(t, market.Returns, func(_, _ int, x float64) float64 { return x * 1e200 }), kind: weak, says: "most extreme"},
+	for says, opts := range map[string]dapm.Options{
+		"at least one risk factor":       {Risk: []string{}},
+		"qmle is not for kernel betas":   {Betas: dapm.Kernel, Method: dapm.QMLE},
+		"constant betas only":            {Betas: dapm.Kernel, LaggedRisk: true},
+		"bandwidth":                      {Betas: dapm.Kernel, Bandwidth: math.NaN()},
+		"negative":                       {Betas: dapm.Kernel, Trim: new(-1)},
+		"horizon":                        {Horizons: []int{0}},
+		"from 8 to the 120":              {MinObs: 5},
+		`"MKT:PE"; there are: MKT:const`: restrict("MKT:PE"),
+		"no asset":                       restrict("beta(nobody,MKT)"),
+		"repeat or contradict":           restrict("MKT:DY", "mkt:dy"),
 	} {
-		if c.returns == nil {
-			c.returns = market.Returns
-		}
-		if c.factors == nil {
-			c.factors = market.Factors
-		}
-		if c.opts.Risk == nil {
-			c.opts.Risk, c.opts.Forecast = risk, forecast
-		}
-		_, err := dapm.Estimate(t.Context(), c.returns, c.factors, c.opts)
-		if testkit.Says(t, err, c.says); !c.kind(err) {
-			t.Errorf("the error has the wrong type: %v", err)
-		}
+		testkit.Is(t, failure(t, market, opts), engine.ErrOptions, says)
 	}
+	for says, opts := range map[string]dapm.Options{
+		"5 periods, and the model needs 8": {To: panel.Month(1960, 6)},
+		"trimming 59":                      {Betas: dapm.Kernel, Trim: new(59)},
+		"VAR is singular":                  {Betas: dapm.Kernel, StateBandwidth: 0.2},
+		"only 0 assets have betas":         {Betas: dapm.Kernel, Bandwidth: 0.2},
+		"a window 121":                     {Betas: dapm.Rolling, Window: 121},
+		"leaves only 1":                    {Betas: dapm.Rolling, Window: 119},
+	} {
+		testkit.Is(t, failure(t, market, opts), engine.ErrTooFewObservations, says)
+	}
+	err := failure(t, market, dapm.Options{Risk: risk, Forecast: []string{"PE"}})
+	hasType[*panel.UnknownError](t, err, "MKT, RATE, DY, RF")
+	err = failure(t, market, dapm.Options{From: panel.Month(1960, 1)})
+	hasType[*panel.MissingError](t, err, "the period before the first return")
+}
+
+func TestErrorsInTheData(t *testing.T) {
+	market := simulate(t, portfolios(19, 8, 120))
+	state := func(i, at int) float64 { return market.Factors.Series(i).At(at) }
+	withState := func(which int, value func(at int) float64) *economy.Market {
+		factors := testkit.Edit(t, market.Factors, func(i, at int, x float64) float64 {
+			if i == which {
+				return value(at)
+			}
+			return x
+		})
+		return &economy.Market{Returns: market.Returns, Factors: factors}
+	}
+	var opts dapm.Options
+
+	collinear := withState(2, func(at int) float64 { return 1 - state(1, at) })
+	hasType[*engine.CollinearError](t, failure(t, collinear, opts), "RATE, DY are collinear")
+
+	predictable := withState(0, func(at int) float64 { return state(2, max(at-1, 0)) })
+	testkit.Is(t, failure(t, predictable, opts), engine.ErrNotIdentified, "predict MKT exactly")
+
+	shortLives := withReturns(t, market, func(i, at int, x float64) float64 {
+		if i > 0 && at <= 70 {
+			return math.NaN()
+		}
+		return x
+	})
+	testkit.Is(t, failure(t, shortLives, opts), engine.ErrTooFewObservations, "1 asset has at least 60")
+
+	allAlike := withReturns(t, market, func(_, at int, _ float64) float64 { return state(0, at) })
+	testkit.Is(t, failure(t, allAlike, opts), engine.ErrNotIdentified, "do not vary enough")
+
+	huge := withReturns(t, market, func(_, _ int, x float64) float64 { return x * 1e200 })
+	testkit.Is(t, failure(t, huge, opts), engine.ErrNotIdentified, "most extreme")
 }
 
 // No panel, however odd, may cause a panic or a NaN.
 func TestOddPanels(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
-		c := stocks(rapid.Uint64().Draw(r, "seed"), rapid.IntRange(1, 25).Draw(r, "assets"), rapid.IntRange(5, 90).Draw(r, "periods"))
-		c.MeanLife, c.GapRate = rapid.SampledFrom([]float64{0, 20, 80}).Draw(r, "life"), rapid.SampledFrom([]float64{0, 0.05, 0.5}).Draw(r, "gaps")
+		seed := rapid.Uint64().Draw(r, "seed")
+		assets := rapid.IntRange(1, 25).Draw(r, "assets")
+		periods := rapid.IntRange(5, 90).Draw(r, "periods")
+		c := stocks(seed, assets, periods)
+		c.MeanLife = rapid.SampledFrom([]float64{0, 20, 80}).Draw(r, "life")
+		c.GapRate = rapid.SampledFrom([]float64{0, 0.05, 0.5}).Draw(r, "gaps")
 		c.ResidualMedian = rapid.SampledFrom([]float64{0, 0.01, 0.2}).Draw(r, "noise")
 		market := simulate(t, c)
 		opts := estimators[rapid.SampledFrom([]string{"ols", "qmle", "kernel", "fh", "fm"}).Draw(r, "estimator")]
-		opts.MinObs, opts.Window, opts.Trim = rapid.IntRange(8, 20).Draw(r, "least"), rapid.IntRange(15, 30).Draw(r, "window"), new(rapid.IntRange(0, 5).Draw(r, "trim"))
-		opts.Bandwidth, opts.Horizons = rapid.SampledFrom([]float64{0, 1, 4, 30}).Draw(r, "bandwidth"), []int{2}
-		opts.Weights, opts.Sizes = engine.Weights(rapid.IntRange(0, 2).Draw(r, "weights")), testkit.Sizes(t, market.Returns)
+		opts.MinObs = rapid.IntRange(8, 20).Draw(r, "least")
+		opts.Window = rapid.IntRange(15, 30).Draw(r, "window")
+		opts.Trim = new(rapid.IntRange(0, 5).Draw(r, "trim"))
+		opts.Bandwidth = rapid.SampledFrom([]float64{0, 1, 4, 30}).Draw(r, "bandwidth")
+		opts.Horizons = []int{2}
+		opts.Weights = engine.Weights(rapid.IntRange(0, 2).Draw(r, "weights"))
+		opts.Sizes = testkit.Sizes(t, market.Returns)
 		opts.Correction = engine.Correction(rapid.IntRange(0, 1).Draw(r, "correction"))
 		opts.CrossValidate = opts.Bandwidth == 0 && rapid.Bool().Draw(r, "cross-validate")
 		if rapid.Bool().Draw(r, "outliers") {
-			market.Returns = testkit.Edit(t, market.Returns, func(i, at int, x float64) float64 { return x + 50*Indicator((i+at)%29 == 0) })
+			market = withReturns(t, market, func(i, at int, x float64) float64 {
+				return x + 50*Indicator((i+at)%29 == 0)
+			})
 		}
 		_, _ = dapm.Compare(t.Context(), market.Returns, market.Factors, options(opts))
 		fit, err := dapm.Estimate(t.Context(), market.Returns, market.Factors, options(opts))
@@ -265,19 +318,26 @@ func TestCancellation(t *testing.T) {
 			t.Errorf("%s: %v after %d steps", name, err, calls)
 		}
 	}
-	testkit.Is(t, estimate(t, market, dapm.Options{}).Paths(t.Context(), func(dapm.Path) error { return io.ErrShortWrite }), io.ErrShortWrite)
+	fit := estimate(t, market, dapm.Options{})
+	err := fit.Paths(t.Context(), func(dapm.Path) error { return io.ErrShortWrite })
+	testkit.Is(t, err, io.ErrShortWrite)
 }
 
 func TestAFitReportsNoProgressOnceItIsReturned(t *testing.T) {
-	returned, calls := false, 0
-	fit := estimate(t, simulate(t, portfolios(1, 20, 120)), dapm.Options{Engine: engine.Options{Progress: func(_, _ int64) {
-		if calls++; returned {
+	returned := false
+	calls := 0
+	progress := func(_, _ int64) {
+		calls++
+		if returned {
 			t.Error("progress is reported after Estimate has returned")
 		}
-	}}})
+	}
+	market := simulate(t, portfolios(1, 20, 120))
+	fit := estimate(t, market, dapm.Options{Engine: engine.Options{Progress: progress}})
 	returned = true
 	exposures, err := fit.Exposures(t.Context())
-	if testkit.Must(t, err); len(exposures) != 20 || len(paths(t, fit)) != 20 || calls == 0 {
+	testkit.Must(t, err)
+	if len(exposures) != 20 || len(paths(t, fit)) != 20 || calls == 0 {
 		t.Errorf("got %d exposures and %d calls", len(exposures), calls)
 	}
 }

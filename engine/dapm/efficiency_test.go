@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/apm/apm/engine"
@@ -21,7 +22,7 @@ type tally struct {
 	draws [][]engine.Coefficient
 }
 
-func (t tally) coverage(se func([]engine.Coefficient) []float64) []float64 {
+func (t tally) coverage(se column) []float64 {
 	shares := make([]float64, len(t.truth))
 	for _, draw := range t.draws {
 		for j, spread := range se(draw) {
@@ -34,34 +35,53 @@ func (t tally) coverage(se func([]engine.Coefficient) []float64) []float64 {
 // relativeTo returns the mean ratio of the squared errors to those of another tally.
 func (t tally) relativeTo(other tally) []float64 {
 	ratios := make([]float64, len(t.truth))
-	for j, want := range t.truth {
-		var squares [2]float64
-		for r := range t.draws {
-			own, rival := t.draws[r][j].Estimate-want, other.draws[r][j].Estimate-want
-			squares[0], squares[1] = squares[0]+own*own, squares[1]+rival*rival
-		}
-		ratios[j] = squares[0] / squares[1]
+	for j := range ratios {
+		ratios[j] = t.squaredErrors(j) / other.squaredErrors(j)
 	}
 	return []float64{stat.Mean(ratios, nil)}
 }
 
+func (t tally) squaredErrors(j int) (sum float64) {
+	for _, draw := range t.draws {
+		miss := draw[j].Estimate - t.truth[j]
+		sum += miss * miss
+	}
+	return sum
+}
+
 type tallies struct{ prices, psi, betas, bestBetas, premia tally }
 
-func studyWorld(t *testing.T, n, replications int, logs, moving bool, change func(*world), methods ...dapm.Method) map[dapm.Method]*tallies {
-	if testing.Short() {
-		t.Skip("a simulation study")
-	}
-	truth, all := newWorld(t, 0, n, 2, logs, moving), map[dapm.Method]*tallies{}
+// A worldStudy is many draws of 600 periods from one of the 2011 paper's models.
+type worldStudy struct {
+	assets, replications int
+	logs, moving         bool
+	// change, if set, edits each draw. Only the prices are then tallied.
+	change func(*world)
+}
+
+func (s worldStudy) run(t *testing.T, methods ...dapm.Method) map[dapm.Method]*tallies {
+	testkit.Long(t)
+	const asset = 3 // whose betas and premia are tallied
+	truth := newWorld(t, 0, s.assets, 2, s.logs, s.moving)
 	terms := truth.lambda.RawMatrix().Cols
-	for _, method := range methods {
-		of := func(values []float64) tally { return tally{values, make([][]engine.Coefficient, replications)} }
-		beta := truth.b.ColView(3)
-		all[method] = &tallies{of(Flat(truth.lambda)), of(Flat(truth.psi)), of(Flat(beta)), of(Flat(beta)), of(Flat(Mul(beta.T(), truth.lambda)))}
+	beta := truth.b.ColView(asset)
+	of := func(values mat.Matrix) tally {
+		return tally{truth: Flat(values), draws: make([][]engine.Coefficient, s.replications)}
 	}
-	testkit.Must(t, parallel.For(t.Context(), 0, replications, func(_, r int) error {
-		w := newWorld(t, uint64(r), n, 600, logs, moving)
-		if change != nil {
-			change(w)
+	all := map[dapm.Method]*tallies{}
+	for _, method := range methods {
+		all[method] = &tallies{
+			prices:    of(truth.lambda),
+			psi:       of(truth.psi),
+			betas:     of(beta),
+			bestBetas: of(beta),
+			premia:    of(Mul(beta.T(), truth.lambda)),
+		}
+	}
+	testkit.Must(t, parallel.For(t.Context(), 0, s.replications, func(_, r int) error {
+		w := newWorld(t, uint64(r), s.assets, 600, s.logs, s.moving)
+		if s.change != nil {
+			s.change(w)
 		}
 		for method, own := range all {
 			opts := w.options(method)
@@ -70,12 +90,16 @@ func studyWorld(t *testing.T, n, replications int, logs, moving bool, change fun
 			if err != nil {
 				return err
 			}
-			if own.prices.draws[r] = slices.Concat(fit.Coefficients[:terms], fit.Coefficients[terms+1:][:terms]); change != nil {
+			own.prices.draws[r] = slices.Concat(fit.Coefficients[:terms], fit.Coefficients[terms+1:][:terms])
+			if s.change != nil {
 				continue
 			}
 			_, exposures := estimated(t, fit)
-			e := exposures[3]
-			own.psi.draws[r], own.betas.draws[r], own.bestBetas.draws[r], own.premia.draws[r] = fit.VAR, e.Betas, e.Betas, e.Premia[:terms]
+			e := exposures[asset]
+			own.psi.draws[r] = fit.VAR
+			own.betas.draws[r] = e.Betas
+			own.premia.draws[r] = e.Premia[:terms]
+			own.bestBetas.draws[r] = e.Betas
 			if e.FourthStep != nil {
 				own.bestBetas.draws[r] = e.FourthStep
 			}
@@ -87,19 +111,22 @@ func studyWorld(t *testing.T, n, replications int, logs, moving bool, change fun
 
 func TestCoverageAndEfficiency(t *testing.T) {
 	eachModel(t, func(t *testing.T, logs, moving bool) {
-		if logs || !moving {
-			testkit.Long(t)
-		}
 		methods := []dapm.Method{dapm.OLS, dapm.FGLS, dapm.LML, dapm.MLE}
 		if logs {
 			methods = methods[:3]
 		}
-		all := studyWorld(t, 12, 1000, logs, moving, nil, methods...)
+		all := worldStudy{assets: 12, replications: 1000, logs: logs, moving: moving}.run(t, methods...)
 		for _, method := range methods {
 			own := all[method]
-			shares := slices.Concat(own.prices.coverage(testkit.SEs), own.prices.coverage(byKind(dapm.Homoskedastic)),
-				own.bestBetas.coverage(testkit.SEs), own.premia.coverage(testkit.SEs), own.psi.coverage(testkit.SEs))
-			testkit.Within(t, fmt.Sprint(method, " coverage"), []float64{slices.Min(shares), slices.Max(shares)}, 92, 97)
+			shares := slices.Concat(
+				own.prices.coverage(testkit.SEs),
+				own.prices.coverage(byKind(dapm.Homoskedastic)),
+				own.bestBetas.coverage(testkit.SEs),
+				own.premia.coverage(testkit.SEs),
+				own.psi.coverage(testkit.SEs),
+			)
+			extremes := []float64{slices.Min(shares), slices.Max(shares)}
+			testkit.Within(t, fmt.Sprint(method, " coverage"), extremes, 92, 97)
 		}
 		ols, gls, lml := all[dapm.OLS], all[dapm.FGLS], all[dapm.LML]
 		testkit.Within(t, "Λ: FGLS over OLS", gls.prices.relativeTo(ols.prices), 0, 0.9)
@@ -116,17 +143,17 @@ func TestCoverageAndEfficiency(t *testing.T) {
 }
 
 func TestCoverageOfGLSAndLogsOnStocks(t *testing.T) {
-	testkit.Long(t)
+	shortenLives := func(w *world) {
+		w.market = withReturns(t, w.market, func(i, at int, x float64) float64 {
+			if start := 5*i - 90; at < start || at >= start+100 {
+				return math.NaN()
+			}
+			return x
+		})
+	}
 	for _, logs := range []bool{false, true} {
-		all := studyWorld(t, 150, 500, logs, true, func(w *world) {
-			w.market.Returns = testkit.Edit(t, w.market.Returns, func(i, at int, x float64) float64 {
-				if start := 5*i - 90; at < start || at >= start+100 {
-					return math.NaN()
-				}
-				return x
-			})
-		}, dapm.OLS, dapm.FGLS)
-		for method, own := range all {
+		study := worldStudy{assets: 150, replications: 500, logs: logs, moving: true, change: shortenLives}
+		for method, own := range study.run(t, dapm.OLS, dapm.FGLS) {
 			testkit.Within(t, fmt.Sprint(method, " coverage, logs ", logs), own.prices.coverage(testkit.SEs), 92, 97.5)
 		}
 	}

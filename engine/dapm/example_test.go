@@ -15,14 +15,18 @@ func ExampleEstimate() {
 	config := economy.Default()
 	config.Assets, config.Periods = 1000, 600
 	config.Factors = []economy.Factor{
-		{Name: "MKT", Mean: 0.005, SD: 0.045, BetaMean: 1, BetaSD: 0.5, BetaDrift: 0.3, Slopes: map[string]float64{"DY": 0.1}},
+		{
+			Name: "MKT", Mean: 0.005, SD: 0.045, Slopes: map[string]float64{"DY": 0.1},
+			BetaMean: 1, BetaSD: 0.5, BetaDrift: 0.3,
+		},
 		{Name: "DY", SD: 0.03, Persistence: 0.95},
 	}
 	market, err := economy.Simulate(ctx, config)
 	if err != nil {
 		log.Fatal(err)
 	}
-	fit, err := dapm.Estimate(ctx, market.Returns, market.Factors, dapm.Options{Risk: []string{"MKT"}, Forecast: []string{"DY"}, Betas: dapm.Kernel})
+	opts := dapm.Options{Risk: []string{"MKT"}, Forecast: []string{"DY"}, Betas: dapm.Kernel}
+	fit, err := dapm.Estimate(ctx, market.Returns, market.Factors, opts)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -18,37 +18,34 @@ import (
 // localGain returns (Σ w z z')⁻¹ Z W at period t, for regressors in the given periods.
 func localGain(z *mat.Dense, periods []int, t int, h float64) *mat.Dense {
 	rows, _ := z.Dims()
-	weighted := Build(rows, len(periods), func(i, s int) float64 { return z.At(i, s) * math.Exp(-math.Pow(float64(periods[s]-t)/h, 2)/2) })
+	weighted := Build(rows, len(periods), func(i, s int) float64 { return z.At(i, s) * gaussian(periods[s]-t, h) })
 	return Mul(Inv(Mul(weighted, z.T())), weighted)
 }
 
 // kernelBetas is equations 22 to 24 one regression at a time, with the correction as the manual states it.
 func kernelBetas(d data, h, stateH float64, trim int, ridge float64, correct bool) (*mat.Dense, [][]float64) {
-	all := data{r: Ones(1, d.t)}.seen(0, 0, d.t)
-	u := Build(2, d.t, func(k, t int) float64 {
-		return d.c.At(k, t) - Mul(Rows(d.c, k, 1), localGain(d.lags, all, t, stateH).T(), d.lags.ColView(t)).At(0, 0)
-	})
-	normal, rhs := Scale(ridge, Eye(6)), mat.NewDense(6, 1, nil)
+	stateHat, _ := smootherOf(d.lags, upTo(d.t), stateH)
+	u := Sub(d.c, Mul(d.c, stateHat.T()))
+	normal := Scale(ridge, Eye(6))
+	rhs := mat.NewDense(6, 1, nil)
 	var lastBetas [][]float64
 	for i := range d.n {
 		seen := d.seen(i, 0, d.t)
 		if len(seen) < dapm.DefaultMinObs {
 			continue
 		}
-		z, y := columns(Above(d.lags, d.c), seen...), columns(Rows(d.r, i, 1), seen...)
-		gains, smoother := make([]*mat.Dense, len(seen)), mat.NewDense(len(seen), len(seen), nil)
+		z, y := d.own(i, seen)
+		hat, freedom := smootherOf(z, seen, h)
+		variance := Indicator(correct) * sumOfSquares(Sub(y.T(), Mul(hat, y.T()))) / freedom
 		for s, t := range seen {
-			gains[s] = localGain(z, seen, t, h)
-			smoother.SetRow(s, Flat(Mul(z.ColView(s).T(), gains[s])))
-		}
-		variance := Indicator(correct) * math.Pow(mat.Norm(Sub(y.T(), Mul(smoother, y.T())), 2), 2) /
-			(float64(len(seen)) - 2*mat.Trace(smoother) + mat.Trace(Mul(smoother.T(), smoother)))
-		for s, t := range seen {
-			gain, f := Rows(gains[s], 4, 2), d.f.ColView(t)
+			gain := Rows(localGain(z, seen, t, h), 4, 2)
 			beta := Mul(gain, y.T())
-			bb, br := Sub(Mul(beta, beta.T()), Scale(variance, Mul(gain, gain.T()))), Sub(Scale(y.At(0, s), beta), Scale(variance, gain.ColView(s)))
+			bb := Sub(outer(beta), Scale(variance, outer(gain)))
+			br := Sub(Scale(y.At(0, s), beta), Scale(variance, gain.ColView(s)))
 			if t >= trim && t < d.t-trim {
-				normal, rhs = Add(normal, Kron(Mul(f, f.T()), bb)), Add(rhs, Kron(f, Sub(br, Mul(bb, u.ColView(t)))))
+				f := d.f.ColView(t)
+				normal = Add(normal, Kron(outer(f), bb))
+				rhs = Add(rhs, Kron(f, Sub(br, Mul(bb, u.ColView(t)))))
 			}
 			if s == len(seen)-1 {
 				lastBetas = append(lastBetas, Flat(beta))
@@ -56,12 +53,6 @@ func kernelBetas(d data, h, stateH float64, trim int, ridge float64, correct boo
 		}
 	}
 	return mat.DenseCopyOf(mat.NewDense(3, 2, Flat(Mul(Inv(normal), rhs))).T()), lastBetas
-}
-
-func gappyStocks(t *testing.T, seed uint64, assets, periods int) *economy.Market {
-	c := stocks(seed, assets, periods)
-	c.GapRate, c.ResidualMedian = 0.02, 0.05
-	return simulate(t, c)
 }
 
 func TestKernelBetasAsPrinted(t *testing.T) {
@@ -72,8 +63,15 @@ func TestKernelBetasAsPrinted(t *testing.T) {
 	}{{17.5, false}, {25, true}, {300, true}} {
 		want, betas := kernelBetas(notation(market), c.h, 40, 12, 1e-6, c.correct)
 		testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
-			fit := estimate(t, market, dapm.Options{Betas: dapm.Kernel, Bandwidth: c.h, StateBandwidth: 40, BiasCorrection: &c.correct, Correction: engine.Homoskedastic, Engine: engine.Options{Backend: b}})
-			testkit.Close(t, "prices", Flat(lambda(fit, testkit.Estimates)), Flat(want), 1e-9)
+			fit := estimate(t, market, dapm.Options{
+				Betas:          dapm.Kernel,
+				Bandwidth:      c.h,
+				StateBandwidth: 40,
+				BiasCorrection: &c.correct,
+				Correction:     engine.Homoskedastic,
+				Engine:         engine.Options{Backend: b},
+			})
+			testkit.Close(t, "prices", lambdaEstimates(fit), Flat(want), 1e-9)
 			got := paths(t, fit)
 			if len(got) != len(betas) || fit.Use.ShortLives != fit.Sample.Assets-len(betas) || fit.Use.Balanced {
 				t.Fatalf("%d paths for %d assets; %+v", len(got), len(betas), fit.Use)
@@ -88,13 +86,12 @@ func TestKernelBetasAsPrinted(t *testing.T) {
 func TestInfiniteBandwidthGivesConstantBetas(t *testing.T) {
 	for _, market := range []*economy.Market{simulate(t, portfolios(6, 10, 200)), gappyStocks(t, 6, 60, 200)} {
 		for _, correct := range []bool{false, true} {
-			constant := estimate(t, market, dapm.Options{BiasCorrection: &correct})
-			kernel := estimate(t, market, dapm.Options{
-				Betas: dapm.Kernel, Bandwidth: math.Inf(1), StateBandwidth: math.Inf(1), Trim: new(0), Ridge: new(0.0), BiasCorrection: &correct,
-			})
-			testkit.Close(t, "estimates", testkit.Estimates(kernel.Coefficients), testkit.Estimates(constant.Coefficients), 1e-10)
+			opts := dapm.Options{BiasCorrection: &correct}
+			constant := estimate(t, market, opts)
+			kernel := estimate(t, market, wholeKernel(opts, math.Inf(1), math.Inf(1)))
+			testkit.Close(t, "estimates", allEstimates(kernel), allEstimates(constant), 1e-10)
 			// Only the kernel's errors allow for degrees of freedom: at most 6 in 60 returns, so a factor of 1.054.
-			testkit.Close(t, "standard errors", testkit.SEs(kernel.Coefficients), testkit.SEs(constant.Coefficients), 0.054)
+			testkit.Close(t, "standard errors", allErrors(kernel), allErrors(constant), 0.054)
 		}
 	}
 }
@@ -107,15 +104,17 @@ func TestPlugInBandwidthsFollowTheBetas(t *testing.T) {
 		fit := estimate(t, simulate(t, c), dapm.Options{Betas: dapm.Kernel})
 		b := fit.Bandwidths
 		t.Logf("drift %v: %+v", drift, *b)
-		if medians = append(medians, b.Median); (b.Steady > 30) != (drift == 0) || b.States["MKT"] < 800 {
+		medians = append(medians, b.Median)
+		if (b.Steady > 30) != (drift == 0) || b.States["MKT"] < 800 {
 			t.Errorf("drift %v: %+v", drift, *b)
 		}
 		if drift == 1 {
 			// β'' of a sine wave has mean square (2π)⁴/2, here in units of the factor's standard deviation.
-			want := 2400 * math.Pow(0.2821*0.02*0.02/(0.045*0.045*math.Pow(2*math.Pi, 4)/2), 0.2) * math.Pow(2400, -1.0/3)
+			bias := 0.045 * 0.045 * math.Pow(2*math.Pi, 4) / 2
+			want := 2400 * math.Pow(0.2821*0.02*0.02/bias, 0.2) * math.Pow(2400, -1.0/3)
 			// At that bandwidth, the noise in the second fit adds 3/4 as much curvature for each of the two factors.
 			want *= math.Pow(1+2*0.75, -0.2)
-			testkit.Close(t, "the median against the rule at the true values", []float64{b.Median}, []float64{want}, 0.1)
+			near(t, "the median against the rule at the true values", b.Median, want, 0.1)
 		}
 	}
 	if medians[0] <= medians[1] || medians[1] <= medians[2] {
@@ -132,8 +131,11 @@ func TestSingularWindowsAreCounted(t *testing.T) {
 		return x
 	})
 	fit := estimate(t, market, dapm.Options{Betas: dapm.Kernel, Bandwidth: 15, StateBandwidth: 60})
-	first := paths(t, fit)[0]
-	if fit.Use.SingularWindows != 2 || fit.Use.Observations != 9*376+88 || !math.IsNaN(first.Betas.At(0, 379)) || math.IsNaN(first.Betas.At(0, 99)) {
+	betas := paths(t, fit)[0].Betas
+	if !math.IsNaN(betas.At(0, 379)) || math.IsNaN(betas.At(0, 99)) {
+		t.Errorf("the betas are %v far from the rest, and %v among them", betas.At(0, 379), betas.At(0, 99))
+	}
+	if fit.Use.SingularWindows != 2 || fit.Use.Observations != 9*376+88 {
 		t.Errorf("%+v", fit.Use)
 	}
 	testkit.Mentions(t, fit.Warnings, "2 returns are left out")

@@ -17,22 +17,44 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// A term is one return's B'B, B'R and B'e or, for rolling betas, B'α, with what the correction takes from each.
+// moments are B'B, B'R and B'e or, for rolling betas, B'α.
+type moments struct{ bb, br, be *mat.Dense }
+
+// momentsOf returns those of one return, with its residual or intercept.
+func momentsOf(beta *mat.Dense, r, e float64) moments {
+	return moments{bb: outer(beta), br: Scale(r, beta), be: Scale(e, beta)}
+}
+
+func (m moments) addScaled(c float64, other moments) {
+	m.bb.Add(m.bb, Scale(c, other.bb))
+	m.br.Add(m.br, Scale(c, other.br))
+	m.be.Add(m.be, Scale(c, other.be))
+}
+
+func zeroMoments() moments { return momentsOf(mat.NewDense(2, 1, nil), 0, 0) }
+
+// A term is one return's moments, with what the correction takes from each.
 type term struct {
-	at, asset int
-	weight    float64
-	raw       [3]*mat.Dense
-	noise     [3]*mat.Dense
+	at, asset  int
+	precision  float64
+	raw, noise moments
 }
 
 // leaveOneOut predicts y at position s from the others, with weights that fall off at a bandwidth.
 // It also returns the others' residual variance, for an infinite one.
 func leaveOneOut(z, y *mat.Dense, seen []int, s int, h float64) (err, variance float64) {
-	others := slices.Delete(data{r: Ones(1, len(seen))}.seen(0, 0, len(seen)), s, s+1)
-	own, rest := columns(z, others...), columns(y, others...)
-	theta := Mul(rest, localGain(own, slices.Delete(slices.Clone(seen), s, s+1), seen[s], h).T())
+	others := slices.Delete(upTo(len(seen)), s, s+1)
+	periods := slices.Delete(slices.Clone(seen), s, s+1)
+	own := columns(z, others...)
+	rest := columns(y, others...)
+	theta := Mul(rest, localGain(own, periods, seen[s], h).T())
 	p, n := own.Dims()
-	return y.At(0, s) - Mul(theta, z.ColView(s)).At(0, 0), math.Pow(mat.Norm(Sub(rest, Mul(theta, own)), 2), 2) / float64(n-p)
+	err = y.At(0, s) - Mul(theta, z.ColView(s)).At(0, 0)
+	return err, sumOfSquares(Sub(rest, Mul(theta, own))) / float64(n-p)
+}
+
+func weighsByPrecision(opts dapm.Options) bool {
+	return opts.Weights == engine.PrecisionWeights || opts.Method == dapm.FGLS
 }
 
 func ownVariances(z, y *mat.Dense, seen []int, h float64) (variances []float64) {
@@ -51,45 +73,52 @@ func localTerms(d data, h float64, opts dapm.Options) (terms []term) {
 		if len(seen) < opts.MinObs {
 			continue
 		}
-		z, y := columns(Above(d.lags, d.c), seen...), columns(Rows(d.r, i, 1), seen...)
+		z, y := d.own(i, seen)
 		v := diag(ownVariances(z, y, seen, h))
-		typical = append(typical, math.Pow(mat.Norm(Sub(y, Mul(regress(y, z), z)), 2), 2)/float64(len(seen)-6))
-		excess, trace := 1.0, 0.0
-		for s, at := range seen {
-			trace += Mul(z.ColView(s).T(), localGain(z, seen, at, h)).At(0, s)
-		}
-		if opts.Weights == engine.PrecisionWeights || opts.Method == dapm.FGLS {
-			excess += 2 / float64(len(seen)-8) * 6 / trace
+		typical = append(typical, sumOfSquares(residuals(y, z))/float64(len(seen)-6))
+		smoother, _ := smootherOf(z, seen, h)
+		excess := 1.0
+		if weighsByPrecision(opts) {
+			excess += 2 / float64(len(seen)-8) * 6 / smoother.Trace()
 		}
 		for s, at := range seen {
-			all := localGain(z, seen, at, h)
-			gain, hat := Rows(all, 4, 2), Mul(z.ColView(s).T(), all)
-			beta, withReturn := Mul(gain, y.T()), Scale(v.At(s, s), gain.ColView(s))
-			e, full := y.At(0, s)-Mul(hat, y.T()).At(0, 0), 1/math.Sqrt(1-hat.At(0, s))
-			_, others := leaveOneOut(z, y, seen, s, math.Inf(1))
+			gain := Rows(localGain(z, seen, at, h), 4, 2)
+			hat := Rows(smoother, s, 1)
+			e := y.At(0, s) - Mul(hat, y.T()).At(0, 0)
+			full := 1 / math.Sqrt(1-hat.At(0, s))
+			withReturn := Scale(v.At(s, s), gain.ColView(s))
+			withFitted := Scale(excess, Mul(gain, v, hat.T()))
+			_, variance := leaveOneOut(z, y, seen, s, math.Inf(1))
 			terms = append(terms, term{
-				at, i, others,
-				[3]*mat.Dense{Mul(beta, beta.T()), Scale(y.At(0, s), beta), Scale(full*e, beta)},
-				[3]*mat.Dense{Scale(excess, Mul(gain, v, gain.T())), withReturn, Scale(full, Sub(withReturn, Scale(excess, Mul(gain, v, hat.T()))))},
+				at:        at,
+				asset:     i,
+				precision: 1 / variance,
+				raw:       momentsOf(Mul(gain, y.T()), y.At(0, s), full*e),
+				noise: moments{
+					bb: Scale(excess, Mul(gain, v, gain.T())),
+					br: withReturn,
+					be: Scale(full, Sub(withReturn, withFitted)),
+				},
 			})
 		}
 	}
 	slices.Sort(typical)
 	for j := range terms {
-		terms[j].weight = 1 / max(terms[j].weight, typical[len(typical)/2]/10)
+		terms[j].precision = min(terms[j].precision, 10/typical[len(typical)/2])
 	}
 	return terms
 }
 
 // sumTerms returns each period's corrected sums, for weights with a mean of one, or else a sum of one.
-// The terms come with their precisions. Sizes are those of so many periods earlier.
-func sumTerms(d data, terms []term, opts dapm.Options, lag int, unitSum bool) (sums [3][]*mat.Dense) {
-	masses, counts := make([]float64, d.t), make([]float64, d.t)
+// Sizes are those of so many periods earlier.
+func sumTerms(d data, terms []term, opts dapm.Options, lag int, unitSum bool) []moments {
+	masses := make([]float64, d.t)
+	counts := make([]float64, d.t)
 	weights := make([]float64, len(terms))
 	for j, term := range terms {
 		weights[j] = 1
-		if opts.Weights == engine.PrecisionWeights || opts.Method == dapm.FGLS {
-			weights[j] = term.weight
+		if weighsByPrecision(opts) {
+			weights[j] = term.precision
 		}
 		if opts.Weights == engine.SizeWeights { // the panel has one period more than the sample
 			weights[j] *= opts.Sizes.Series(term.asset).At(max(term.at-lag, d.seen(term.asset, 0, d.t)[0]))
@@ -99,39 +128,51 @@ func sumTerms(d data, terms []term, opts dapm.Options, lag int, unitSum bool) (s
 			counts[term.at]++
 		}
 	}
-	for part, cols := range []int{2, 1, 1} {
-		for range d.t {
-			sums[part] = append(sums[part], mat.NewDense(2, cols, nil))
-		}
-		for j, term := range terms {
-			if weight := weights[j] / masses[term.at]; weight > 0 {
-				if !unitSum {
-					weight *= counts[term.at]
-				}
-				sums[part][term.at].Add(sums[part][term.at], Scale(weight, Sub(term.raw[part], term.noise[part])))
+	sums := make([]moments, d.t)
+	for at := range sums {
+		sums[at] = zeroMoments()
+	}
+	for j, term := range terms {
+		if weight := weights[j] / masses[term.at]; weight > 0 {
+			if !unitSum {
+				weight *= counts[term.at]
 			}
+			sums[term.at].addScaled(weight, term.raw)
+			sums[term.at].addScaled(-weight, term.noise)
 		}
 	}
 	return sums
 }
 
 // solveSums is equation 24, and returns Λ and the inverse of its left-hand side.
-func solveSums(f, u *mat.Dense, sums [3][]*mat.Dense) (prices, inverse *mat.Dense) {
-	rows, n := f.Dims()
-	normal, target := mat.NewDense(2*rows, 2*rows, nil), mat.NewDense(2*rows, 1, nil)
-	for at := range n {
-		normal = Add(normal, Kron(Mul(f.ColView(at), f.ColView(at).T()), sums[0][at]))
-		target = Add(target, Kron(f.ColView(at), Sub(sums[1][at], Mul(sums[0][at], u.ColView(at)))))
+func solveSums(f, u *mat.Dense, sums []moments) (prices, inverse *mat.Dense) {
+	rows, _ := f.Dims()
+	normal := mat.NewDense(2*rows, 2*rows, nil)
+	target := mat.NewDense(2*rows, 1, nil)
+	for at, sum := range sums {
+		normal = Add(normal, Kron(outer(f.ColView(at)), sum.bb))
+		target = Add(target, Kron(f.ColView(at), Sub(sum.br, Mul(sum.bb, u.ColView(at)))))
 	}
-	return mat.DenseCopyOf(mat.NewDense(rows, 2, Flat(Mul(Inv(normal), target))).T()), Inv(normal)
+	inverse = Inv(normal)
+	return mat.DenseCopyOf(mat.NewDense(rows, 2, Flat(Mul(inverse, target))).T()), inverse
 }
 
-// plainErrors returns the standard errors of Λ, given each period's effect through the pricing errors, and the weight of its shocks.
-func plainErrors(u *mat.Dense, inverse *mat.Dense, scores, weights []*mat.Dense) []float64 {
+// errorScore is one period's effect through the pricing errors, given its B'e. Means are at the bandwidth h.
+func errorScore(f, u, prices, be *mat.Dense, at int, h float64) *mat.Dense {
+	_, n := f.Dims()
+	local := kernelWeights(n, at, h)
+	onBetas := Mul(f, local, Mul(prices, f).T(), Inv(Mul(u, local, u.T())), u.ColView(at))
+	return Kron(Sub(f.ColView(at), onBetas), be)
+}
+
+// plainErrors returns the standard errors of Λ, given each period's effect through the pricing errors, and the weight
+// of its shocks.
+func plainErrors(u, inverse *mat.Dense, scores, weights []*mat.Dense) []float64 {
 	size, _ := inverse.Dims()
-	middle, shocks := mat.NewDense(size, size, nil), Scale(1/float64(len(scores)), Mul(u, u.T()))
+	shocks := Scale(1/float64(len(scores)), outer(u))
+	middle := mat.NewDense(size, size, nil)
 	for at, score := range scores {
-		middle = Add(middle, Add(Mul(score, score.T()), Mul(weights[at], shocks, weights[at].T())))
+		middle = Add(middle, Add(outer(score), Mul(weights[at], shocks, weights[at].T())))
 	}
 	return Flat(mat.NewDense(size/2, 2, roots(Mul(inverse, middle, inverse))).T())
 }
@@ -150,80 +191,92 @@ func throughVAR(lags *mat.Dense, weights []*mat.Dense) (projected []*mat.Dense) 
 
 func TestLeaveOutBetasFollowTheFormulas(t *testing.T) {
 	c := stocks(11, 14, 80)
-	c.GapRate, c.ResidualMedian, c.ResidualSpread = 0.02, 0.02, 0.9
+	c.GapRate = 0.02
+	c.ResidualMedian = 0.02
+	c.ResidualSpread = 0.9
 	market := simulate(t, c)
-	d, sizes := notation(market), testkit.Sizes(t, market.Returns)
+	d := notation(market)
 	for _, h := range []float64{math.Inf(1), 30} {
 		for _, opts := range []dapm.Options{
-			{}, {Weights: engine.PrecisionWeights}, {Weights: engine.SizeWeights}, {Method: dapm.FGLS}, {Method: dapm.FGLS, Weights: engine.SizeWeights},
+			{},
+			{Weights: engine.PrecisionWeights},
+			{Weights: engine.SizeWeights},
+			{Method: dapm.FGLS},
+			{Method: dapm.FGLS, Weights: engine.SizeWeights},
 		} {
-			opts.MinObs, opts.Sizes = 40, sizes
+			opts.MinObs = 40
+			opts.Sizes = testkit.Sizes(t, market.Returns)
+			shocks := d.u
 			if !math.IsInf(h, 1) {
 				if opts.Method == dapm.FGLS {
 					continue
 				}
-				opts.Betas, opts.Bandwidth, opts.StateBandwidth, opts.Trim, opts.Ridge = dapm.Kernel, h, math.Inf(1), new(0), new(0.0)
+				opts = wholeKernel(opts, h, math.Inf(1))
+				// The kernel's VAR allows for its degrees of freedom.
+				shocks = Scale(math.Sqrt(float64(d.t)/float64(d.t-4)), shocks)
 			}
 			sums := sumTerms(d, localTerms(d, h, opts), opts, 0, false)
 			prices, inverse := solveSums(d.f, d.u, sums)
 			var scores, weights []*mat.Dense
-			for at := range d.t {
-				local := Build(d.t, d.t, func(s, r int) float64 { return Indicator(s == r) * math.Exp(-math.Pow(float64(s-at)/h, 2)/2) })
-				onBetas := Mul(d.f, local, Mul(prices, d.f).T(), Inv(Mul(d.u, local, d.u.T())), d.u.ColView(at))
-				scores, weights = append(scores, Kron(Sub(d.f.ColView(at), onBetas), sums[2][at])), append(weights, Kron(d.f.ColView(at), sums[0][at]))
-			}
-			shocks := d.u
-			if opts.Betas == dapm.Kernel { // whose VAR allows for its degrees of freedom
-				shocks = Scale(math.Sqrt(float64(d.t)/float64(d.t-4)), shocks)
+			for at, sum := range sums {
+				scores = append(scores, errorScore(d.f, d.u, prices, sum.be, at, h))
+				weights = append(weights, Kron(d.f.ColView(at), sum.bb))
 			}
 			errs := plainErrors(shocks, inverse, scores, throughVAR(d.lags, weights))
+			name := fmt.Sprint(opts.Betas, opts.Method, opts.Weights)
 			testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
 				opts.Engine.Backend = b
-				fit, name := estimate(t, market, opts), fmt.Sprint(opts.Betas, opts.Method, opts.Weights)
-				testkit.Close(t, name, Flat(lambda(fit, testkit.Estimates)), Flat(prices), 1e-8)
-				testkit.Close(t, name+" errors", Flat(lambda(fit, testkit.SEs)), errs, 1e-8)
+				fit := estimate(t, market, opts)
+				testkit.Close(t, name, lambdaEstimates(fit), Flat(prices), 1e-8)
+				testkit.Close(t, name+" errors", lambdaErrors(fit), errs, 1e-8)
 			})
 		}
 	}
 }
 
 // rollingTerms take each return's variance from the whole life, and their precisions from outside the window.
-func rollingTerms(d data, z *mat.Dense, window, minObs int) (terms []term) {
+func rollingTerms(d data, window, minObs int) (terms []term) {
+	z := Above(d.f, d.u)
 	p, _ := z.Dims()
-	var variances []float64
 	squares := func(i int, periods []int) (sum float64) {
 		for _, at := range periods {
 			sum += d.r.At(i, at) * d.r.At(i, at)
 		}
 		return sum
 	}
+	var variances []float64
 	for i := range d.n {
 		if life := d.seen(i, 0, d.t); len(life) >= minObs {
 			variances = append(variances, squares(i, life)/float64(len(life)))
 		}
 	}
 	slices.Sort(variances)
+	median := variances[len(variances)/2]
+	upperQuartile := variances[len(variances)*3/4]
 	for i := range d.n {
 		life := d.seen(i, 0, d.t)
 		if len(life) < minObs {
 			continue
 		}
-		v := ownVariances(columns(z, life...), columns(Rows(d.r, i, 1), life...), life, math.Inf(1))
+		v := ownVariances(columns(z, life...), d.returns(i, life), life, math.Inf(1))
 		for _, at := range d.seen(i, window, d.t) {
 			seen := d.seen(i, at-window, at)
 			if len(seen) < minObs {
 				continue
 			}
 			own := columns(z, seen...)
-			gain := Mul(Inv(Mul(own, own.T())), own)
-			theta := Mul(gain, columns(Rows(d.r, i, 1), seen...).T())
-			noise := Mul(Rows(gain, p-2, 2), diag(v[slices.Index(life, seen[0]):][:len(seen)]), gain.T())
-			beta, outside := Rows(theta, p-2, 2), append(d.seen(i, 0, at-window), d.seen(i, at+1, d.t)...)
-			variance := (squares(i, outside) + 3*variances[len(variances)*3/4]) / float64(len(outside)+3)
+			gain := Mul(Inv(outer(own)), own)
+			theta := Mul(gain, d.returns(i, seen).T())
+			inWindow := v[slices.Index(life, seen[0]):][:len(seen)]
+			noise := Mul(Rows(gain, p-2, 2), diag(inWindow), gain.T())
+			outside := append(d.seen(i, 0, at-window), d.seen(i, at+1, d.t)...)
+			variance := (squares(i, outside) + 3*upperQuartile) / float64(len(outside)+3)
 			terms = append(terms, term{
-				at, i, 1 / max(variance, variances[len(variances)/2]/10),
-				[3]*mat.Dense{Mul(beta, beta.T()), Scale(d.r.At(i, at), beta), Scale(theta.At(0, 0), beta)},
-				[3]*mat.Dense{columns(noise, p-2, p-1), mat.NewDense(2, 1, nil), columns(noise, 0)},
+				at:        at,
+				asset:     i,
+				precision: 1 / max(variance, median/10),
+				raw:       momentsOf(Rows(theta, p-2, 2), d.r.At(i, at), theta.At(0, 0)),
+				noise:     moments{bb: columns(noise, p-2, p-1), br: mat.NewDense(2, 1, nil), be: columns(noise, 0)},
 			})
 		}
 	}
@@ -232,79 +285,93 @@ func rollingTerms(d data, z *mat.Dense, window, minObs int) (terms []term) {
 
 // plainRolling returns Λ and its standard errors.
 func plainRolling(d data, opts dapm.Options) (prices *mat.Dense, errs []float64) {
-	f, u, lags, lag := d.f, d.u, d.lags, 0
+	lag := 0
 	if opts.Method == dapm.FamaMacBeth {
-		lags, lag = Rows(d.lags, 0, 3), opts.Window
-		f, u = Ones(1, d.t), Sub(d.c, Mul(regress(d.c, lags), lags))
+		d = d.withConstantPrices()
+		lag = opts.Window
 	}
-	sums := sumTerms(d, rollingTerms(d, Above(f, u), opts.Window, opts.MinObs), opts, lag, true)
-	pooled, _ := solveSums(f, u, sums)
-	step, payoffs := Inv(Mean(sums[0][opts.Window:])), Add(Mul(pooled, f), u)
-	rows, _ := f.Dims()
-	kept, slopes := Build(rows, d.t, func(j, at int) float64 { return f.At(j, at) * Indicator(at >= opts.Window) }), mat.DenseCopyOf(payoffs)
-	for at := range d.t {
-		slopes.SetCol(at, Flat(Add(payoffs.ColView(at), Mul(step, Sub(sums[1][at], Mul(sums[0][at], payoffs.ColView(at)))))))
+	sums := sumTerms(d, rollingTerms(d, opts.Window, opts.MinObs), opts, lag, true)
+	mean := zeroMoments()
+	for _, sum := range sums[opts.Window:] {
+		mean.addScaled(1/float64(d.t-opts.Window), sum)
 	}
+	pooled, _ := solveSums(d.f, d.u, sums)
+	payoffs := Add(Mul(pooled, d.f), d.u)
+	step := Inv(mean.bb)
+	slopes := mat.NewDense(2, d.t, nil)
+	for at, sum := range sums {
+		gap := Sub(sum.br, Mul(sum.bb, payoffs.ColView(at)))
+		slopes.SetCol(at, Flat(Add(payoffs.ColView(at), Mul(step, gap))))
+	}
+	rows, _ := d.f.Dims()
+	kept := Build(rows, d.t, func(j, at int) float64 { return d.f.At(j, at) * Indicator(at >= opts.Window) })
 	prices = regress(slopes, kept)
 	if opts.Method == dapm.FamaMacBeth {
-		prices = Mul(step, Mean(sums[2][opts.Window:]))
+		prices = Mul(step, mean.be)
 	}
-	var scores, weights []*mat.Dense
-	for at, left := 0, Sub(slopes, Add(Mul(prices, f), u)); at < d.t; at++ {
-		scores, weights = append(scores, Kron(kept.ColView(at), left.ColView(at))), append(weights, Kron(kept.ColView(at), Eye(2)))
-	}
-	if opts.Method == dapm.FamaMacBeth {
-		weights = throughVAR(lags, weights)
-	}
-	return prices, plainErrors(u, Kron(Inv(Mul(kept, kept.T())), Eye(2)), scores, weights)
+	return prices, rollingErrors(d, opts.Method, prices, slopes, kept)
 }
 
 func TestLeaveOutRollingBetasFollowTheFormulas(t *testing.T) {
 	c := stocks(12, 30, 80)
-	c.GapRate, c.ResidualMedian, c.ResidualSpread = 0.005, 0.02, 0.5
+	c.GapRate = 0.005
+	c.ResidualMedian = 0.02
+	c.ResidualSpread = 0.5
 	market := simulate(t, c)
-	sizes := testkit.Sizes(t, market.Returns)
 	for _, method := range []dapm.Method{dapm.FamaMacBeth, dapm.FersonHarvey} {
 		for _, opts := range []dapm.Options{
-			{MinObs: 30}, {MinObs: 22}, {MinObs: 22, Weights: engine.PrecisionWeights}, {MinObs: 26, Weights: engine.SizeWeights},
+			{MinObs: 30},
+			{MinObs: 22},
+			{MinObs: 22, Weights: engine.PrecisionWeights},
+			{MinObs: 26, Weights: engine.SizeWeights},
 		} {
-			opts.Betas, opts.Method, opts.Window, opts.Sizes = dapm.Rolling, method, 30, sizes
+			opts.Betas = dapm.Rolling
+			opts.Method = method
+			opts.Window = 30
+			opts.Sizes = testkit.Sizes(t, market.Returns)
 			prices, errs := plainRolling(notation(market), opts)
+			name := fmt.Sprint(method, opts.MinObs, opts.Weights)
 			testkit.EachBackend(t, func(t *testing.T, b blas.Backend) {
 				opts.Engine.Backend = b
-				fit, name := estimate(t, market, opts), fmt.Sprint(method, opts.MinObs, opts.Weights)
-				testkit.Close(t, name, Flat(lambda(fit, testkit.Estimates)), Flat(prices), 1e-8)
-				testkit.Close(t, name+" errors", Flat(lambda(fit, testkit.SEs)), errs, 1e-8)
+				fit := estimate(t, market, opts)
+				testkit.Close(t, name, lambdaEstimates(fit), Flat(prices), 1e-8)
+				testkit.Close(t, name+" errors", lambdaErrors(fit), errs, 1e-8)
 			})
 		}
 	}
 }
 
-// Over these stocks every sum is its own expectation, so an unbiased correction gives the fit of returns with no errors.
+// Over these stocks every sum is its own expectation, so an unbiased correction gives the fit of returns with
+// no errors.
 func TestTheLeaveOutCorrectionIsUnbiasedForAnyVariances(t *testing.T) {
 	const patterns = 256
 	market := simulate(t, portfolios(13, 3*patterns, 150))
 	d := notation(market)
 	payoffs := Add(d.u, Mul(mat.NewDense(2, 3, []float64{0.005, 0.1, 0.05, 0.002, -0.1, 0.03}), d.f))
 	withErrors := func(scale float64) *economy.Market {
-		return &economy.Market{Factors: market.Factors, Returns: testkit.Edit(t, market.Returns, func(i, at int, _ float64) float64 {
-			kind, s := float64(i/patterns), max(at-1, 0)
+		return withReturns(t, market, func(i, at int, _ float64) float64 {
+			kind := float64(i / patterns)
+			s := max(at-1, 0)
 			sigma := scale * (0.01 + math.Abs(d.u.At(0, s)) + 3*max(d.u.At(1, s), 0))
 			return 0.003 + kind*payoffs.At(0, s) + 2*math.Cos(2*kind)*payoffs.At(1, s) + sigma*testkit.Sign(i, at)
-		})}
+		})
 	}
 	exact, noisy := withErrors(0), withErrors(1)
 	for _, opts := range []dapm.Options{
-		{}, {Betas: dapm.Kernel, Bandwidth: 25, StateBandwidth: 50},
-		{Betas: dapm.Rolling, Window: 40}, {Betas: dapm.Rolling, Window: 135},
+		{},
+		{Betas: dapm.Kernel, Bandwidth: 25, StateBandwidth: 50},
+		{Betas: dapm.Rolling, Window: 40},
+		{Betas: dapm.Rolling, Window: 135},
 	} {
 		opts.BiasCorrection = new(true)
-		want, got := estimate(t, exact, opts), estimate(t, noisy, opts)
-		testkit.Close(t, "estimates", testkit.Estimates(got.Coefficients), testkit.Estimates(want.Coefficients), 1e-7)
-		testkit.Close(t, "standard errors", testkit.SEs(got.Coefficients), testkit.SEs(want.Coefficients), 1e-7)
+		want := estimate(t, exact, opts)
+		got := estimate(t, noisy, opts)
+		testkit.Close(t, "estimates", allEstimates(got), allEstimates(want), 1e-7)
+		testkit.Close(t, "standard errors", allErrors(got), allErrors(want), 1e-7)
 		opts.Correction = engine.Homoskedastic
-		if gap := testkit.Gap(testkit.Estimates(estimate(t, noisy, opts).Coefficients), testkit.Estimates(want.Coefficients)); gap < 0.02 {
-			t.Errorf("%v betas: one variance for each stock is off by only %v, so this market tests nothing", opts.Betas, gap)
+		gap := testkit.Gap(allEstimates(estimate(t, noisy, opts)), allEstimates(want))
+		if gap < 0.02 {
+			t.Errorf("%v betas: one variance for each stock is off by only %v, so this tests nothing", opts.Betas, gap)
 		}
 	}
 }
@@ -327,10 +394,14 @@ func TestTheInfluenceOfAFewReturnsIsThatOfARefit(t *testing.T) {
 	c.MeanLife, c.ResidualMedian = 0, 0.05
 	clean := simulate(t, c)
 	with := func(a, b float64) *economy.Market {
-		return &economy.Market{Returns: testkit.Replace(t, clean.Returns, map[[2]int]float64{{3, 70}: a, {9, 100}: b}), Factors: clean.Factors}
+		returns := testkit.Replace(t, clean.Returns, map[[2]int]float64{{3, 70}: a, {9, 100}: b})
+		return &economy.Market{Returns: returns, Factors: clean.Factors}
 	}
 	for _, opts := range []dapm.Options{
-		{}, {Betas: dapm.Kernel, Bandwidth: 40}, {Betas: dapm.Rolling}, {Weights: engine.SizeWeights, Sizes: testkit.Sizes(t, clean.Returns)},
+		{},
+		{Betas: dapm.Kernel, Bandwidth: 40},
+		{Betas: dapm.Rolling},
+		{Weights: engine.SizeWeights, Sizes: testkit.Sizes(t, clean.Returns)},
 	} {
 		if quiet := estimate(t, with(1.01, 0), opts); len(quiet.Influences) > 0 {
 			t.Errorf("a return of 101%% has the influence %v", quiet.Influences)
@@ -348,13 +419,16 @@ func TestCrossValidationPicksTheBestPredictor(t *testing.T) {
 		c := portfolios(16, 6, 110)
 		c.GapRate, c.Factors[0].BetaDrift = 0.02, drift
 		market := simulate(t, c)
-		d, best, least := notation(market), 0.0, math.Inf(1)
+		d := notation(market)
+		best, least := 0.0, math.Inf(1)
 		for _, h := range []float64{18, 25, 36, 51, 72, 102, math.Inf(1)} {
 			loss := 0.0
 			for i := range d.n {
-				seen, squares := d.seen(i, 0, d.t), 0.0
+				seen := d.seen(i, 0, d.t)
+				z, y := d.own(i, seen)
+				squares := 0.0
 				for s := range seen {
-					err, _ := leaveOneOut(columns(Above(d.lags, d.c), seen...), columns(Rows(d.r, i, 1), seen...), seen, s, h)
+					err, _ := leaveOneOut(z, y, seen, s, h)
 					squares += err * err
 				}
 				loss += float64(len(seen)) * math.Log(squares)

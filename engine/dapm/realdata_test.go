@@ -1,7 +1,6 @@
 package dapm_test
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -23,7 +22,11 @@ import (
 const bonds, states = "prepared/stocks_bonds_excess.csv", "prepared/stocks_bonds_states.csv"
 
 var application = dapm.Options{
-	Risk: []string{"MKT", "SMB", "TSY10"}, Forecast: []string{"TSY10", "TERM", "DY"}, Excess: true, From: panel.Month(1964, 1), To: panel.Month(2012, 12),
+	Risk:     []string{"MKT", "SMB", "TSY10"},
+	Forecast: []string{"TSY10", "TERM", "DY"},
+	Excess:   true,
+	From:     panel.Month(1964, 1),
+	To:       panel.Month(2012, 12),
 }
 
 func TestThePapersApplication(t *testing.T) {
@@ -41,17 +44,30 @@ func TestAgreesWithNumPy(t *testing.T) {
 	var all []dapm.Options
 	add := func(returns, factors string, opts dapm.Options, h, stateH float64) {
 		job := map[string]any{
-			"command": "dapm", "returns": testkit.Data(t, returns), "factors": testkit.Data(t, factors),
-			"risk": opts.Risk, "forecast": append([]string{}, opts.Forecast...), "from": opts.From, "to": opts.To, "qmle": opts.Method == dapm.QMLE,
+			"command":  "dapm",
+			"returns":  testkit.Data(t, returns),
+			"factors":  testkit.Data(t, factors),
+			"risk":     opts.Risk,
+			"forecast": append([]string{}, opts.Forecast...),
+			"from":     opts.From,
+			"to":       opts.To,
+			"qmle":     opts.Method == dapm.QMLE,
 		}
 		if h > 0 {
 			job["bandwidth"], job["state_bandwidth"] = h, stateH
-			opts.Betas, opts.Bandwidth, opts.StateBandwidth, opts.BiasCorrection = dapm.Kernel, h, stateH, new(false)
+			opts.Betas = dapm.Kernel
+			opts.Bandwidth, opts.StateBandwidth = h, stateH
+			opts.BiasCorrection = new(false)
 		}
-		jobs, markets, all = append(jobs, job), append(markets, realdata.Load(t, returns, factors)), append(all, opts)
+		jobs = append(jobs, job)
+		markets = append(markets, realdata.Load(t, returns, factors))
+		all = append(all, opts)
 	}
-	short, static := application, application
-	short.From, short.Risk, static.Forecast = panel.Month(1985, 3), []string{"TSY10", "MKT"}, nil
+	short := application
+	short.From = panel.Month(1985, 3)
+	short.Risk = []string{"TSY10", "MKT"}
+	static := application
+	static.Forecast = nil
 	for _, opts := range []dapm.Options{application, short, static} {
 		add(bonds, states, opts, 0, 0)
 		add(bonds, states, opts, 60, 60)
@@ -63,8 +79,9 @@ func TestAgreesWithNumPy(t *testing.T) {
 	single.From, single.To = panel.Month(1964, 1), panel.Month(1993, 12)
 	add("stocks/nyse_amex_1963_1993.csv.gz", states, single, 60, 60)
 	add("stocks/nyse_amex_1963_1993.csv.gz", states, single, 24, 36)
-	add("stocks/us_1988_2017.csv.gz", "factors/F-F_Research_Data_Factors.csv",
-		dapm.Options{Risk: []string{"Mkt-RF", "SMB"}, Forecast: []string{"HML"}, From: panel.Month(1988, 1), To: panel.Month(2017, 11)}, 60, 60)
+	recent := dapm.Options{Risk: []string{"Mkt-RF", "SMB"}, Forecast: []string{"HML"}}
+	recent.From, recent.To = panel.Month(1988, 1), panel.Month(2017, 11)
+	add("stocks/us_1988_2017.csv.gz", "factors/F-F_Research_Data_Factors.csv", recent, 60, 60)
 
 	var want []struct{ Estimate, SE, Beta []float64 }
 	testkit.Baseline(t, jobs, &want)
@@ -72,7 +89,8 @@ func TestAgreesWithNumPy(t *testing.T) {
 		worst := 0.0
 		for i, opts := range all {
 			opts.Engine.Backend = b
-			got, theirs := asTheBaseline(t, estimate(t, markets[i], opts)), slices.Concat(want[i].Estimate, want[i].SE, want[i].Beta)
+			got := asTheBaseline(t, estimate(t, markets[i], opts))
+			theirs := slices.Concat(want[i].Estimate, want[i].SE, want[i].Beta)
 			testkit.Close(t, fmt.Sprint(jobs[i]), got, theirs, 1e-7)
 			for j := range got {
 				worst = max(worst, math.Abs(got[j]/theirs[j]-1))
@@ -102,20 +120,32 @@ func asTheBaseline(t *testing.T, fit *dapm.Fit) []float64 {
 	return append(plain.Flat(lambda(fit, testkit.Estimates)), sums...)
 }
 
-// lettauLudvigson returns quarterly returns, and the states RM, Rf and Rf·cay in percent, with the benchmark's other factors and RF.
+// lettauLudvigson returns quarterly returns, and the states RM, Rf and Rf·cay in percent, with the benchmark's other
+// factors and RF.
 func lettauLudvigson(t *testing.T) *economy.Market {
 	quarterly := read.Options{Frequency: panel.Quarterly}
 	returns, _, err := read.Returns(t.Context(), testkit.Data(t, "factors/25_Portfolios_5x5_CSV.zip"), quarterly)
-	french, _, second := read.Factors(t.Context(), testkit.Data(t, "factors/F-F_Research_Data_Factors.csv"), quarterly)
-	macro, _, third := read.Factors(t.Context(), testkit.Data(t, "macro/cay.csv"), read.Options{})
-	testkit.Must(t, errors.Join(err, second, third))
+	testkit.Must(t, err)
+	french, _, err := read.Factors(t.Context(), testkit.Data(t, "factors/F-F_Research_Data_Factors.csv"), quarterly)
+	testkit.Must(t, err)
+	macro, _, err := read.Factors(t.Context(), testkit.Data(t, "macro/cay.csv"), read.Options{})
+	testkit.Must(t, err)
+
 	periods := panel.Range(panel.Quarter(1952, 1), 234)
-	f, cay := mat.NewDense(len(periods), 2, nil), mat.NewDense(len(periods), 1, nil)
-	testkit.Must(t, errors.Join(french.Fill(f, periods, []string{"Mkt-RF", "RF"}), macro.Fill(cay, periods, macro.Names()[3:])))
-	factors, err := panel.FromMatrix(periods, []string{"RM", "Rf", "RfCay", "LagCay", "RMLagCay", "RF"}, plain.Build(len(periods), 6, func(t, j int) float64 {
-		market, rate, lagged := 100*f.At(t, 0), 100*f.At(t, 1), 100*cay.At(max(t-1, 0), 0)
-		return []float64{market, rate, rate * 100 * cay.At(t, 0), lagged, market * lagged, f.At(t, 1)}[j]
-	}))
+	f := mat.NewDense(len(periods), 2, nil)
+	testkit.Must(t, french.Fill(f, periods, []string{"Mkt-RF", "RF"}))
+	cay := mat.NewDense(len(periods), 1, nil)
+	testkit.Must(t, macro.Fill(cay, periods, macro.Names()[3:]))
+
+	names := []string{"RM", "Rf", "RfCay", "LagCay", "RMLagCay", "RF"}
+	values := mat.NewDense(len(periods), len(names), nil)
+	for at := range periods {
+		market := 100 * f.At(at, 0)
+		rate := 100 * f.At(at, 1)
+		lagged := 100 * cay.At(max(at-1, 0), 0)
+		values.SetRow(at, []float64{market, rate, rate * 100 * cay.At(at, 0), lagged, market * lagged, f.At(at, 1)})
+	}
+	factors, err := panel.FromMatrix(periods, names, values)
 	testkit.Must(t, err)
 	return &economy.Market{Returns: returns, Factors: factors}
 }
@@ -131,16 +161,19 @@ func TestLettauLudvigson(t *testing.T) {
 				cells += fmt.Sprintf(" %.3f (%.3f) |", c.Estimate, c.SEBy[dapm.Homoskedastic])
 			}
 			test := named(t, fit, "time_variation_homoskedastic:"+name)
-			t.Logf("| %v %s |%s %.2f (%.3f) | robust se %.3f", opts.Method, name, cells, test.Statistic, test.P, testkit.SEs(row))
+			cells += fmt.Sprintf(" %.2f (%.3f) |", test.Statistic, test.P)
+			t.Logf("| %v %s |%s robust se %.3f", opts.Method, name, cells, testkit.SEs(row))
 		}
-		// The market's price is within half a standard error of the paper's, but for cay, which has since been re-estimated.
+		// The market's price is within half a standard error of the paper's, but for cay, which has since been
+		// re-estimated.
 		for j, want := range []float64{2.476, 0.063, -0.845} {
 			if c := fit.Coefficients[j]; math.Abs(c.Estimate-want) > c.SE/2 || fit.Coefficients[3].Estimate < 0 {
 				t.Errorf("%v: %+v", opts.Method, fit.Coefficients[:4])
 			}
 		}
 	}
-	c, err := dapm.CompareMethods(t.Context(), market.Returns, market.Factors, []string{"RM", "LagCay", "RMLagCay"}, opts)
+	benchmark := []string{"RM", "LagCay", "RMLagCay"}
+	c, err := dapm.CompareMethods(t.Context(), market.Returns, market.Factors, benchmark, opts)
 	testkit.Must(t, err)
 	floats.AddConst(-c.Mean[0], c.Mean)
 	t.Logf("%v: %.3f", c.Estimators, floats.ScaleTo(c.Mean, 100, c.Mean))

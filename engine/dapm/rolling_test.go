@@ -17,52 +17,61 @@ import (
 
 // rolling is section 5.1, one regression at a time. It returns Λ and its standard errors.
 func rolling(d data, method dapm.Method, window, minObs int, correct bool) (*mat.Dense, []float64) {
-	f, u, lags := d.f, d.u, d.lags
 	if method == dapm.FamaMacBeth {
-		lags = Rows(d.lags, 0, 3)
-		f, u = Ones(1, d.t), Sub(d.c, Mul(regress(d.c, lags), lags))
+		d = d.withConstantPrices()
 	}
-	z := Above(f, u)
+	z := Above(d.f, d.u)
 	p, _ := z.Dims()
-	var slopes []float64
-	var periods []int
-	kept, onReturns := Scale(0, f), mat.NewDense(2, d.t, nil)
+	kept := Scale(0, d.f)
+	onReturns := mat.NewDense(2, d.t, nil)
+	onIntercepts := mat.NewDense(2, d.t, nil)
 	for t := window; t < d.t; t++ {
-		bb, by, br := mat.NewDense(2, 2, nil), mat.NewDense(2, 1, nil), mat.NewDense(2, 1, nil)
-		removed, assets := mat.NewDense(2, 2, nil), 0.0
+		sum, removed := zeroMoments(), zeroMoments()
+		assets := 0.0
 		for i := range d.n {
 			seen := d.seen(i, t-window, t)
 			if len(seen) < minObs || math.IsNaN(d.r.At(i, t)) {
 				continue
 			}
-			own, y := columns(z, seen...), columns(Rows(d.r, i, 1), seen...)
+			own := columns(z, seen...)
+			y := d.returns(i, seen)
 			a := regress(y, own)
-			noise := Scale(Indicator(correct)*math.Pow(mat.Norm(Sub(y, Mul(a, own)), 2), 2)/float64(len(seen)-p), Rows(Inv(Mul(own, own.T())), p-2, 2))
-			beta := Rows(a.T(), p-2, 2)
-			bb = Add(bb, Sub(Mul(beta, beta.T()), columns(noise, p-2, p-1)))
-			removed, assets = Add(removed, columns(noise, p-2, p-1)), assets+1
-			by = Add(by, Sub(Scale(a.At(0, 0), beta), columns(noise, 0)))
-			br = Add(br, Scale(d.r.At(i, t), beta))
+			sum.addScaled(1, momentsOf(Rows(a.T(), p-2, 2), d.r.At(i, t), a.At(0, 0)))
+			variance := Indicator(correct) * sumOfSquares(Sub(y, Mul(a, own))) / float64(len(seen)-p)
+			inverse := Rows(Inv(outer(own)), p-2, 2)
+			noise := moments{bb: columns(inverse, p-2, p-1), br: mat.NewDense(2, 1, nil), be: columns(inverse, 0)}
+			removed.addScaled(variance, noise)
+			assets++
 		}
-		if method == dapm.FersonHarvey {
-			by = br
-		}
-		if least := Sub(bb, Scale(6/math.Sqrt(assets), removed)); least.At(0, 0) <= 0 || mat.Det(least) <= 0 {
+		sum.addScaled(-1, removed)
+		least := Sub(sum.bb, Scale(6/math.Sqrt(assets), removed.bb))
+		if least.At(0, 0) <= 0 || mat.Det(least) <= 0 {
 			continue
 		}
-		slopes, periods = append(slopes, Flat(Mul(Inv(bb), by))...), append(periods, t)
-		kept.SetCol(t, mat.Col(nil, t, f))
-		onReturns.SetCol(t, Flat(Mul(Inv(bb), br)))
+		kept.SetCol(t, mat.Col(nil, t, d.f))
+		onReturns.SetCol(t, Flat(Mul(Inv(sum.bb), sum.br)))
+		onIntercepts.SetCol(t, Flat(Mul(Inv(sum.bb), sum.be)))
 	}
-	prices := regress(mat.NewDense(len(periods), 2, slopes).T(), columns(f, periods...))
+	prices := regress(onReturns, kept)
+	if method == dapm.FamaMacBeth {
+		prices = regress(onIntercepts, kept)
+	}
+	return prices, rollingErrors(d, method, prices, onReturns, kept)
+}
+
+// rollingErrors returns the standard errors of Λ, from the slopes of each period's returns, and from F̃ with zeros in
+// the periods that are skipped.
+func rollingErrors(d data, method dapm.Method, prices, slopes, kept *mat.Dense) []float64 {
+	left := Sub(slopes, Add(Mul(prices, d.f), d.u))
 	var scores, weights []*mat.Dense
-	for at, left := 0, Sub(onReturns, Add(Mul(prices, f), u)); at < d.t; at++ {
-		scores, weights = append(scores, Kron(kept.ColView(at), left.ColView(at))), append(weights, Kron(kept.ColView(at), Eye(2)))
+	for at := range d.t {
+		scores = append(scores, Kron(kept.ColView(at), left.ColView(at)))
+		weights = append(weights, Kron(kept.ColView(at), Eye(2)))
 	}
 	if method == dapm.FamaMacBeth {
-		weights = throughVAR(lags, weights)
+		weights = throughVAR(d.lags, weights)
 	}
-	return prices, plainErrors(u, Kron(Inv(Mul(kept, kept.T())), Eye(2)), scores, weights)
+	return plainErrors(d.u, Kron(Inv(outer(kept)), Eye(2)), scores, weights)
 }
 
 func TestRollingEstimatorsAsPrinted(t *testing.T) {
@@ -87,8 +96,10 @@ func TestRollingEstimatorsAsPrinted(t *testing.T) {
 func TestRollingBetas(t *testing.T) {
 	unbalanced, balanced := gappyStocks(t, 10, 30, 100), simulate(t, portfolios(10, 20, 100))
 	for minObs, market := range map[int]*economy.Market{24: unbalanced, 10: unbalanced, 20: balanced} {
-		d, z := notation(market), Above(Ones(1, 100), notation(market).c)
-		got, err := dapm.RollingBetas(t.Context(), market.Returns, market.Factors, options(dapm.Options{Window: 24, MinObs: minObs}))
+		d := notation(market)
+		z := Above(Ones(1, 100), d.c)
+		opts := options(dapm.Options{Window: 24, MinObs: minObs})
+		got, err := dapm.RollingBetas(t.Context(), market.Returns, market.Factors, opts)
 		testkit.Must(t, err)
 		checked := 0
 		for _, p := range got {
@@ -96,7 +107,8 @@ func TestRollingBetas(t *testing.T) {
 			for col, period := range p.Periods {
 				end := period.Sub(market.Returns.Periods()[0])
 				if seen := d.seen(i, end-24, end); len(seen) >= minObs {
-					testkit.Close(t, p.Asset, mat.Col(nil, col, p.Betas), Flat(regress(columns(Rows(d.r, i, 1), seen...), columns(z, seen...)))[1:], 1e-8)
+					want := Flat(regress(d.returns(i, seen), columns(z, seen...)))[1:]
+					testkit.Close(t, p.Asset, mat.Col(nil, col, p.Betas), want, 1e-8)
 					checked++
 				} else if !math.IsNaN(p.Betas.At(0, col)) {
 					t.Fatalf("%s has a beta in %v from %d returns", p.Asset, period, len(seen))
@@ -132,22 +144,24 @@ func TestAnOutlierLeavesNoTrace(t *testing.T) {
 
 func TestComparison(t *testing.T) {
 	market := gappyStocks(t, 12, 40, 200)
-	c, err := dapm.Compare(t.Context(), market.Returns, market.Factors, options(dapm.Options{StateBandwidth: math.Inf(1)}))
+	opts := options(dapm.Options{StateBandwidth: math.Inf(1)})
+	c, err := dapm.Compare(t.Context(), market.Returns, market.Factors, opts)
 	testkit.Must(t, err)
-	d, name := notation(market), c.Assets[1]
-	lags := Rows(d.lags, 0, 3)
-	static := Sub(d.c, Mul(regress(d.c, lags), lags))
+	d := notation(market)
+	name := c.Assets[1]
+	asset := slices.Index(market.Returns.Names(), name)
 	squares := make([]map[int]float64, len(c.Fits))
 	for j, fit := range c.Fits {
 		all := paths(t, fit)
-		p, u := all[slices.IndexFunc(all, func(p dapm.Path) bool { return p.Asset == name })], d.u
+		p := all[slices.IndexFunc(all, func(p dapm.Path) bool { return p.Asset == name })]
+		u := d.u
 		if len(fit.Forecast) == 0 {
-			u = static
+			u = d.withConstantPrices().u
 		}
 		squares[j] = map[int]float64{}
 		for col, period := range p.Periods {
 			at := period.Sub(fit.Periods[0])
-			e := d.r.At(slices.Index(market.Returns.Names(), name), at) - p.Expected.At(0, col) - mat.Dot(p.Betas.ColView(col), u.ColView(at))
+			e := d.r.At(asset, at) - p.Expected.At(0, col) - mat.Dot(p.Betas.ColView(col), u.ColView(at))
 			squares[j][at] = e * e
 		}
 	}

@@ -24,6 +24,7 @@ func truth(c economy.Config) (values []float64) {
 
 // study returns the coefficients of each of the options, in many draws of one economy.
 func study(t *testing.T, c economy.Config, replications int, all ...dapm.Options) [][][]engine.Coefficient {
+	testkit.Long(t)
 	results := make([][][]engine.Coefficient, len(all))
 	for i := range results {
 		results[i] = make([][]engine.Coefficient, replications)
@@ -52,8 +53,10 @@ func checkCoverage(t *testing.T, name string, draws [][]engine.Coefficient, want
 	for j := range percent {
 		percent[j] = 100 * percent[j] / float64(len(draws))
 	}
-	t.Logf("%s: coverage %.1f to %.1f%%, mean %.1f%%: %.1f", name, slices.Min(percent), slices.Max(percent), floats.Sum(percent)/float64(len(want)), percent)
-	if slices.Min(percent) < low || slices.Max(percent) > high {
+	lowest, highest := slices.Min(percent), slices.Max(percent)
+	mean := floats.Sum(percent) / float64(len(want))
+	t.Logf("%s: coverage %.1f to %.1f%%, mean %.1f%%: %.1f", name, lowest, highest, mean, percent)
+	if lowest < low || highest > high {
 		t.Errorf("%s: coverage is not between %v and %v%%", name, low, high)
 	}
 }
@@ -64,26 +67,34 @@ func drifting(c economy.Config) economy.Config {
 }
 
 func TestCoverageOfConstantBetas(t *testing.T) {
-	for name, c := range map[string]economy.Config{"portfolios": portfolios(0, 25, 600), "stocks": stocks(0, 500, 600)} {
-		t.Run(name, func(t *testing.T) {
-			if name == "portfolios" { // one mean price is covered 92.5% of the time, which takes many draws to tell from 92%
-				testkit.Long(t)
-			}
-			draws := study(t, c, map[string]int{"portfolios": 8000, "stocks": 1000}[name], dapm.Options{}, dapm.Options{Method: dapm.QMLE}, dapm.Options{LaggedRisk: true})
+	for _, c := range []struct {
+		name         string
+		economy      economy.Config
+		replications int
+	}{
+		// One mean price is covered 92.5% of the time, which takes many draws to tell from 92%.
+		{name: "portfolios", economy: portfolios(0, 25, 600), replications: 8000},
+		{name: "stocks", economy: stocks(0, 500, 600), replications: 1000},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			all := []dapm.Options{{}, {Method: dapm.QMLE}, {LaggedRisk: true}}
+			draws := study(t, c.economy, c.replications, all...)
 			for i, method := range []string{"OLS", "QMLE", "lagged risk"} {
-				checkCoverage(t, name+", "+method, draws[i], truth(c), 92, 97)
+				checkCoverage(t, c.name+", "+method, draws[i], truth(c.economy), 92, 97)
 			}
 		})
 	}
 }
 
 func TestCoverageOfKernelBetas(t *testing.T) {
-	for name, c := range map[string]economy.Config{"portfolios": drifting(portfolios(0, 25, 600)), "stocks": drifting(stocks(0, 500, 600))} {
+	for name, c := range map[string]economy.Config{
+		"portfolios": drifting(portfolios(0, 25, 600)),
+		"stocks":     drifting(stocks(0, 500, 600)),
+	} {
 		t.Run(name, func(t *testing.T) {
-			if name == "portfolios" {
-				testkit.Long(t)
-			}
-			draws := study(t, c, 500, dapm.Options{Betas: dapm.Kernel}, dapm.Options{Betas: dapm.Kernel, Bandwidth: 36, StateBandwidth: 36})
+			plugIn := dapm.Options{Betas: dapm.Kernel}
+			given := dapm.Options{Betas: dapm.Kernel, Bandwidth: 36, StateBandwidth: 36}
+			draws := study(t, c, 500, plugIn, given)
 			checkCoverage(t, name+", plug-in", draws[0], truth(c), 90, 98)
 			checkCoverage(t, name+", bandwidth 36", draws[1], truth(c), 90, 98)
 		})
@@ -92,7 +103,6 @@ func TestCoverageOfKernelBetas(t *testing.T) {
 
 // Elsewhere the states' innovations are most of the variance. Here the pricing errors are.
 func TestCoverageWithFewNoisyAssets(t *testing.T) {
-	testkit.Long(t)
 	c := portfolios(0, 20, 600)
 	c.ResidualMedian, c.GapRate = 0.1, 0.02
 	draws := study(t, c, 1000, dapm.Options{}, dapm.Options{Betas: dapm.Kernel, Bandwidth: 60, StateBandwidth: 60})
@@ -104,14 +114,20 @@ func TestCoverageOfRollingBetas(t *testing.T) {
 	c := portfolios(0, 25, 600)
 	checkCoverage(t, "Ferson-Harvey", study(t, c, 500, dapm.Options{Betas: dapm.Rolling})[0], truth(c), 90, 98)
 	c.Factors[0].Slopes, c.Factors[1].Slopes = nil, nil
-	checkCoverage(t, "Fama-MacBeth", study(t, c, 500, dapm.Options{Betas: dapm.Rolling, Method: dapm.FamaMacBeth})[0], []float64{0.006, 0.006, 0.004, 0.004}, 90, 98)
+	draws := study(t, c, 500, dapm.Options{Betas: dapm.Rolling, Method: dapm.FamaMacBeth})
+	checkCoverage(t, "Fama-MacBeth", draws[0], []float64{0.006, 0.006, 0.004, 0.004}, 90, 98)
 }
 
 func TestTheCorrectionRemovesTheBias(t *testing.T) {
 	c := stocks(0, 1000, 600)
 	c.Factors[1].Mean = 0.01 // large beside its sampling error, so that 200 draws pin the bias to about 1%
-	names, all := []string{"kernel", "plug-in", "constant", "Ferson-Harvey"},
-		[]dapm.Options{{Betas: dapm.Kernel, Bandwidth: 60, StateBandwidth: 60}, {Betas: dapm.Kernel}, {}, {Betas: dapm.Rolling}}
+	names := []string{"kernel", "plug-in", "constant", "Ferson-Harvey"}
+	all := []dapm.Options{
+		{Betas: dapm.Kernel, Bandwidth: 60, StateBandwidth: 60},
+		{Betas: dapm.Kernel},
+		{Betas: dapm.Constant},
+		{Betas: dapm.Rolling},
+	}
 	for _, opts := range all {
 		opts.BiasCorrection = new(false)
 		all = append(all, opts)
@@ -125,7 +141,8 @@ func TestTheCorrectionRemovesTheBias(t *testing.T) {
 	}
 	for i, name := range names {
 		corrected, uncorrected := bias(i), bias(i+len(names))
-		t.Logf("%s: the mean price of RATE is off by %.1f%%, and by %.1f%% without the correction", name, corrected, uncorrected)
+		t.Logf("%s: the mean price of RATE is off by %.1f%%, and by %.1f%% without the correction",
+			name, corrected, uncorrected)
 		if math.Abs(corrected) > 5 || uncorrected > -20 && i == 0 {
 			t.Errorf("%s: the correction does not remove a large bias", name)
 		}

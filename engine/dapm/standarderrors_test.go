@@ -15,7 +15,7 @@ import (
 
 // kernelWeights is a diagonal matrix of those around a period, which sum to one.
 func kernelWeights(n, at int, h float64) *mat.Dense {
-	weights := Build(n, n, func(s, r int) float64 { return Indicator(s == r) * math.Exp(-math.Pow(float64(s-at)/h, 2)/2) })
+	weights := Build(n, n, func(s, r int) float64 { return Indicator(s == r) * gaussian(s-at, h) })
 	return Scale(1/weights.Trace(), weights)
 }
 
@@ -28,27 +28,34 @@ func smootherOf(z *mat.Dense, periods []int, h float64) (hat *mat.Dense, freedom
 	return hat, float64(len(periods)) - 2*hat.Trace() + Mul(hat.T(), hat).Trace()
 }
 
-// homoskedasticTerms have one variance for each asset, or no correction. A kernel's residuals are taken at their full size.
+// homoskedasticTerms have one variance for each asset, or no correction. A kernel's residuals are taken at their
+// full size.
 func homoskedasticTerms(d data, h float64, minObs int, correct bool) (terms []term) {
 	for i := range d.n {
 		seen := d.seen(i, 0, d.t)
 		if len(seen) < minObs {
 			continue
 		}
-		z, y := columns(Above(d.lags, d.c), seen...), columns(Rows(d.r, i, 1), seen...)
+		z, y := d.own(i, seen)
 		hat, freedom := smootherOf(z, seen, h)
-		residuals := Sub(y.T(), Mul(hat, y.T()))
-		variance := Indicator(correct) * Form(residuals, Eye(len(seen))) / freedom
+		errs := Sub(y.T(), Mul(hat, y.T()))
+		variance := Indicator(correct) * sumOfSquares(errs) / freedom
 		for s, at := range seen {
-			gain, e := Rows(localGain(z, seen, at, h), 4, 2), residuals.At(s, 0)
+			gain := Rows(localGain(z, seen, at, h), 4, 2)
+			e := errs.At(s, 0)
 			if !math.IsInf(h, 1) {
 				e /= math.Sqrt(1 - hat.At(s, s))
 			}
-			beta := Mul(gain, y.T())
 			terms = append(terms, term{
-				at, i, 1,
-				[3]*mat.Dense{Mul(beta, beta.T()), Scale(y.At(0, s), beta), Scale(e, beta)},
-				[3]*mat.Dense{Scale(variance, Mul(gain, gain.T())), Scale(variance, gain.ColView(s)), mat.NewDense(2, 1, nil)},
+				at:        at,
+				asset:     i,
+				precision: 1,
+				raw:       momentsOf(Mul(gain, y.T()), y.At(0, s), e),
+				noise: moments{
+					bb: Scale(variance, outer(gain)),
+					br: Scale(variance, gain.ColView(s)),
+					be: mat.NewDense(2, 1, nil),
+				},
 			})
 		}
 	}
@@ -57,32 +64,32 @@ func homoskedasticTerms(d data, h float64, minObs int, correct bool) (terms []te
 
 func TestErrorsOnStocksWithOneVarianceOrNoCorrection(t *testing.T) {
 	c := stocks(11, 14, 80)
-	c.GapRate, c.ResidualMedian = 0.02, 0.02
+	c.GapRate = 0.02
+	c.ResidualMedian = 0.02
 	market := simulate(t, c)
 	d := notation(market)
-	all := data{r: Ones(1, d.t)}.seen(0, 0, d.t)
 	for _, bandwidths := range [][2]float64{{math.Inf(1), math.Inf(1)}, {30, 22}} {
 		h, stateH := bandwidths[0], bandwidths[1]
-		hat, freedom := smootherOf(d.lags, all, stateH)
-		u, inflate := Sub(d.c, Mul(d.c, hat.T())), 1.0
+		hat, freedom := smootherOf(d.lags, upTo(d.t), stateH)
+		u := Sub(d.c, Mul(d.c, hat.T()))
 		for _, correct := range []bool{false, true} {
 			opts := dapm.Options{MinObs: 40, BiasCorrection: &correct, Correction: engine.Homoskedastic}
+			inflate := 1.0
 			if !math.IsInf(h, 1) {
-				opts.Betas, opts.Bandwidth, opts.StateBandwidth, opts.Trim, opts.Ridge = dapm.Kernel, h, stateH, new(0), new(0.0)
+				opts = wholeKernel(opts, h, stateH)
 				inflate = float64(d.t) / freedom
 			}
 			sums := sumTerms(d, homoskedasticTerms(d, h, 40, correct), opts, 0, false)
 			prices, inverse := solveSums(d.f, u, sums)
 			middle := mat.NewDense(6, 6, nil)
 			for at := range d.t {
-				local := kernelWeights(d.t, at, h)
-				onBetas := Mul(d.f, local, Mul(prices, d.f).T(), Inv(Mul(u, local, u.T())), u.ColView(at))
-				score, weight := Kron(Sub(d.f.ColView(at), onBetas), sums[2][at]), mat.NewDense(6, 2, nil)
+				score := errorScore(d.f, u, prices, sums[at].be, at, h)
+				weight := mat.NewDense(6, 2, nil)
 				for s := range d.t {
-					weight.Add(weight, Scale(hat.At(s, at), Kron(d.f.ColView(s), sums[0][s])))
+					weight.Add(weight, Scale(hat.At(s, at), Kron(d.f.ColView(s), sums[s].bb)))
 				}
 				shocks := Scale(inflate, Mul(u, kernelWeights(d.t, at, stateH), u.T()))
-				middle = Add(middle, Add(Mul(score, score.T()), Mul(weight, shocks, weight.T())))
+				middle = Add(middle, Add(outer(score), Mul(weight, shocks, weight.T())))
 			}
 			got := lambda(estimate(t, market, opts), testkit.SEs)
 			testkit.Close(t, fmt.Sprint(opts.Betas, correct), Flat(got.T()), roots(Mul(inverse, middle, inverse)), 1e-8)
@@ -110,16 +117,18 @@ func TestRobustErrorsOfLogReturnsAndOfLinearisedML(t *testing.T) {
 		w := newWorld(t, 1, 7, 90, method == dapm.OLS, true)
 		fit := estimate(t, w.market, w.options(method))
 		got, _ := estimated(t, fit)
-		regressors := Above(w.z, w.x)
-		e, surprises := Sub(w.r, Mul(regress(w.r, regressors), regressors)), Sub(w.r, Mul(regress(w.r, w.z), w.z))
-		variances, weighted := diagonal(w.second(surprises)), got.b
+		e := residuals(w.r, Above(w.z, w.x))
+		surprises := residuals(w.r, w.z)
+		variances := diagonal(w.second(surprises))
 		ofJensen := Build(w.n, w.t, func(i, at int) float64 {
 			return Indicator(w.logs) * (math.Pow(surprises.At(i, at), 2) - variances[i]) / float64(2*w.t)
 		})
+		weighted := got.b
 		if method == dapm.LML {
 			pilot, _ := w.threeStages(dapm.FGLS)
 			weighted = Mul(got.b, Inv(diag(pilot.variances)))
 		}
-		testkit.Close(t, method.String(), Flat(lambda(fit, byKind(dapm.Robust))), w.robustErrors(got.lambda, got.b, weighted, e, ofJensen), 1e-8)
+		want := w.robustErrors(got.lambda, got.b, weighted, e, ofJensen)
+		testkit.Close(t, method.String(), Flat(lambda(fit, byKind(dapm.Robust))), want, 1e-8)
 	}
 }

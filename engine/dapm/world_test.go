@@ -1,7 +1,6 @@
 package dapm_test
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -33,49 +32,74 @@ type world struct {
 }
 
 func newWorld(t testing.TB, seed uint64, n, periods int, logs, moving bool) *world {
-	const rate = 0.003
-	w := &world{logs: logs, moving: moving, n: n, t: periods, parameters: parameters{
+	w := &world{parameters: trueParameters(n, moving), logs: logs, moving: moving, n: n, t: periods}
+	states, returns := w.draw(seed)
+	w.x = mat.DenseCopyOf(states.Slice(1, periods+1, 0, 2).T())
+	w.z = Above(Ones(1, periods), states.Slice(0, periods, 0, 2).T())
+
+	names := make([]string, n)
+	for i := range names {
+		names[i] = fmt.Sprintf("p%04d", i)
+	}
+	calendar := panel.Range(panel.Month(1960, 1), periods+1)
+	w.market = new(economy.Market)
+	var err error
+	w.market.Returns, err = panel.FromMatrix(calendar[1:], names, returns)
+	testkit.Must(t, err)
+	w.market.Factors, err = panel.FromMatrix(calendar, []string{"A", "B", "RF"}, states)
+	testkit.Must(t, err)
+	return w
+}
+
+func trueParameters(n int, moving bool) parameters {
+	p := parameters{
 		psi:    mat.NewDense(2, 3, []float64{0.01, 0.3, 0.1, 0.02, -0.1, 0.6}),
 		lambda: mat.NewDense(2, 3, []float64{0.03, 0.4, -0.3, -0.02, 0.2, 0.3}),
 		sigmaV: mat.NewDense(2, 2, []float64{0.0064, 0.001, 0.001, 0.0025}),
 		b:      Build(2, n, func(k, i int) float64 { return float64(1-k) + math.Sin(float64(i*(k+1)+k))/float64(2-k) }),
-	}}
+	}
 	if !moving {
-		w.lambda = columns(w.lambda, 0)
+		p.lambda = columns(p.lambda, 0)
 	}
 	for i := range n {
-		w.variances = append(w.variances, math.Pow(0.02+0.04*float64(i%4), 2))
+		p.variances = append(p.variances, math.Pow(0.02+0.04*float64(i%4), 2))
 	}
-	rng, states, jensen := rand.New(rand.NewPCG(seed, 2011)), mat.NewDense(periods+1, 3, nil), w.jensen(w.parameters)
-	returns := mat.NewDense(periods, n, nil)
-	w.r = mat.NewDense(n, periods, nil)
+	return p
+}
+
+// draw sets r. It returns the states with the risk-free rate, and the simple returns, with a row for each period.
+func (w *world) draw(seed uint64) (states, returns *mat.Dense) {
+	const rate = 0.003
+	rng := rand.New(rand.NewPCG(seed, 2011))
+	jensen := w.jensen(w.parameters)
+	w.r = mat.NewDense(w.n, w.t, nil)
+	returns = mat.NewDense(w.t, w.n, nil)
+	states = mat.NewDense(w.t+1, 3, nil)
 	states.SetRow(0, []float64{0.02, 0.04, rate})
-	for at := range periods {
+	for at := range w.t {
 		first := rng.NormFloat64()
-		z, v := []float64{1, states.At(at, 0), states.At(at, 1)}, []float64{0.08 * first, 0.0125*first + math.Sqrt(0.0025-0.0125*0.0125)*rng.NormFloat64()}
-		states.SetRow(at+1, []float64{floats.Dot(w.psi.RawRowView(0), z) + v[0], floats.Dot(w.psi.RawRowView(1), z) + v[1], rate})
-		for k := range v {
-			v[k] += floats.Dot(w.lambda.RawRowView(k), z[:w.lambda.RawMatrix().Cols])
+		second := rng.NormFloat64()
+		shocks := []float64{0.08 * first, 0.0125*first + math.Sqrt(0.0025-0.0125*0.0125)*second} // of variance Σv
+		z := []float64{1, states.At(at, 0), states.At(at, 1)}
+		var payoffs [2]float64
+		for k, v := range shocks {
+			states.Set(at+1, k, floats.Dot(w.psi.RawRowView(k), z)+v)
+			prices := w.lambda.RawRowView(k)
+			payoffs[k] = v + floats.Dot(prices, z[:len(prices)])
 		}
-		for i := range n {
-			r := w.b.At(0, i)*v[0] + w.b.At(1, i)*v[1] - jensen[i] + math.Sqrt(w.variances[i])*rng.NormFloat64()
+		states.Set(at+1, 2, rate)
+		for i := range w.n {
+			systematic := w.b.At(0, i)*payoffs[0] + w.b.At(1, i)*payoffs[1]
+			r := systematic - jensen[i] + math.Sqrt(w.variances[i])*rng.NormFloat64()
 			w.r.Set(i, at, r)
-			if returns.Set(at, i, r+rate); logs {
+			if w.logs {
 				returns.Set(at, i, (1+rate)*math.Exp(r)-1)
+			} else {
+				returns.Set(at, i, r+rate)
 			}
 		}
 	}
-	w.x, w.z = mat.DenseCopyOf(states.Slice(1, periods+1, 0, 2).T()), Above(Ones(1, periods), states.Slice(0, periods, 0, 2).T())
-	names, calendar := make([]string, n), panel.Range(panel.Month(1960, 1), periods+1)
-	for i := range names {
-		names[i] = fmt.Sprintf("p%04d", i)
-	}
-	var errs [2]error
-	w.market = new(economy.Market)
-	w.market.Returns, errs[0] = panel.FromMatrix(calendar[1:], names, returns)
-	w.market.Factors, errs[1] = panel.FromMatrix(calendar, []string{"A", "B", "RF"}, states)
-	testkit.Must(t, errors.Join(errs[:]...))
-	return w
+	return states, returns
 }
 
 func (w *world) options(method dapm.Method) dapm.Options {
@@ -105,11 +129,9 @@ func (w *world) errors(p parameters) (v, e *mat.Dense) {
 
 func (w *world) second(x mat.Matrix) *mat.Dense { return Scale(1/float64(w.t), Mul(x, x.T())) }
 
-func diagonal(m mat.Matrix) (values []float64) {
-	for n, _ := m.Dims(); len(values) < n; {
-		values = append(values, m.At(len(values), len(values)))
-	}
-	return values
+func diagonal(m mat.Matrix) []float64 {
+	n, _ := m.Dims()
+	return Flat(Build(n, 1, func(i, _ int) float64 { return m.At(i, i) }))
 }
 
 func diag(values []float64) *mat.Dense { return mat.DenseCopyOf(mat.NewDiagDense(len(values), values)) }
@@ -117,15 +139,19 @@ func diag(values []float64) *mat.Dense { return mat.DenseCopyOf(mat.NewDiagDense
 // threeStages is Theorem 1, 3 or 6 with Appendix A.1. It also returns the gain (BWB')⁻¹BW.
 func (w *world) threeStages(method dapm.Method) (p parameters, gain *mat.Dense) {
 	p.psi = regress(w.x, w.z)
-	v := Sub(w.x, Mul(p.psi, w.z))
-	p.b, p.sigmaV = mat.DenseCopyOf(regress(w.r, v).T()), w.second(v)
-	p.variances = diagonal(w.second(Sub(Sub(w.r, Mul(regress(w.r, w.f()), w.f())), Mul(p.b.T(), v))))
+	v := residuals(w.x, w.z)
+	p.sigmaV = w.second(v)
+	p.b = mat.DenseCopyOf(regress(w.r, v).T())
+	p.variances = diagonal(w.second(Sub(residuals(w.r, w.f()), Mul(p.b.T(), v))))
 	premia := regress(Add(w.r, Mul(Column(w.jensen(p)), Ones(1, w.t))), w.f())
-	gain = Mul(Inv(Mul(p.b, p.b.T())), p.b)
+	gain = Mul(Inv(outer(p.b)), p.b)
 	p.lambda = Mul(gain, premia)
+
 	_, e := w.errors(p)
-	if p.variances = diagonal(w.second(Sub(e, Mul(regress(e, Ones(1, w.t)), Ones(1, w.t))))); method == dapm.FGLS {
-		gain = Mul(Inv(Mul(p.b, Inv(diag(p.variances)), p.b.T())), p.b, Inv(diag(p.variances)))
+	p.variances = diagonal(w.second(residuals(e, Ones(1, w.t))))
+	if method == dapm.FGLS {
+		weighted := Mul(p.b, Inv(diag(p.variances)))
+		gain = Mul(Inv(Mul(weighted, p.b.T())), weighted)
 		p.lambda = Mul(gain, premia)
 	}
 	return p, gain
@@ -142,7 +168,9 @@ func estimated(t testing.TB, fit *dapm.Fit) (p parameters, exposures []dapm.Expo
 }
 
 func eachModel(t *testing.T, test func(t *testing.T, logs, moving bool)) {
-	for i := range 4 {
-		t.Run(fmt.Sprint("logs=", i/2 == 1, ",moving=", i%2 == 0), func(t *testing.T) { test(t, i/2 == 1, i%2 == 0) })
+	for _, logs := range []bool{false, true} {
+		for _, moving := range []bool{true, false} {
+			t.Run(fmt.Sprint("logs=", logs, ",moving=", moving), func(t *testing.T) { test(t, logs, moving) })
+		}
 	}
 }

@@ -18,9 +18,9 @@ import (
 // printed is Appendices A.1 and B symbol by symbol, with their N x N matrices and Kronecker products.
 type printed struct {
 	b, lambda, fourth *mat.Dense
-	// joint is the covariance of (vec B, vec Λ), and fourthVariance that of the fourth-step vec B.
-	joint, fourthVariance *mat.Dense
-	likelihoodRatio       float64
+	// joint is the covariance of (vec B, vec Λ), and fourthJoint the same with the fourth-step B.
+	joint, fourthJoint *mat.Dense
+	likelihoodRatio    float64
 }
 
 func constantBetas(d data, qmle bool) (p printed) {
@@ -63,12 +63,15 @@ func constantBetas(d data, qmle bool) (p printed) {
 	if qmle {
 		hB = hFourth
 	}
-	h := Above(hB, hLambda)
-	p.joint = Mul(h, robust, h.T())
-	corner := p.joint.Slice(d.n*kc, d.n*kc+kc*kf, d.n*kc, d.n*kc+kc*kf).(*mat.Dense)
-	corner.Add(corner, Kron(Inv(ff), su))
-	p.joint = Scale(1/T, p.joint)
-	p.fourthVariance = Scale(1/T, Mul(hFourth, robust, hFourth.T()))
+	jointWith := func(hBetas *mat.Dense) *mat.Dense {
+		h := Above(hBetas, hLambda)
+		joint := Mul(h, robust, h.T())
+		corner := joint.Slice(d.n*kc, d.n*kc+kc*kf, d.n*kc, d.n*kc+kc*kf).(*mat.Dense)
+		corner.Add(corner, Kron(Inv(ff), su))
+		return Scale(1/T, joint)
+	}
+	p.joint = jointWith(hB)
+	p.fourthJoint = jointWith(hFourth)
 
 	without := residuals(d.r, d.f)
 	p.likelihoodRatio = T * math.Log(mat.Det(outer(without))/mat.Det(outer(e)))
@@ -112,7 +115,7 @@ func TestConstantBetasAsPrinted(t *testing.T) {
 			if method == dapm.OLS {
 				fourth := stacked(t, fit, true, testkit.Estimates)[:2*n]
 				testkit.Close(t, "fourth step", fourth, Flat(p.fourth.T()), 1e-9)
-				testkit.Close(t, "its errors", stacked(t, fit, true, testkit.SEs)[:2*n], roots(p.fourthVariance), 1e-9)
+				testkit.Close(t, "its errors", stacked(t, fit, true, testkit.SEs), roots(p.fourthJoint), 1e-9)
 			}
 			for name, want := range map[string]float64{
 				"time_variation":      wald(theta, p.joint, pick(2*n+2, 2*n+3, 2*n+4, 2*n+5)),
@@ -123,6 +126,10 @@ func TestConstantBetasAsPrinted(t *testing.T) {
 				test := named(t, fit, name)
 				near(t, name, test.Statistic, want, 1e-7)
 				near(t, name+"'s p", test.P, distuv.ChiSquared{K: float64(test.DF[0])}.Survival(want), 1e-7)
+			}
+
+			if one, all := named(t, fit, "betas:RATE").DF[0], named(t, fit, "betas_lr").DF[0]; one != n || all != 2*n {
+				t.Errorf("the tests of the betas have %d and %d degrees of freedom", one, all)
 			}
 
 			for _, text := range []string{"MKT:DY = -2*RATE:DY", "beta(10002,RATE) - rate:const = 0.5"} {
@@ -142,6 +149,24 @@ func TestConstantBetasAsPrinted(t *testing.T) {
 			near(t, "its test", named(t, fit, "restrictions").Statistic, Form(gap, weight), 1e-8)
 			near(t, "a path", paths(t, fit)[2].Betas.At(1, 9), restricted[n+2], 1e-8)
 		})
+	}
+}
+
+func TestPremiaFollowTheDeltaMethod(t *testing.T) {
+	const n, asset = 7, 3
+	market := simulate(t, portfolios(1, n, 150))
+	for _, method := range []dapm.Method{dapm.OLS, dapm.QMLE} {
+		p := constantBetas(notation(market), method == dapm.QMLE)
+		beta := Rows(p.fourth, asset, 1)
+		// The derivatives of Λ'β in (vec B, vec Λ).
+		inBetas := Kron(p.lambda.T(), Rows(Eye(n), asset, 1))
+		d := Beside(inBetas, Kron(Eye(3), beta))
+
+		exposures, err := estimate(t, market, dapm.Options{Method: method}).Exposures(t.Context())
+		testkit.Must(t, err)
+		got := exposures[asset].Premia[:3]
+		testkit.Close(t, "premia", testkit.Estimates(got), Flat(Mul(beta, p.lambda)), 1e-9)
+		testkit.Close(t, "their errors", testkit.SEs(got), roots(Mul(d, p.fourthJoint, d.T())), 1e-9)
 	}
 }
 

@@ -55,35 +55,61 @@ func TestSameBitsOnAnyNumberOfThreads(t *testing.T) {
 	}
 }
 
-// Expected returns do not depend on the states' units or levels.
-func TestExpectedReturnsIgnoreUnits(t *testing.T) {
+// A unitsCheck fits a model again with the states moved by a level, and multiplied by powers of ten. It returns an
+// error if that changes an expected return or a t statistic.
+type unitsCheck func(powers []int, level float64) error
+
+func newUnitsCheck(t *testing.T, opts dapm.Options) unitsCheck {
 	market := gappyStocks(t, 14, 60, 150)
+	opts.Horizons = []int{7}
+	fit := estimate(t, market, opts)
+	want := Flat(paths(t, fit)[0].Expected)
+	return func(powers []int, level float64) error {
+		factors := testkit.Edit(t, market.Factors, func(i, _ int, x float64) float64 {
+			if i == 3 { // the risk-free rate
+				return x
+			}
+			return (x + level) * math.Pow10(powers[i])
+		})
+		moved, err := dapm.Estimate(t.Context(), market.Returns, factors, options(opts))
+		if err != nil {
+			return err
+		}
+		for i, x := range Flat(paths(t, moved)[0].Expected) {
+			if math.Abs(x-want[i]) > 1e-8 {
+				return fmt.Errorf("expected return %d went from %v to %v", i, want[i], x)
+			}
+		}
+		mean := len(fit.Forecast) + 1
+		got, before := moved.Coefficients[mean].T, fit.Coefficients[mean].T
+		if !(math.Abs(got/before-1) < 1e-6) {
+			return fmt.Errorf("the mean price's t went from %v to %v", before, got)
+		}
+		return nil
+	}
+}
+
+func TestExpectedReturnsIgnoreExtremeUnits(t *testing.T) {
 	for name, opts := range estimators {
-		opts.Horizons = []int{7}
-		fit := estimate(t, market, opts)
-		want := paths(t, fit)[0].Expected
+		t.Run(name, func(t *testing.T) {
+			check := newUnitsCheck(t, opts)
+			testkit.Must(t, check([]int{6, 6, 6}, 3))
+			testkit.Must(t, check([]int{-6, -6, -6}, -3))
+			testkit.Must(t, check([]int{6, -6, 2}, 0))
+			testkit.Must(t, check([]int{-6, 6, -6}, 1))
+		})
+	}
+}
+
+func TestExpectedReturnsIgnoreUnits(t *testing.T) {
+	testkit.Long(t)
+	for name, opts := range estimators {
+		check := newUnitsCheck(t, opts)
 		t.Run(name, rapid.MakeCheck(func(r *rapid.T) {
-			scales := rapid.SliceOfN(rapid.IntRange(-6, 6), 3, 3).Draw(r, "scales")
+			powers := rapid.SliceOfN(rapid.IntRange(-6, 6), 3, 3).Draw(r, "scales")
 			level := rapid.Float64Range(-3, 3).Draw(r, "level")
-			factors := testkit.Edit(t, market.Factors, func(i, _ int, x float64) float64 {
-				if i == 3 {
-					return x
-				}
-				return (x + level) * math.Pow10(scales[i])
-			})
-			moved, err := dapm.Estimate(t.Context(), market.Returns, factors, options(opts))
-			if err != nil {
+			if err := check(powers, level); err != nil {
 				r.Fatal(err)
-			}
-			for i, x := range Flat(paths(t, moved)[0].Expected) {
-				if math.Abs(x-Flat(want)[i]) > 1e-8 {
-					r.Fatalf("expected return %d went from %v to %v", i, Flat(want)[i], x)
-				}
-			}
-			mean := len(fit.Forecast) + 1
-			got, before := moved.Coefficients[mean].T, fit.Coefficients[mean].T
-			if !(math.Abs(got/before-1) < 1e-6) {
-				r.Fatalf("the mean price's t went from %v to %v", before, got)
 			}
 		}))
 	}

@@ -15,13 +15,6 @@ import (
 	. "github.com/apm/apm/internal/testkit/plain"
 )
 
-// localGain returns (Σ w z z')⁻¹ Z W at period t, for regressors in the given periods.
-func localGain(z *mat.Dense, periods []int, t int, h float64) *mat.Dense {
-	rows, _ := z.Dims()
-	weighted := Build(rows, len(periods), func(i, s int) float64 { return z.At(i, s) * gaussian(periods[s]-t, h) })
-	return Mul(Inv(Mul(weighted, z.T())), weighted)
-}
-
 // kernelBetas is equations 22 to 24 one regression at a time, with the correction as the manual states it.
 func kernelBetas(d data, h, stateH float64, trim int, ridge float64, correct bool) (*mat.Dense, [][]float64) {
 	stateHat, _ := smootherOf(d.lags, upTo(d.t), stateH)

@@ -17,29 +17,6 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// moments are B'B, B'R and B'e or, for rolling betas, B'α.
-type moments struct{ bb, br, be *mat.Dense }
-
-// momentsOf returns those of one return, with its residual or intercept.
-func momentsOf(beta *mat.Dense, r, e float64) moments {
-	return moments{bb: outer(beta), br: Scale(r, beta), be: Scale(e, beta)}
-}
-
-func (m moments) addScaled(c float64, other moments) {
-	m.bb.Add(m.bb, Scale(c, other.bb))
-	m.br.Add(m.br, Scale(c, other.br))
-	m.be.Add(m.be, Scale(c, other.be))
-}
-
-func zeroMoments() moments { return momentsOf(mat.NewDense(2, 1, nil), 0, 0) }
-
-// A term is one return's moments, with what the correction takes from each.
-type term struct {
-	at, asset  int
-	precision  float64
-	raw, noise moments
-}
-
 // leaveOneOut predicts y at position s from the others, with weights that fall off at a bandwidth.
 // It also returns the others' residual variance, for an infinite one.
 func leaveOneOut(z, y *mat.Dense, seen []int, s int, h float64) (err, variance float64) {
@@ -51,10 +28,6 @@ func leaveOneOut(z, y *mat.Dense, seen []int, s int, h float64) (err, variance f
 	p, n := own.Dims()
 	err = y.At(0, s) - Mul(theta, z.ColView(s)).At(0, 0)
 	return err, sumOfSquares(Sub(rest, Mul(theta, own))) / float64(n-p)
-}
-
-func weighsByPrecision(opts dapm.Options) bool {
-	return opts.Weights == engine.PrecisionWeights || opts.Method == dapm.FGLS
 }
 
 func ownVariances(z, y *mat.Dense, seen []int, h float64) (variances []float64) {
@@ -107,86 +80,6 @@ func localTerms(d data, h float64, opts dapm.Options) (terms []term) {
 		terms[j].precision = min(terms[j].precision, 10/typical[len(typical)/2])
 	}
 	return terms
-}
-
-// sumTerms returns each period's corrected sums, for weights with a mean of one, or else a sum of one.
-// Sizes are those of so many periods earlier.
-func sumTerms(d data, terms []term, opts dapm.Options, lag int, unitSum bool) []moments {
-	masses := make([]float64, d.t)
-	counts := make([]float64, d.t)
-	weights := make([]float64, len(terms))
-	for j, term := range terms {
-		weights[j] = 1
-		if weighsByPrecision(opts) {
-			weights[j] = term.precision
-		}
-		if opts.Weights == engine.SizeWeights { // the panel has one period more than the sample
-			weights[j] *= opts.Sizes.Series(term.asset).At(max(term.at-lag, d.seen(term.asset, 0, d.t)[0]))
-		}
-		if weights[j] > 0 {
-			masses[term.at] += weights[j]
-			counts[term.at]++
-		}
-	}
-	sums := make([]moments, d.t)
-	for at := range sums {
-		sums[at] = zeroMoments()
-	}
-	for j, term := range terms {
-		if weight := weights[j] / masses[term.at]; weight > 0 {
-			if !unitSum {
-				weight *= counts[term.at]
-			}
-			sums[term.at].addScaled(weight, term.raw)
-			sums[term.at].addScaled(-weight, term.noise)
-		}
-	}
-	return sums
-}
-
-// solveSums is equation 24, and returns Λ and the inverse of its left-hand side.
-func solveSums(f, u *mat.Dense, sums []moments) (prices, inverse *mat.Dense) {
-	rows, _ := f.Dims()
-	normal := mat.NewDense(2*rows, 2*rows, nil)
-	target := mat.NewDense(2*rows, 1, nil)
-	for at, sum := range sums {
-		normal = Add(normal, Kron(outer(f.ColView(at)), sum.bb))
-		target = Add(target, Kron(f.ColView(at), Sub(sum.br, Mul(sum.bb, u.ColView(at)))))
-	}
-	inverse = Inv(normal)
-	return mat.DenseCopyOf(mat.NewDense(rows, 2, Flat(Mul(inverse, target))).T()), inverse
-}
-
-// errorScore is one period's effect through the pricing errors, given its B'e. Means are at the bandwidth h.
-func errorScore(f, u, prices, be *mat.Dense, at int, h float64) *mat.Dense {
-	_, n := f.Dims()
-	local := kernelWeights(n, at, h)
-	onBetas := Mul(f, local, Mul(prices, f).T(), Inv(Mul(u, local, u.T())), u.ColView(at))
-	return Kron(Sub(f.ColView(at), onBetas), be)
-}
-
-// plainErrors returns the standard errors of Λ, given each period's effect through the pricing errors, and the weight
-// of its shocks.
-func plainErrors(u, inverse *mat.Dense, scores, weights []*mat.Dense) []float64 {
-	size, _ := inverse.Dims()
-	shocks := Scale(1/float64(len(scores)), outer(u))
-	middle := mat.NewDense(size, size, nil)
-	for at, score := range scores {
-		middle = Add(middle, Add(outer(score), Mul(weights[at], shocks, weights[at].T())))
-	}
-	return Flat(mat.NewDense(size/2, 2, roots(Mul(inverse, middle, inverse))).T())
-}
-
-// throughVAR turns weights on u - û into weights on u, by projecting them on the lags.
-func throughVAR(lags *mat.Dense, weights []*mat.Dense) (projected []*mat.Dense) {
-	hat := Mul(lags.T(), Inv(Mul(lags, lags.T())), lags)
-	for at := range weights {
-		projected = append(projected, Scale(0, weights[0]))
-		for s, weight := range weights {
-			projected[at].Add(projected[at], Scale(hat.At(s, at), weight))
-		}
-	}
-	return projected
 }
 
 func TestLeaveOutBetasFollowTheFormulas(t *testing.T) {

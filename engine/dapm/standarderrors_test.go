@@ -9,24 +9,10 @@ import (
 
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/dapm"
+	"github.com/apm/apm/engine/economy"
 	"github.com/apm/apm/internal/testkit"
 	. "github.com/apm/apm/internal/testkit/plain"
 )
-
-// kernelWeights is a diagonal matrix of those around a period, which sum to one.
-func kernelWeights(n, at int, h float64) *mat.Dense {
-	weights := Build(n, n, func(s, r int) float64 { return Indicator(s == r) * gaussian(s-at, h) })
-	return Scale(1/weights.Trace(), weights)
-}
-
-// smootherOf returns the matrix that takes values to their local fits, and the degrees of freedom that it leaves.
-func smootherOf(z *mat.Dense, periods []int, h float64) (hat *mat.Dense, freedom float64) {
-	hat = mat.NewDense(len(periods), len(periods), nil)
-	for s, at := range periods {
-		hat.SetRow(s, Flat(Mul(z.ColView(s).T(), localGain(z, periods, at, h))))
-	}
-	return hat, float64(len(periods)) - 2*hat.Trace() + Mul(hat.T(), hat).Trace()
-}
 
 // homoskedasticTerms have one variance for each asset, or no correction. A kernel's residuals are taken at their
 // full size.
@@ -62,11 +48,36 @@ func homoskedasticTerms(d data, h float64, minObs int, correct bool) (terms []te
 	return terms
 }
 
-func TestErrorsOnStocksWithOneVarianceOrNoCorrection(t *testing.T) {
+// fewStocks is a market small enough for the formulas above, in which some stocks have 40 returns.
+func fewStocks(t *testing.T) *economy.Market {
 	c := stocks(11, 14, 80)
 	c.GapRate = 0.02
 	c.ResidualMedian = 0.02
-	market := simulate(t, c)
+	return simulate(t, c)
+}
+
+// constantErrors returns the standard errors of Λ with constant betas, at given prices.
+func constantErrors(d data, sums []moments, prices *mat.Dense) []float64 {
+	_, inverse := solveSums(d.f, d.u, sums)
+	var scores, weights []*mat.Dense
+	for at, sum := range sums {
+		scores = append(scores, Add(errorScore(d.f, d.u, prices, sum.be, at, math.Inf(1)), sum.jensen))
+		weights = append(weights, Kron(d.f.ColView(at), sum.bb))
+	}
+	return plainErrors(d.u, inverse, scores, throughVAR(d.lags, weights))
+}
+
+func TestQMLEOnStocksHasTheErrorsOfCorrectedOLS(t *testing.T) {
+	market := fewStocks(t)
+	d := notation(market)
+	opts := dapm.Options{Method: dapm.QMLE, MinObs: 40}
+	fit := estimate(t, market, opts)
+	sums := sumTerms(d, homoskedasticTerms(d, math.Inf(1), 40, true), opts, 0, false)
+	testkit.Close(t, "errors", lambdaErrors(fit), constantErrors(d, sums, lambda(fit, testkit.Estimates)), 1e-8)
+}
+
+func TestErrorsOnStocksWithOneVarianceOrNoCorrection(t *testing.T) {
+	market := fewStocks(t)
 	d := notation(market)
 	for _, bandwidths := range [][2]float64{{math.Inf(1), math.Inf(1)}, {30, 22}} {
 		h, stateH := bandwidths[0], bandwidths[1]
@@ -112,8 +123,8 @@ func (w *world) robustErrors(prices, b, weighted, e, ofJensen *mat.Dense) []floa
 	return plainErrors(v, Inv(Kron(Mul(f, f.T()), normal)), scores, throughVAR(w.z, weights))
 }
 
-func TestRobustErrorsOfLogReturnsAndOfLinearisedML(t *testing.T) {
-	for _, method := range []dapm.Method{dapm.OLS, dapm.LML} {
+func TestRobustErrorsOfLogReturnsAndOfML(t *testing.T) {
+	for _, method := range []dapm.Method{dapm.OLS, dapm.LML, dapm.MLE} {
 		w := newWorld(t, 1, 7, 90, method == dapm.OLS, true)
 		fit := estimate(t, w.market, w.options(method))
 		got, _ := estimated(t, fit)
@@ -124,9 +135,13 @@ func TestRobustErrorsOfLogReturnsAndOfLinearisedML(t *testing.T) {
 			return Indicator(w.logs) * (math.Pow(surprises.At(i, at), 2) - variances[i]) / float64(2*w.t)
 		})
 		weighted := got.b
-		if method == dapm.LML {
+		switch method {
+		case dapm.LML:
 			pilot, _ := w.threeStages(dapm.FGLS)
 			weighted = Mul(got.b, Inv(diag(pilot.variances)))
+		case dapm.MLE:
+			_, pricingErrors := w.errors(got)
+			weighted = Mul(got.b, Inv(w.second(pricingErrors)))
 		}
 		want := w.robustErrors(got.lambda, got.b, weighted, e, ofJensen)
 		testkit.Close(t, method.String(), Flat(lambda(fit, byKind(dapm.Robust))), want, 1e-8)

@@ -28,27 +28,20 @@ func ParseRestriction(text string) (Restriction, error) {
 		return Restriction{}, unreadable
 	}
 	var r Restriction
-	if !r.readSide(sides[0], 1) {
-		return Restriction{}, unreadable
-	}
-	if !r.readSide(sides[1], -1) {
-		return Restriction{}, unreadable
+	sign := 1.0
+	for _, side := range sides {
+		sum := strings.ReplaceAll(strings.TrimSpace(side), " - ", " + -")
+		for term := range strings.SplitSeq(sum, " + ") {
+			if !r.readTerm(term, sign) {
+				return Restriction{}, unreadable
+			}
+		}
+		sign = -1 // the right side's terms move to the left
 	}
 	if len(r.Terms) == 0 {
 		return Restriction{}, unreadable
 	}
 	return r, nil
-}
-
-// readSide adds one side of an equation, with the sign that moves it to the left. It reports whether it could.
-func (r *Restriction) readSide(side string, sign float64) bool {
-	sum := strings.ReplaceAll(strings.TrimSpace(side), " - ", " + -")
-	for term := range strings.SplitSeq(sum, " + ") {
-		if !r.readTerm(term, sign) {
-			return false
-		}
-	}
-	return true
 }
 
 // readTerm adds a number, a name or NUMBER*NAME, after any minus signs. It reports whether it could.

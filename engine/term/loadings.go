@@ -11,6 +11,9 @@ import (
 // leastGap is the paper's bound on the distance between two monthly eigenvalues, inside which they are not identified.
 const leastGap = 0.001
 
+// leastMeanYield stands in for a lower one in the starts of a model whose rates are positive.
+const leastMeanYield = 0.001
+
 var errNoCurve = errors.New("bond prices are not finite at these parameters")
 
 // periodsTo is how many rows a table of log prices needs: one for each number of periods from zero to past a maturity.
@@ -21,11 +24,12 @@ func periodsTo(maturity, step float64) int { return int(maturity/step) + 2 }
 func yieldLoadings(prices *mat.Dense, maturities []float64, step float64) (*mat.Dense, error) {
 	loadings := mat.NewDense(len(maturities), prices.RawMatrix().Cols, nil)
 	for m, years := range maturities {
-		n, part := math.Modf(years / step)
-		row := floats.ScaleTo(loadings.RawRowView(m), -(1-part)/years, prices.RawRowView(int(n)))
-		floats.AddScaled(row, -part/years, prices.RawRowView(int(n)+1))
+		whole, part := math.Modf(years / step)
+		row := loadings.RawRowView(m)
+		floats.ScaleTo(row, -(1-part)/years, prices.RawRowView(int(whole)))
+		floats.AddScaled(row, -part/years, prices.RawRowView(int(whole)+1))
 	}
-	if size := floats.Norm(loadings.RawMatrix().Data, 1); math.IsNaN(size) || math.IsInf(size, 0) {
+	if !finite(floats.Norm(loadings.RawMatrix().Data, 1)) {
 		return nil, errNoCurve
 	}
 	return loadings, nil
@@ -33,11 +37,13 @@ func yieldLoadings(prices *mat.Dense, maturities []float64, step float64) (*mat.
 
 // affine returns the curve whose loadings have, for each maturity, a constant and a slope on each factor.
 func affine(loadings *mat.Dense) Curve {
-	data, width := loadings.RawMatrix().Data, loadings.RawMatrix().Cols
+	data := loadings.RawMatrix().Data
+	_, width := loadings.Dims()
 	return func(yields []float64, slopes [][]float64, factors []float64, at []int) {
 		factors = factors[:width-1]
 		for j, m := range at {
-			y, row := data[m*width], data[m*width+1:][:len(factors)]
+			y := data[m*width]
+			row := data[m*width+1:][:len(factors)]
 			for k, x := range factors {
 				y += row[k] * x
 			}

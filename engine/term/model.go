@@ -1,19 +1,13 @@
 package term
 
 import (
-	"fmt"
-	"math"
-	"slices"
-
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/apm/apm/blas"
-	"github.com/apm/apm/engine"
-	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/internal/enum"
 )
 
-// A Model gives yields from factors and parameters: g of equation 1. Its methods, and those of its curves, may be called at once from several goroutines.
+// A Model gives yields from factors and parameters: g of equation 1.
+// Its methods, and those of its curves, may be called at once from several goroutines.
 type Model interface {
 	// Describe names the factors and the parameters, and says where to look for them.
 	Describe(Setting) (Description, error)
@@ -28,9 +22,10 @@ type Curve func(yields []float64, slopes [][]float64, factors []float64, at []in
 
 // A Setting is what a model may know of the data.
 type Setting struct {
-	// Maturities are in years, ascending, and Step is the length of a period in years.
+	// Maturities are in years, ascending.
 	Maturities []float64
-	Step       float64
+	// Step is the length of a period in years.
+	Step float64
 	// Mean is that of all the yields.
 	Mean float64
 	// Observed names the observed factors.
@@ -40,20 +35,24 @@ type Setting struct {
 // A Description needs a name, factors, and a start. The rest is optional.
 type Description struct {
 	Name string
-	// Factors names the latent factors, and Parameters names θ₁.
-	Factors, Parameters []string
+	// Factors names the latent factors.
+	Factors []string
+	// Parameters names those of the curve, θ₁.
+	Parameters []string
 	// Linear says that yields are affine in the latent factors, which then have a closed form.
-	// Otherwise the search for those of the first period begins at StartFactors, or at zero.
-	Linear       bool
+	Linear bool
+	// StartFactors is where the search for the first period's factors begins otherwise. The default is zero.
 	StartFactors []float64
 	// Starts are values of the parameters from which to search; the best result is kept.
 	Starts [][]float64
 	// Scales are the parameters' typical sizes, for numerical derivatives. The default is those of the first start.
 	Scales []float64
+	// Limits bound the search.
 	Limits []Limit
 
-	// Shared counts the last parameters, θ₁₂, that the factors' dynamics tell too, and FromVAR finds them there.
-	Shared  int
+	// Shared counts the last parameters, θ₁₂, that the factors' dynamics tell too.
+	Shared int
+	// FromVAR finds them in the dynamics.
 	FromVAR func(*VAR) []float64
 	// Nonlinear is other dynamics than a VAR, for GMM or SMM.
 	Nonlinear *Nonlinear
@@ -80,17 +79,20 @@ type Limit struct {
 // A VAR is x' = Constant + Slopes x + w (equation 16), for the latent and then the observed factors.
 type VAR struct {
 	Constant []float64
+	Slopes   *mat.Dense
 	// Covariance is that of w.
-	Slopes, Covariance *mat.Dense
+	Covariance *mat.Dense
 	// Mean is that of x in the sample.
 	Mean []float64
 }
 
-// Nonlinear is a law of motion for section 3.3.3. Its functions get θ₁, and θ₂: its own Parameters and then the shared ones.
+// Nonlinear is a law of motion for section 3.3.3.
+// Its functions get θ₁, and θ₂: its own Parameters and then the shared ones.
 type Nonlinear struct {
 	Parameters []string
-	// Start returns θ₂, and Scales has the typical size of each element.
-	Start  func(curve []float64, v *VAR) []float64
+	// Start returns θ₂.
+	Start func(curve []float64, v *VAR) []float64
+	// Scales has the typical size of each element of θ₂.
 	Scales []float64
 	// Moments, for GMM, sets so many Conditions whose means are zero at the truth.
 	Conditions int
@@ -100,7 +102,8 @@ type Nonlinear struct {
 	Simulate func(next, now, shocks, curve, dynamics []float64)
 }
 
-// A Transition is the estimated factors of two neighbouring periods, and the covariances of their errors. It must not be modified.
+// A Transition is the estimated factors of two neighbouring periods, and the covariances of their errors.
+// It must not be modified.
 type Transition struct {
 	Now, Next                 []float64
 	NowVariance, NextVariance *mat.Dense
@@ -110,79 +113,11 @@ type Transition struct {
 
 // ParseModel returns the model named "gaussian", "quadratic" or "cir".
 func ParseModel(name string) (Model, error) {
-	i, err := enum.Parse[int]("model", []string{"gaussian", "quadratic", "cir"}, name)
+	names := []string{"gaussian", "quadratic", "cir"}
+	models := []Model{Gaussian{}, Quadratic{}, CIR{}}
+	i, err := enum.Parse[int]("model", names, name)
 	if err != nil {
 		return nil, err
 	}
-	return []Model{Gaussian{}, Quadratic{}, CIR{}}[i], nil
-}
-
-// settle checks a description, and fills in its defaults.
-func (d *Description) settle() error {
-	n := len(d.Parameters)
-	if d.StartFactors == nil {
-		d.StartFactors = make([]float64, len(d.Factors))
-	}
-	problem, other := "", d.Nonlinear
-	switch {
-	case len(d.Factors) == 0 || len(d.StartFactors) != len(d.Factors):
-		problem = "needs a factor, and no start for the factors or one for each"
-	case n == 0 || len(d.Starts) == 0 || slices.ContainsFunc(d.Starts, func(start []float64) bool { return len(start) != n }):
-		problem = fmt.Sprintf("needs a parameter, and starts that have a value for each of its %d", n)
-	case d.Scales != nil && (len(d.Scales) != n || !(slices.Min(d.Scales) > 0)):
-		problem = "needs no scales, or a positive one for each parameter"
-	case slices.ContainsFunc(d.Limits, func(l Limit) bool { return len(l.Weights) > n }):
-		problem = "has a limit with more weights than there are parameters"
-	case d.Shared < 0 || d.Shared >= n || d.Shared > 0 && d.FromVAR == nil:
-		problem = "needs FromVAR for its shared parameters, and one that is not shared"
-	case other != nil && (other.Start == nil || len(other.Scales) != len(other.Parameters)+d.Shared):
-		problem = "needs a start for its nonlinear dynamics, and a scale for each of their parameters and the shared ones"
-	}
-	if problem != "" {
-		return fmt.Errorf("%w: the model %q %s", engine.ErrOptions, d.Name, problem)
-	}
-	for j := len(d.Scales); j < n; j++ {
-		d.Scales = append(d.Scales, max(math.Abs(d.Starts[0][j]), 1e-3))
-	}
-	if d.Report == nil {
-		d.Report = func(parameters []float64, _ *VAR) []Value { return named(d.Parameters, parameters) }
-	}
-	return nil
-}
-
-func named(names []string, values []float64) (all []Value) {
-	for j, name := range names {
-		all = append(all, Value{name, values[j]})
-	}
-	return all
-}
-
-// covarianceNames are those of the lower triangle of the factors' innovation covariance, by rows.
-func covarianceNames(factors []string) (names []string) {
-	for i := range factors {
-		for j := range i + 1 {
-			names = append(names, "cov("+factors[j]+","+factors[i]+")")
-		}
-	}
-	return names
-}
-
-// lowerTriangle returns that of the first k rows.
-func lowerTriangle(m *mat.Dense, k int) (values []float64) {
-	for i := range k {
-		values = append(values, m.RawRowView(i)[:i+1]...)
-	}
-	return values
-}
-
-// symmetric is its inverse.
-func symmetric(k int, lower []float64) *mat.Dense {
-	return work.Build(k, k, func(i, j int) float64 { return lower[blas.Packed(i, j)] })
-}
-
-func warnIf(holds bool, warning string) []string {
-	if holds {
-		return []string{warning}
-	}
-	return nil
+	return models[i], nil
 }

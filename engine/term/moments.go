@@ -1,7 +1,6 @@
 package term
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -18,56 +17,78 @@ import (
 
 // conditions are the moment conditions of step 2.
 type conditions struct {
-	w      *work.Scratch
-	scales []float64 // of θ₂
-	lags   int
+	w *work.Scratch
 	// scores returns q_t in columns, for some factors, θ₁ and θ₂.
 	scores func(states *mat.Dense, curve, theta []float64) *mat.Dense
-	states *mat.Dense
-	curve  []float64
-	// whiten is a root of the weighting matrix.
-	whiten *mat.Dense
+	states *mat.Dense // the estimated factors
+	curve  []float64  // the θ₁ that gave them
+	scales []float64  // of θ₂
+	lags   int        // of the scores' long-run covariance
+	whiten *mat.Dense // a root of the weighting matrix
 }
 
 func rowMeans(m *mat.Dense) []float64 {
-	means := make([]float64, m.RawMatrix().Rows)
+	rows, cols := m.Dims()
+	means := make([]float64, rows)
 	for i := range means {
-		means[i] = floats.Sum(m.RawRowView(i)) / float64(m.RawMatrix().Cols)
+		means[i] = floats.Sum(m.RawRowView(i)) / float64(cols)
 	}
 	return means
 }
 
+// undetermined explains an error in solving the conditions.
+func undetermined(err error) error {
+	return fmt.Errorf("%w: the factors' moments do not determine their dynamics, as when a factor never moves (%w)",
+		engine.ErrNotIdentified, err)
+}
+
+// scoresAt returns those of the estimated factors at θ₂.
+func (c *conditions) scoresAt(theta []float64) *mat.Dense { return c.scores(c.states, c.curve, theta) }
+
+// means returns the weighted means of the scores at θ₂.
 func (c *conditions) means(theta []float64) []float64 {
-	return work.Apply(c.whiten, rowMeans(c.scores(c.states, c.curve, theta)))
+	return work.Apply(c.whiten, rowMeans(c.scoresAt(theta)))
 }
 
-// weigh sets the weights at θ₂: the inverse of the conditions' long-run covariance, or only of its diagonal.
-func (c *conditions) weigh(theta []float64, optimal bool) (err error) {
-	scores := c.scores(c.states, c.curve, theta)
-	n, periods := scores.Dims()
-	covariance := work.Scaled(1/float64(periods), infer.NeweyWest(c.w, scores, c.lags))
-	if c.whiten = work.Build(n, n, func(i, j int) float64 { return work.Indicator(i == j) / math.Sqrt(covariance.At(i, i)) }); optimal {
-		_, c.whiten, err = work.Roots(covariance)
-	}
-	return c.explain(err)
+// longRunCovariance returns that of the scores at θ₂.
+func (c *conditions) longRunCovariance(theta []float64) *mat.Dense {
+	scores := c.scoresAt(theta)
+	_, periods := scores.Dims()
+	covariance := infer.NeweyWest(c.w, scores, c.lags)
+	covariance.Scale(1/float64(periods), covariance)
+	return covariance
 }
 
-func (c *conditions) explain(err error) error {
-	if err == nil {
-		return nil
+// weighByVariance weights each condition by the inverse of its long-run variance at θ₂.
+func (c *conditions) weighByVariance(theta []float64) {
+	covariance := c.longRunCovariance(theta)
+	n, _ := covariance.Dims()
+	c.whiten = work.Build(n, n, func(i, j int) float64 {
+		return work.Indicator(i == j) / math.Sqrt(covariance.At(i, i))
+	})
+}
+
+// weighOptimally weights the conditions by the inverse of their long-run covariance at θ₂.
+func (c *conditions) weighOptimally(theta []float64) error {
+	_, whiten, err := work.Roots(c.longRunCovariance(theta))
+	if err != nil {
+		return undetermined(err)
 	}
-	return fmt.Errorf("%w: the factors' moments do not determine their dynamics, as when a factor never moves (%w)", engine.ErrNotIdentified, err)
+	c.whiten = whiten
+	return nil
 }
 
 // gain returns -(R'WR)⁻¹R'W^½, which takes a change in the weighted means to one in θ₂.
+// It solves in units of the scales.
 func (c *conditions) gain(theta []float64) (*mat.Dense, error) {
 	slopes := c.w.ScaleColumns(work.Jacobian(c.means, theta, c.scales), c.scales)
-	if size := mat.Norm(slopes, 1); math.IsNaN(size) || math.IsInf(size, 0) {
-		return nil, c.explain(blas.ErrNotFinite)
+	if !finite(mat.Norm(slopes, 1)) {
+		return nil, undetermined(blas.ErrNotFinite)
 	}
+	count, _ := slopes.Dims()
 	var gain mat.Dense
-	if err := gain.Solve(slopes, work.Identity(slopes.RawMatrix().Rows)); err != nil {
-		return nil, c.explain(err)
+	if err := gain.Solve(slopes, work.Identity(count)); err != nil {
+		return nil, undetermined(err)
 	}
 	for j, scale := range c.scales {
 		floats.Scale(-scale, gain.RawRowView(j))
@@ -75,54 +96,63 @@ func (c *conditions) gain(theta []float64) (*mat.Dense, error) {
 	return &gain, nil
 }
 
-// minimise is equation 28, by Gauss-Newton steps that are halved until they help.
+// minimise is equation 28, by Gauss-Newton steps.
 func (c *conditions) minimise(ctx context.Context, theta []float64, iterations int) ([]float64, error) {
 	for range iterations {
-		gain, err := c.gain(theta)
-		if err = cmp.Or(ctx.Err(), err); err != nil {
+		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		means := c.means(theta)
-		step, size := work.Apply(gain, means), floats.Norm(means, 2)
-		for ; floats.Norm(floats.DivTo(make([]float64, len(step)), step, c.scales), 2) > 1e-8; floats.Scale(0.5, step) {
-			if next := floats.AddTo(make([]float64, len(step)), theta, step); floats.Norm(c.means(next), 2) < size {
-				theta, step = next, nil
-				break
-			}
+		gain, err := c.gain(theta)
+		if err != nil {
+			return nil, err
 		}
-		if step != nil {
+		next, improved := c.improve(theta, gain)
+		if !improved {
 			return theta, nil
 		}
+		theta = next
 	}
 	return nil, fmt.Errorf("%w in %d iterations of step 2, which ended at %.4g", ErrNoConvergence, iterations, theta)
 }
 
-// An estimate is some parameters with their covariance.
-type estimate struct {
-	values     []float64
-	covariance *mat.Dense
-}
-
-// transformed is the delta method.
-func (e estimate) transformed(w *work.Scratch, f func([]float64) []float64, scales []float64) estimate {
-	return estimate{f(e.values), w.Sandwich(work.Jacobian(f, e.values, scales), e.covariance)}
+// improve halves the step from θ₂ until it helps, or is too short to matter.
+func (c *conditions) improve(theta []float64, gain *mat.Dense) (next []float64, improved bool) {
+	const shortest = 1e-8 // in scales
+	means := c.means(theta)
+	distance := floats.Norm(means, 2)
+	step := work.Apply(gain, means)
+	inScales := make([]float64, len(step))
+	for floats.Norm(floats.DivTo(inScales, step, c.scales), 2) > shortest {
+		next = floats.AddTo(make([]float64, len(step)), theta, step)
+		if floats.Norm(c.means(next), 2) < distance {
+			return next, true
+		}
+		floats.Scale(0.5, step)
+	}
+	return nil, false
 }
 
 // infer is equation 47 in its sandwich form. With a first step it adds
 // equation 48, in which θ₁ acts through the factors as well as directly.
 func (c *conditions) infer(theta []float64, first *crossSection) (estimate, error) {
+	w := c.w
 	gain, err := c.gain(theta)
 	if err != nil {
 		return estimate{}, err
 	}
-	w, scores := c.w, c.scores(c.states, c.curve, theta)
-	periods, through := float64(scores.RawMatrix().Cols), c.w.Mul(gain, c.whiten)
-	covariance := work.Scaled(1/periods/periods, infer.NeweyWest(w, w.Mul(through, scores), c.lags))
+	toTheta := w.Mul(gain, c.whiten) // from the scores' means
+	influences := w.Mul(toTheta, c.scoresAt(theta))
+	_, periods := influences.Dims()
+	covariance := infer.NeweyWest(w, influences, c.lags)
+	covariance.Scale(1/float64(periods)/float64(periods), covariance)
+
 	if first != nil {
-		effect := work.Jacobian(func(curve []float64) []float64 {
-			return work.Apply(through, rowMeans(c.scores(first.statesAt(curve), curve, theta)))
-		}, c.curve, first.Scales)
-		covariance.Add(covariance, w.Sandwich(effect, first.estimate.covariance))
+		shiftAt := func(curve []float64) []float64 {
+			scores := c.scores(first.statesAt(curve), curve, theta)
+			return work.Apply(toTheta, rowMeans(scores))
+		}
+		toCurve := work.Jacobian(shiftAt, c.curve, first.sample.description.Scales)
+		covariance.Add(covariance, w.Sandwich(toCurve, first.estimate.covariance))
 	}
 	return estimate{slices.Clone(theta), covariance}, w.Err
 }

@@ -1,6 +1,7 @@
 package term
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -70,11 +71,12 @@ type Options struct {
 	// From and To bound the sample, inclusive; if zero, it is all that the data allow.
 	From, To panel.Period
 
-	// Observed names series of Factors that join the latent factors in the dynamics (section 3.3.2),
-	// and Noisy says that they are measured with serially uncorrelated errors.
-	Factors  *panel.Panel
+	// Factors has the observed factors, if there are any.
+	Factors *panel.Panel
+	// Observed names the series of Factors that join the latent factors in the dynamics (section 3.3.2).
 	Observed []string
-	Noisy    bool
+	// Noisy says that they are measured with serially uncorrelated errors.
+	Noisy bool
 
 	Weights Weights
 	// Correlated adds to the weights a correlation that decays with the distance between maturities (equation 14).
@@ -83,15 +85,18 @@ type Options struct {
 	// FromDynamics makes step 3 take the shared parameters from step 2 alone, so that Λ of equation 49 is zero.
 	FromDynamics bool
 
-	// Homoskedastic takes the weighted errors of a period to be uncorrelated and of one variance. The default is robust.
+	// Homoskedastic takes the weighted errors of a period to be uncorrelated and of one variance.
+	// The default is robust.
 	Homoskedastic bool
-	// Lags is the bandwidth over periods, w_T. By default it follows the errors' persistence, or is zero if Homoskedastic.
+	// Lags is the bandwidth over periods, w_T. By default it follows the errors' persistence,
+	// or is zero if Homoskedastic.
 	Lags *int
 	// MaturityLags is the bandwidth over neighbouring maturities, w_D. By default it is unlimited for
 	// the parameters, and floor(4 (n/100)^(2/9)) for the factors of a period with n yields.
 	MaturityLags *int
 
-	// Horizons are the maturities, in months, of the term premia. The default is those of 12, 24, 60 and 120 that the yields reach.
+	// Horizons are the maturities, in months, of the term premia.
+	// The default is those of 12, 24, 60 and 120 that the yields reach.
 	Horizons []float64
 	// Kalman also runs the Kalman filter and smoother at the estimate. It is for linear models with a VAR.
 	Kalman bool
@@ -100,23 +105,29 @@ type Options struct {
 	Engine engine.Options
 }
 
-func (o Options) check() error {
-	problem := ""
+func (o *Options) check() error {
+	negative := func(lags *int) bool { return lags != nil && *lags < 0 }
+	outOfRange := func(months float64) bool { return !(months > 0 && months <= maturity.Longest) }
+	var problem string
 	switch {
-	case o.Weights < Equal || o.Weights > ByPeriod || o.Dynamics < Autoregression || o.Dynamics > SMM:
+	case o.Weights < Equal, o.Weights > ByPeriod, o.Dynamics < Autoregression, o.Dynamics > SMM:
 		problem = fmt.Sprintf("the weights %v or the dynamics %v are unknown", o.Weights, o.Dynamics)
-	case o.MaxIterations < 0 || o.Lags != nil && *o.Lags < 0 || o.MaturityLags != nil && *o.MaturityLags < 0:
+	case o.MaxIterations < 0, negative(o.Lags), negative(o.MaturityLags):
 		problem = "the iterations and the lags cannot be negative"
 	case o.Homoskedastic && o.MaturityLags != nil:
 		problem = "homoskedastic errors have no lags over maturities"
-	case len(o.Observed) > 0 && o.Factors.Len() == 0 || o.Noisy && (len(o.Observed) == 0 || o.Dynamics != Autoregression):
+	case len(o.Observed) > 0 && o.Factors.Len() == 0,
+		o.Noisy && len(o.Observed) == 0,
+		o.Noisy && o.Dynamics != Autoregression:
 		problem = "observed factors need a panel of them, and noisy ones their names and a VAR"
 	case o.Years && o.Months:
 		problem = "maturities cannot be both in years and in months"
-	case slices.ContainsFunc(o.Horizons, func(h float64) bool { return !(h > 0 && h <= maturity.Longest) }):
+	case slices.ContainsFunc(o.Horizons, outOfRange):
 		problem = fmt.Sprintf("a horizon must be above 0 and at most %d months", maturity.Longest)
 	default:
 		return nil
 	}
 	return fmt.Errorf("%w: %s", engine.ErrOptions, problem)
 }
+
+func (o *Options) maxIterations() int { return cmp.Or(o.MaxIterations, DefaultMaxIterations) }

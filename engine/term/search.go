@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -19,136 +18,122 @@ import (
 // ErrNoConvergence means that a search for parameters did not settle.
 var ErrNoConvergence = errors.New("no convergence")
 
-// Searches stop when a step would lower the sum of squares by this many error variances: a rough one is then a tenth
-// of a standard error from the minimum, and a fine one a hundred-thousandth.
-const rough, fine = 1e-2, 1e-10
+// A search stops when a step would lower the sum of squares by so many error variances.
+const (
+	coarse = 1     // a standard error from the minimum, which will do to compare starts
+	rough  = 1e-2  // a tenth of one
+	fine   = 1e-10 // a hundred-thousandth
+)
 
-// A minimum is the end of a search.
-type minimum struct {
-	*filtered
-	binding    []int // of the limits
+// The damping of a search is the share of itself by which it raises the diagonal of the normal equations.
+const (
+	firstDamping = 1e-6
+	leastDamping = 1e-14
+	mostDamping  = 1e12
+)
+
+// A search is Levenberg-Marquardt in θ₁, under way or at its end.
+type search struct {
+	filtered   *filtered // at the best parameters so far
+	binding    []int     // the limits that bind there
 	iterations int
+	damping    float64
 }
 
-// minimise is equation 12 or 51: Levenberg-Marquardt along some directions, within the model's limits.
-func (s *sample) minimise(ctx context.Context, start []float64, directions *mat.Dense, tolerance float64, threads int) (*minimum, error) {
-	m, trial := &minimum{filtered: s.newFiltered()}, s.newFiltered()
-	if err := m.filter(start); err != nil {
+// minimise is equation 12 or 51: it searches along some directions, within the model's limits.
+// With ErrNoConvergence, it also returns how far it got.
+func (s *sample) minimise(
+	ctx context.Context, start []float64, directions *mat.Dense, tolerance float64, threads int,
+) (*search, error) {
+	m := &search{filtered: s.newFiltered(), damping: firstDamping}
+	if err := m.filtered.filter(start); err != nil {
 		return nil, fmt.Errorf("at the parameters %.4g: %w", start, err)
 	}
-	w, d, damping := work.New(s.run.Backend), s.newDerivatives(directions.RawMatrix().Rows), 1e-6
-	for ; m.iterations < cmp.Or(s.MaxIterations, DefaultMaxIterations); m.iterations++ {
-		if err := m.differentiate(ctx, d, directions, threads); err != nil {
+	w := work.New(s.run.Backend)
+	d := s.newDerivatives(directions.RawMatrix().Rows)
+	spare := s.newFiltered()
+	for ; m.iterations < s.opts.maxIterations(); m.iterations++ {
+		if err := m.filtered.differentiate(ctx, d, directions, threads); err != nil {
 			return nil, err
 		}
 		w.Reset()
 		local := newLocal(w, m.filtered, d.yields, directions)
-		_, gain, binding := local.step(1e-14)
-		if m.binding = binding; gain <= tolerance*m.variance() {
+		full := local.step(leastDamping)
+		m.binding = full.binding
+		variance := m.filtered.variance()
+		if full.gain <= tolerance*variance {
 			return m, w.Err
 		}
-		for {
-			step, expected, _ := local.step(damping)
-			if trial.filter(floats.AddTo(step, step, m.parameters)) == nil && trial.squares < m.squares {
-				success := 2*(m.squares-trial.squares)/expected - 1
-				damping = max(damping*max(0.1, 1-success*success*success), 1e-14)
-				m.filtered, trial = trial, m.filtered
-				break
-			}
-			// What is left may be below the rounding error of the sum.
-			if damping *= 8; expected < 1e-14*m.squares || damping > 1e12 {
-				if gain <= rough*m.variance() {
-					return m, w.Err
-				}
-				return m, fmt.Errorf("%w: no step improves on the parameters %.4g, which are not a smooth minimum; try other starting values", ErrNoConvergence, m.parameters)
-			}
+		if m.improve(local, spare) {
+			m.filtered, spare = spare, m.filtered
+			continue
 		}
+		// What is left may be below the rounding error of the sum.
+		if full.gain <= rough*variance {
+			return m, w.Err
+		}
+		return m, fmt.Errorf("%w: no step improves on the parameters %.4g, which are not a smooth minimum; "+
+			"try other starting values", ErrNoConvergence, m.filtered.parameters)
 	}
-	return m, fmt.Errorf("%w in %d iterations, which ended at the parameters %.4g; allow more, or try other starting values", ErrNoConvergence, m.iterations, m.parameters)
+	return m, fmt.Errorf("%w in %d iterations, which ended at the parameters %.4g; "+
+		"allow more, or try other starting values", ErrNoConvergence, m.iterations, m.filtered.parameters)
 }
 
-// local is the quadratic model of the sum of squares, and the limits, as A d ≥ room.
-type local struct {
-	w                          *work.Scratch
-	directions, normal, limits *mat.Dense
-	gradient, room             []float64
-}
-
-func newLocal(w *work.Scratch, f *filtered, psi, directions *mat.Dense) *local {
-	l := &local{w: w, directions: directions, normal: work.Outer(psi), gradient: work.Apply(psi, f.errors)}
-	if len(f.Limits) > 0 {
-		weights := mat.NewDense(len(f.Limits), len(f.Parameters), nil)
-		for j, limit := range f.Limits {
-			copy(weights.RawRowView(j), limit.Weights)
+// improve damps the step until it lowers the sum of squares, and reports whether one did. Its filter is then in trial.
+func (m *search) improve(local *local, trial *filtered) bool {
+	const rounding = 1e-14 // of the sum of squares
+	squares := m.filtered.squares
+	for {
+		step := local.step(m.damping)
+		parameters := floats.AddTo(step.change, step.change, m.filtered.parameters)
+		err := trial.filter(parameters)
+		if err == nil && trial.squares < squares {
+			// The damping falls if the step gained more than half of what it promised, and otherwise rises.
+			success := 2*(squares-trial.squares)/step.gain - 1
+			m.damping = max(m.damping*max(0.1, 1-success*success*success), leastDamping)
+			return true
 		}
-		l.limits = w.Mul(weights, directions.T())
-	}
-	for _, limit := range f.Limits {
-		l.room = append(l.room, limit.Least-floats.Dot(limit.Weights, f.parameters[:len(limit.Weights)]))
-	}
-	return l
-}
-
-// step returns the change in the parameters, the fall in the sum of squares that it promises, and the limits that bind.
-// The multipliers of those come from coordinate ascent on the dual problem, which suits so few.
-func (l *local) step(damping float64) (change []float64, gain float64, binding []int) {
-	w, damped := l.w, mat.DenseCopyOf(l.normal)
-	for j := range l.gradient {
-		damped.Set(j, j, damped.At(j, j)*(1+damping)+1e-300)
-	}
-	inverse, err := w.Inverse(damped)
-	if err != nil {
-		if damping > 1 {
-			return make([]float64, l.directions.RawMatrix().Cols), math.Inf(1), nil
-		}
-		return l.step(100 * damping)
-	}
-	d, multipliers := work.Apply(inverse, l.gradient), make([]float64, len(l.room))
-	for sweep, moved := 0, true; moved && sweep < 1000; sweep++ {
-		moved = false
-		for j, room := range l.room {
-			a := l.limits.RawRowView(j)
-			if shortfall := room - floats.Dot(a, d); floats.Norm(a, 1) > 0 && (shortfall > 0 || multipliers[j] > 0) {
-				push := work.Apply(inverse, a)
-				more := max(shortfall/floats.Dot(a, push), -multipliers[j])
-				floats.AddScaled(d, more, push)
-				multipliers[j] += more
-				moved = moved || math.Abs(more) > 1e-12*multipliers[j]
-			}
+		m.damping *= 8
+		if step.gain < rounding*squares || m.damping > mostDamping {
+			return false
 		}
 	}
-	for j, multiplier := range multipliers {
-		if multiplier > 0 {
-			binding = append(binding, j)
-		}
-	}
-	return mat.Row(nil, 0, w.Mul(w.Row(d), l.directions)), 2*floats.Dot(d, l.gradient) - floats.Dot(d, work.Apply(l.normal, d)), binding
 }
 
-// axes returns the directions of the first n parameters.
-func (s *sample) axes(n int) *mat.Dense {
-	return work.Build(n, len(s.Parameters), func(i, j int) float64 { return work.Indicator(i == j) * s.Scales[j] })
-}
-
-// own is the number of parameters that only the yields tell, θ₁₁.
-func (s *sample) own() int { return len(s.Parameters) - s.Shared }
-
-// bestStart searches roughly from each of the model's starts, on a few yields of each period.
+// bestStart searches from each of the model's starts, on a few yields of each period, and returns the best end.
 func (s *sample) bestStart(ctx context.Context) ([]float64, error) {
-	for _, limit := range s.Limits {
-		if slices.ContainsFunc(s.Starts, func(start []float64) bool {
-			return !(floats.Dot(limit.Weights, start[:len(limit.Weights)]) >= limit.Least)
-		}) {
-			return nil, fmt.Errorf("%w: the starting values must keep their sum with the weights %v at %g or more", engine.ErrOptions, limit.Weights, limit.Least)
-		}
+	if err := s.checkStarts(); err != nil {
+		return nil, err
 	}
-	thin, ends, errs := s.thinned(4*s.k+4), make([]*minimum, len(s.Starts)), make([]error, len(s.Starts))
-	err := parallel.For(ctx, s.run.Workers, len(s.Starts), func(_, i int) error {
-		ends[i], errs[i] = thin.minimise(ctx, slices.Clone(s.Starts[i]), s.axes(s.own()), 1, 1)
+	model := &s.description
+	thin := s.thinned(4*s.latent + 4)
+	ends := make([]*search, len(model.Starts))
+	errs := make([]error, len(model.Starts))
+	err := parallel.For(ctx, s.run.Workers, len(model.Starts), func(_, i int) error {
+		ends[i], errs[i] = thin.minimise(ctx, slices.Clone(model.Starts[i]), model.ownAxes(), coarse, 1)
 		return nil
 	})
-	if ends = slices.DeleteFunc(ends, func(m *minimum) bool { return m == nil }); err != nil || len(ends) == 0 {
-		return nil, cmp.Or(err, errs[0])
+	if err != nil {
+		return nil, err
 	}
-	return slices.MinFunc(ends, func(a, b *minimum) int { return cmp.Compare(a.squares, b.squares) }).parameters, nil
+	// One that did not converge may still be the best start.
+	ends = slices.DeleteFunc(ends, func(m *search) bool { return m == nil })
+	if len(ends) == 0 {
+		return nil, errs[0]
+	}
+	best := slices.MinFunc(ends, func(a, b *search) int { return cmp.Compare(a.filtered.squares, b.filtered.squares) })
+	return best.filtered.parameters, nil
+}
+
+// checkStarts refuses one that is outside the limits.
+func (s *sample) checkStarts() error {
+	for _, limit := range s.description.Limits {
+		for _, start := range s.description.Starts {
+			if !(limit.sum(start) >= limit.Least) {
+				return fmt.Errorf("%w: the starting values must keep their sum with the weights %v at %g or more",
+					engine.ErrOptions, limit.Weights, limit.Least)
+			}
+		}
+	}
+	return nil
 }

@@ -3,41 +3,49 @@ package montecarlo
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"math"
-	"runtime"
-	"slices"
-	"sync"
 	"time"
 
 	"github.com/apm/apm/engine"
-	"github.com/apm/apm/engine/internal/prepare"
-	"github.com/apm/apm/internal/parallel"
-	"github.com/apm/apm/internal/random"
+	"github.com/apm/apm/engine/montecarlo/internal/runner"
+	"github.com/apm/apm/panel"
 )
 
 // DefaultReplications is how many there are, unless the options say.
 const DefaultReplications = 1000
 
-// maxValues bounds the memory of the replications' values, to 2 GB.
-const maxValues = 1 << 28
+// An Experiment is one of this package's.
+type Experiment interface {
+	design(ctx context.Context, d *runner.Design) error
+}
 
-// draws is the version of the way in which samples are drawn. A change to it keeps old shards from merging with new ones.
-const draws = 1
+// A bootstrap is an Experiment that is only its design.
+type bootstrap runner.Experiment
+
+func (b bootstrap) design(ctx context.Context, d *runner.Design) error { return b(ctx, d) }
+
+// Data are the returns and factors to which an experiment is calibrated.
+// The other fields are as in the estimators' options.
+type Data struct {
+	Returns, Factors *panel.Panel
+	RiskFree         string
+	Excess           bool
+	From, To         panel.Period
+}
 
 // Options say which replications to run, and how.
 type Options struct {
 	// Replications is the number in all the shards together; zero means [DefaultReplications].
 	Replications int
-	Seed         uint64
+	// Seed chooses the random streams.
+	Seed uint64
 	// Shard is the one to run, from 0, of so many Shards. Zero Shards means one.
 	Shard, Shards int
 
 	// Resume is an earlier state of the same shard, from which to go on.
 	Resume *Shard
-	// Save, if set, is given the state about every SaveEvery, which is ten seconds if zero, and when the context ends. Calls do not overlap.
-	Save      func(*Shard) error
+	// Save, if set, is given the state about every SaveEvery, and when the context ends. Calls do not overlap.
+	Save func(*Shard) error
+	// SaveEvery is ten seconds if zero.
 	SaveEvery time.Duration
 
 	// Engine says how to run. Each replication runs on one thread.
@@ -46,126 +54,30 @@ type Options struct {
 
 // Run does the replications of a shard. One that fails is counted, and is no error.
 func Run(ctx context.Context, e Experiment, opts Options) (*Shard, error) {
-	opts.Replications, opts.Shards = cmp.Or(opts.Replications, DefaultReplications), cmp.Or(opts.Shards, 1)
-	if e == nil || opts.Replications < 2 || opts.Shard < 0 || opts.Shard >= opts.Shards || opts.Shards > opts.Replications {
-		return nil, fmt.Errorf("%w: it takes an experiment, two replications, at least one for each shard, and a shard from 0 to one less than their number", engine.ErrOptions)
+	var experiment runner.Experiment
+	if e != nil {
+		experiment = e.design
 	}
-	run, err := prepare.NewRun(opts.Engine, 0)
+	shard, err := runner.Run(ctx, experiment, opts.internal())
 	if err != nil {
 		return nil, err
 	}
-	d := &design{engine: engine.Options{Backend: run.Backend, Threads: opts.Engine.Threads}, resumed: opts.Resume}
-	if err := e.design(ctx, d); err != nil {
-		return nil, err
-	}
-	if opts.Replications > maxValues/max(d.columns, 1) {
-		return nil, fmt.Errorf("%w: this experiment can keep at most %d replications", engine.ErrOptions, maxValues/d.columns)
-	}
-	d.set("replications", opts.Replications)
-	d.set("seed", opts.Seed)
-	info := run.Info()
-	j := &job{design: d, opts: opts, run: run, early: map[int]outcome{}, saved: time.Now(), shard: &Shard{state: state{
-		Experiment: d.name, Settings: d.settings, Draws: draws, Replications: opts.Replications, Formulas: d.formulas, Columns: d.columns,
-		Index: opts.Shard, Count: opts.Shards, Kernels: []string{fmt.Sprintf("%v (%s)", info.Kind, info.Kernels)},
-	}}}
-	if opts.Resume != nil {
-		if err := j.shard.resume(opts.Resume); err != nil {
-			return nil, err
-		}
-	}
-	if err := j.replicate(ctx); err != nil {
-		if ctx.Err() != nil && opts.Save != nil && j.shard.state.Done > 0 {
-			err = errors.Join(err, j.save())
-		}
-		return nil, err
-	}
-	return j.shard, nil
+	return publicShard(shard), nil
 }
 
-// A job is a run under way. Its shard has the replications up to the first that is not finished.
-type job struct {
-	*design
-	opts Options
-	run  *prepare.Run
-
-	mu    sync.Mutex
-	shard *Shard
-	early map[int]outcome
-	saved time.Time
-}
-
-type outcome struct {
-	values   []float64
-	failures []Failure
-}
-
-func (j *job) replicate(ctx context.Context) error {
-	first, end := j.shard.bounds()
-	j.run.Expect(end - first)
-	j.run.Done(j.shard.state.Done)
-	first += j.shard.state.Done
-	if end-first > 200 { // with next to nothing alive, the collector would run every few replications
-		defer runtime.KeepAlive(make([]byte, 16<<20))
+// internal fills in the defaults.
+func (o Options) internal() runner.Options {
+	opts := runner.Options{
+		Replications: cmp.Or(o.Replications, DefaultReplications),
+		Seed:         o.Seed,
+		Shard:        o.Shard,
+		Shards:       cmp.Or(o.Shards, 1),
+		Resume:       o.Resume.internal(),
+		SaveEvery:    cmp.Or(o.SaveEvery, 10*time.Second),
+		Engine:       o.Engine,
 	}
-	workers := make([]replication, j.run.Workers)
-	return parallel.For(ctx, j.run.Workers, end-first, func(worker, i int) error {
-		r := &workers[worker]
-		r.ctx, r.engine = ctx, engine.Options{Backend: j.run.Backend, Threads: 1}
-		found, err := j.one(r, first+i)
-		if err = cmp.Or(ctx.Err(), err); err != nil {
-			return err
-		}
-		j.run.Done(1)
-		return j.add(first+i, found)
-	})
-}
-
-// one returns an error only for options that no replication could meet.
-func (j *job) one(r *replication, number int) (outcome, error) {
-	found := outcome{values: slices.Repeat([]float64{math.NaN()}, j.columns)}
-	for _, t := range j.cases {
-		r.Stream = random.New([4]uint64{j.opts.Seed, uint64(number), t.key[0], t.key[1]})
-		drawn := t.draw(r)
-		for _, a := range t.arms {
-			values, err := []float64(nil), drawn
-			if err == nil {
-				values, err = r.try(a)
-			}
-			if copy(found.values[a.first:], values); errors.Is(err, engine.ErrOptions) {
-				return found, fmt.Errorf("%s, %s: %w", t.title, a.name, err)
-			} else if err != nil {
-				found.failures = append(found.failures, Failure{t.title, a.name, 1, number, err.Error()})
-			}
-		}
+	if o.Save != nil {
+		opts.Save = func(s *runner.Shard) error { return o.Save(publicShard(s)) }
 	}
-	return found, nil
-}
-
-func (j *job) add(number int, found outcome) error {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	s := &j.shard.state
-	first, _ := j.shard.bounds()
-	for j.early[number] = found; ; s.Done++ {
-		next, is := j.early[first+s.Done]
-		if !is {
-			break
-		}
-		delete(j.early, first+s.Done)
-		s.Values, s.Failures = append(s.Values, next.values...), withFailures(s.Failures, next.failures)
-	}
-	if j.opts.Save == nil || time.Since(j.saved) < cmp.Or(j.opts.SaveEvery, 10*time.Second) {
-		return nil
-	}
-	started := time.Now()
-	err := j.save()
-	j.saved = time.Now().Add(10 * time.Since(started)) // a large state is saved less often
-	return err
-}
-
-// save gives away a copy, which shares only the values that will not change.
-func (j *job) save() error {
-	copied := *j.shard
-	copied.state.Values, copied.state.Failures = slices.Clip(copied.state.Values), slices.Clone(copied.state.Failures)
-	return j.opts.Save(&copied)
+	return opts
 }

@@ -1,4 +1,4 @@
-package montecarlo
+package runner
 
 import (
 	"math"

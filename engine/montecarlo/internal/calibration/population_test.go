@@ -1,4 +1,4 @@
-package montecarlo
+package calibration
 
 import (
 	"math"
@@ -15,9 +15,9 @@ func TestThePoolHasEachStocksRegression(t *testing.T) {
 	c.Assets, c.Periods, c.MeanLife, c.GapRate, c.Factors = 20, 150, 80, 0.05, c.Factors[:1]
 	m, err := economy.Simulate(t.Context(), c)
 	testkit.Must(t, err)
-	s, err := (&Data{Returns: m.Returns, Factors: m.Factors}).load(nil)
+	s, err := (&Data{Returns: m.Returns, Factors: m.Factors}).Load(nil)
 	testkit.Must(t, err)
-	pool, err := s.pool(s.factors, 1)
+	pool, err := s.Pool(s.Factors, 1)
 	testkit.Must(t, err)
 	var got, want []float64
 	for i := range m.Returns.Len() {

@@ -10,11 +10,7 @@ package economy
 import (
 	"context"
 	"errors"
-	"fmt"
-	"math"
-	"slices"
 
-	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/panel"
 )
 
@@ -23,8 +19,11 @@ var ErrConfig = errors.New("invalid economy")
 
 // A Factor has innovations that are independent of the others. Its moments are per period.
 type Factor struct {
-	Name     string
-	Mean, SD float64
+	Name string
+	// Mean is its price of risk.
+	Mean float64
+	// SD is the standard deviation of its innovations.
+	SD float64
 	// BetaMean and BetaSD describe the normal distribution of the stocks' betas.
 	BetaMean, BetaSD float64
 	// BetaDrift is the amplitude of a sine wave in each beta, with one cycle over the sample and its own phase.
@@ -39,15 +38,19 @@ type Factor struct {
 
 // A Config describes a market. Start from [Default].
 type Config struct {
-	Seed    uint64
-	Assets  int
+	Seed uint64
+	// Assets counts the stocks over the whole sample.
+	Assets int
+	// Start is the first of so many Periods.
 	Start   panel.Period
 	Periods int
 	Factors []Factor
 	// RiskFree is the constant risk-free rate for one period.
 	RiskFree float64
-	// Residual volatility is lognormal across stocks, with this median and this standard deviation of its logarithm.
-	ResidualMedian, ResidualSpread float64
+	// ResidualMedian is the median of the residuals' volatility, which is lognormal across stocks.
+	ResidualMedian float64
+	// ResidualSpread is the standard deviation of its logarithm.
+	ResidualSpread float64
 	// MeanLife is the mean number of periods from a stock's entry to its exit,
 	// which may lie past the sample. If it is zero, every stock spans the sample.
 	MeanLife float64
@@ -61,7 +64,10 @@ type Config struct {
 // 2024, with five factors whose moments are near those of Fama and French (2015).
 func Default() Config {
 	return Config{
-		Seed: 1, Assets: 38000, Start: panel.Month(1926, 1), Periods: 1188,
+		Seed:    1,
+		Assets:  38000,
+		Start:   panel.Month(1926, 1),
+		Periods: 1188,
 		Factors: []Factor{
 			{Name: "Mkt-RF", Mean: 0.0052, SD: 0.045, BetaMean: 1, BetaSD: 0.55},
 			{Name: "SMB", Mean: 0.0023, SD: 0.031, BetaMean: 0.8, BetaSD: 0.85},
@@ -69,7 +75,11 @@ func Default() Config {
 			{Name: "RMW", Mean: 0.0026, SD: 0.023, BetaMean: -0.1, BetaSD: 1.2},
 			{Name: "CMA", Mean: 0.0033, SD: 0.020, BetaMean: 0, BetaSD: 1.3},
 		},
-		RiskFree: 0.003, ResidualMedian: 0.13, ResidualSpread: 0.45, MeanLife: 186, GapRate: 0.002,
+		RiskFree:       0.003,
+		ResidualMedian: 0.13,
+		ResidualSpread: 0.45,
+		MeanLife:       186,
+		GapRate:        0.002,
 	}
 }
 
@@ -104,31 +114,6 @@ func (c Config) GrossSDF() []float64 {
 	return delta
 }
 
-func (c Config) check() error {
-	const maxCells = 1 << 33
-	within := func(x, low, high float64) bool { return x >= low && x <= high }
-	switch {
-	case c.Assets < 1 || c.Periods < 1 || len(c.Factors) == 0 || c.Start.IsZero():
-		return fmt.Errorf("%w: it needs stocks, periods, a first period and a factor", ErrConfig)
-	case c.Assets > 1<<26 || c.Periods > 1<<20 || float64(c.Assets)*float64(c.Periods) > maxCells:
-		return fmt.Errorf("%w: %d stocks over %d periods are too many to hold", ErrConfig, c.Assets, c.Periods)
-	case !within(c.GapRate, 0, 1) || !within(c.RiskFree, -0.5, 1) || !within(c.MeanLife, 0, 1e9) ||
-		!within(c.ResidualMedian, 0, 10) || !within(c.ResidualSpread, 0, 10):
-		return fmt.Errorf("%w: the gap rate, risk-free rate, mean life or residual volatility is out of range", ErrConfig)
-	}
-	for _, f := range c.Factors {
-		for name, slope := range f.Slopes {
-			if !slices.ContainsFunc(c.Factors, func(state Factor) bool { return state.Name == name && state.Persistence != 0 }) || !within(slope, -1e6, 1e6) {
-				return fmt.Errorf("%w: the price of %s has the slope %v on %s, which must be a factor with persistence", ErrConfig, f.Name, slope, name)
-			}
-		}
-		if !within(math.Abs(f.Persistence), 0, 0.9999) || !within(f.BetaDrift, 0, 1e6) || !within(f.SD, 1e-12, 1e6) || !within(f.BetaSD, 0, 1e6) || !within(math.Abs(f.Mean)+math.Abs(f.BetaMean), 0, 1e6) {
-			return fmt.Errorf("%w: the moments of factor %s are out of range", ErrConfig, f.Name)
-		}
-	}
-	return nil
-}
-
 // Simulate draws a market.
 func Simulate(ctx context.Context, c Config) (*Market, error) {
 	if err := c.check(); err != nil {
@@ -140,12 +125,8 @@ func Simulate(ctx context.Context, c Config) (*Market, error) {
 	if err != nil {
 		return nil, err
 	}
-	const batch = 256
 	stocks := make([]panel.Series, c.Assets)
-	err = parallel.For(ctx, c.Threads, (c.Assets+batch-1)/batch, func(_, task int) error {
-		c.drawStocks(stocks[task*batch:min((task+1)*batch, c.Assets)], task*batch, payoffs)
-		return nil
-	})
+	err = c.eachBatch(ctx, func(_, first, end int) { c.drawStocks(stocks[first:end], first, payoffs) })
 	if err != nil {
 		return nil, err
 	}
@@ -153,5 +134,5 @@ func Simulate(ctx context.Context, c Config) (*Market, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Market{returns, factorPanel}, nil
+	return &Market{Returns: returns, Factors: factorPanel}, nil
 }

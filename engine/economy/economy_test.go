@@ -21,7 +21,10 @@ func simulate(t *testing.T, c economy.Config) *economy.Market {
 func TestTheSeedAloneDecides(t *testing.T) {
 	draw := func(seed uint64, threads int) string {
 		c := economy.Default()
-		c.Assets, c.Periods, c.Seed, c.Threads = 700, 40, seed, threads
+		c.Assets = 700
+		c.Periods = 40
+		c.Seed = seed
+		c.Threads = threads
 		market := simulate(t, c)
 		return testkit.Dump(market.Returns) + testkit.Dump(market.Factors)
 	}
@@ -40,7 +43,8 @@ func TestTheDefaultIsLikeCRSP(t *testing.T) {
 		span += len(s.Values)
 	}
 	n := returns.Observations()
-	if gaps := 1 - float64(n)/float64(span); n < 4.5e6 || n > 5.5e6 || entries < 36000 || exits < 25000 || math.Abs(gaps-0.002) > 1e-4 {
+	gaps := 1 - float64(n)/float64(span)
+	if n < 4.5e6 || n > 5.5e6 || entries < 36000 || exits < 25000 || math.Abs(gaps-0.002) > 1e-4 {
 		t.Errorf("%d returns, %d entries, %d exits, a share %.4f of gaps", n, entries, exits, gaps)
 	}
 	if impossible := returns.Extremes(panel.Period{}, panel.Period{}, -1, 3); len(impossible) > 0 {
@@ -51,19 +55,35 @@ func TestTheDefaultIsLikeCRSP(t *testing.T) {
 // Large premia and volatile stocks, so that a wrong SDF or one-sided clipping would stand out.
 func TestTheTrueSDFPricesStocks(t *testing.T) {
 	c := economy.Default()
-	c.Assets, c.Periods, c.Start, c.MeanLife, c.GapRate, c.ResidualMedian, c.RiskFree = 8, 400000, panel.Day(1000, 1, 1), 0, 0, 0.5, 0.02
-	c.Factors = []economy.Factor{{Name: "a", Mean: 0.04, SD: 0.05, BetaMean: 1, BetaSD: 0.3}, {Name: "b", Mean: -0.02, SD: 0.04, BetaSD: 1}}
+	c.Assets = 8
+	c.Periods = 400000
+	c.Start = panel.Day(1000, 1, 1)
+	c.MeanLife = 0
+	c.GapRate = 0
+	c.ResidualMedian = 0.5
+	c.RiskFree = 0.02
+	c.Factors = []economy.Factor{
+		{Name: "a", Mean: 0.04, SD: 0.05, BetaMean: 1, BetaSD: 0.3},
+		{Name: "b", Mean: -0.02, SD: 0.04, BetaSD: 1},
+	}
 	market := simulate(t, c)
-	for price, delta := range [][]float64{append([]float64{1}, c.ExcessSDF()...), c.GrossSDF()} {
+	for _, want := range []struct {
+		delta  []float64
+		offset float64 // which turns a return into the payoff
+		price  float64
+	}{
+		{delta: append([]float64{1}, c.ExcessSDF()...), offset: -c.RiskFree, price: 0},
+		{delta: c.GrossSDF(), offset: 1, price: 1},
+	} {
 		for i := range c.Assets {
 			values := make([]float64, c.Periods)
 			for at, r := range market.Returns.Series(i).Values {
-				m := floats.Dot(delta, []float64{1, market.Factors.Series(0).At(at), market.Factors.Series(1).At(at)})
-				values[at] = m * (r + []float64{-c.RiskFree, 1}[price])
+				factors := []float64{1, market.Factors.Series(0).At(at), market.Factors.Series(1).At(at)}
+				values[at] = floats.Dot(want.delta, factors) * (r + want.offset)
 			}
 			mean, sd := stat.MeanStdDev(values, nil)
-			if z := (mean - float64(price)) / sd * math.Sqrt(float64(c.Periods)); !(math.Abs(z) < 4) {
-				t.Errorf("stock %d has the price %.4f, not %d (z = %.1f)", i, mean, price, z)
+			if z := (mean - want.price) / sd * math.Sqrt(float64(c.Periods)); !(math.Abs(z) < 4) {
+				t.Errorf("stock %d has the price %.4f, not %g (z = %.1f)", i, mean, want.price, z)
 			}
 		}
 	}

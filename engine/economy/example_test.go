@@ -10,11 +10,14 @@ import (
 
 func ExampleSimulate() {
 	config := economy.Default()
-	config.Assets, config.Periods, config.Factors = 500, 120, config.Factors[:1]
+	config.Assets = 500
+	config.Periods = 120
+	config.Factors = config.Factors[:1]
 	market, err := economy.Simulate(context.Background(), config)
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("%d stocks, %v, and the SDF 1 %+.2f f\n", market.Returns.Len(), market.Factors.Names(), config.ExcessSDF()[0])
+	delta := config.ExcessSDF()
+	fmt.Printf("%d stocks, %v, and the SDF 1 %+.2f f\n", market.Returns.Len(), market.Factors.Names(), delta[0])
 	// Output: 500 stocks, [Mkt-RF RF], and the SDF 1 -2.53 f
 }

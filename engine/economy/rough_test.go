@@ -42,9 +42,11 @@ func TestRoughResidualsFollowTheMarket(t *testing.T) {
 					all = append(all, r)
 				}
 			}
-			spreads[at], sizes[at] = stat.StdDev(all[first:], nil), math.Abs(market.Factors.Series(0).At(at))
+			spreads[at] = stat.StdDev(all[first:], nil)
+			sizes[at] = math.Abs(market.Factors.Series(0).At(at))
 		}
-		testkit.Within(t, "with the market", []float64{stat.Correlation(spreads, market.Factors.Series(0).Values, nil)}, bounds[0], bounds[1])
+		withMarket := stat.Correlation(spreads, market.Factors.Series(0).Values, nil)
+		testkit.Within(t, "with the market", []float64{withMarket}, bounds[0], bounds[1])
 		testkit.Within(t, "with its size", []float64{stat.Correlation(spreads, sizes, nil)}, 0.3, 1)
 		testkit.Within(t, "skewness", []float64{stat.Skew(all, nil)}, 0.5, 100)
 	}
@@ -53,11 +55,13 @@ func TestRoughResidualsFollowTheMarket(t *testing.T) {
 func TestBadPricesChangeNothingElse(t *testing.T) {
 	r := economy.Rough{Seed: 3, Assets: 700, Periods: 120, Drift: 0.3, Threads: 1}
 	clean, _ := rough(t, r)
-	r.BadPrices, r.Threads = 0.01, 3
+	r.BadPrices = 0.01
+	r.Threads = 3
 	dirty, sizes := rough(t, r)
 	changed := 0
 	for i := range clean.Returns.Len() {
-		s, size := dirty.Returns.Series(i), sizes.Series(i)
+		s := dirty.Returns.Series(i)
+		size := sizes.Series(i)
 		for at, x := range s.Values {
 			if x != clean.Returns.Series(i).Values[at] {
 				changed++
@@ -67,8 +71,14 @@ func TestBadPricesChangeNothingElse(t *testing.T) {
 			}
 		}
 	}
-	testkit.Within(t, "the share of returns that change", []float64{float64(changed) / float64(clean.Returns.Observations())}, 0.017, 0.023)
-	for _, bad := range []economy.Rough{{Assets: 9, Periods: 12}, {Periods: 99}, {Assets: 9, Periods: 99, Drift: -1}, {Assets: 9, Periods: 99, Tilt: math.NaN()}} {
+	share := float64(changed) / float64(clean.Returns.Observations())
+	testkit.Within(t, "the share of returns that change", []float64{share}, 0.017, 0.023)
+	for _, bad := range []economy.Rough{
+		{Assets: 9, Periods: 12},
+		{Periods: 99},
+		{Assets: 9, Periods: 99, Drift: -1},
+		{Assets: 9, Periods: 99, Tilt: math.NaN()},
+	} {
 		_, _, err := bad.Simulate(t.Context())
 		testkit.Is(t, err, economy.ErrConfig)
 	}

@@ -13,7 +13,8 @@ func Example() {
 	experiment := montecarlo.TwoPass{Periods: []int{60}, Estimators: []string{"gls"}, SkipTests: true}
 	var shards []*montecarlo.Shard
 	for i := range 2 {
-		shard, err := montecarlo.Run(context.Background(), experiment, montecarlo.Options{Replications: 200, Shard: i, Shards: 2})
+		opts := montecarlo.Options{Replications: 200, Shard: i, Shards: 2}
+		shard, err := montecarlo.Run(context.Background(), experiment, opts)
 		if err != nil {
 			log.Fatal(err)
 		}

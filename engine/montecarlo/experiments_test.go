@@ -16,9 +16,7 @@ import (
 )
 
 func study(t *testing.T, e montecarlo.Experiment, replications int) *montecarlo.Result {
-	if testing.Short() {
-		t.Skip("a simulation study")
-	}
+	testkit.Long(t)
 	result := merge(t, run(t, e, montecarlo.Options{Replications: replications}))
 	if len(result.Failures) > 0 {
 		t.Fatal(result.Warnings)
@@ -26,17 +24,20 @@ func study(t *testing.T, e montecarlo.Experiment, replications int) *montecarlo.
 	return result
 }
 
-// figures returns the values and standard errors of a statistic, for an estimator and the quantities that start with a prefix.
+// figures returns the values and standard errors of a statistic,
+// for an estimator and the quantities that start with a prefix.
 func figures(r *montecarlo.Result, estimator, prefix, statistic string) (values, errs []float64) {
 	for _, f := range r.Figures {
 		if f.Estimator == estimator && strings.HasPrefix(f.Quantity, prefix) && f.Statistic == statistic {
-			values, errs = append(values, f.Value), append(errs, f.SE)
+			values = append(values, f.Value)
+			errs = append(errs, f.SE)
 		}
 	}
 	return values, errs
 }
 
-// agrees checks figures against wanted ones, within four Monte Carlo standard errors and some slack. A single one is wanted for all.
+// agrees checks figures against wanted ones, within four Monte Carlo standard errors and some slack.
+// A single one is wanted for all.
 func agrees(t *testing.T, r *montecarlo.Result, estimator, prefix, statistic string, slack float64, want ...float64) {
 	t.Helper()
 	values, errs := figures(r, estimator, prefix, statistic)
@@ -49,7 +50,11 @@ func agrees(t *testing.T, r *montecarlo.Result, estimator, prefix, statistic str
 
 func TestKimAndKorajczyksTables(t *testing.T) {
 	gross := study(t, montecarlo.SDF{Periods: []int{120}, Gross: true, Estimators: []string{"all"}}, 150)
-	for estimator, want := range map[string][2]float64{"balanced": {0.72, 0.73}, "balanced-corrected": {0.71, 1.03}, "agnostic": {0.24, 0.71}} {
+	for estimator, want := range map[string][2]float64{
+		"balanced":           {0.72, 0.73},
+		"balanced-corrected": {0.71, 1.03},
+		"agnostic":           {0.24, 0.71},
+	} {
 		agrees(t, gross, estimator, "sdf", "r2", 0.06, want[0])
 		agrees(t, gross, estimator, "sdf", "slope", 0.03, want[1])
 	}
@@ -62,9 +67,16 @@ func TestKimAndKorajczyksTables(t *testing.T) {
 
 func TestShankenAndZhousTables(t *testing.T) {
 	m := realdata.Load(t, "prepared/ff25_2012_vintage.csv", "prepared/ff3_2012_vintage.csv")
-	data := &montecarlo.Data{Returns: m.Returns, Factors: m.Factors, From: panel.Month(1964, 1), To: panel.Month(2003, 12)}
+	data := &montecarlo.Data{Returns: m.Returns, Factors: m.Factors}
+	data.From = panel.Month(1964, 1)
+	data.To = panel.Month(2003, 12)
 	r := study(t, montecarlo.TwoPass{Periods: []int{120}, Data: data, Model: []string{"Mkt-RF"}, Power: true}, 2000)
-	for estimator, want := range map[string][3]float64{"ols": {0.006562, 0.008629, 0.008898}, "gls": {0.005421, 0.005867, 0.006154}, "gmm2": {0.005424, 0.005906, 0.006154}, "ml-truncated": {0.006743, 0.007206, 0.006154}} {
+	for estimator, want := range map[string][3]float64{
+		"ols":          {0.006562, 0.008629, 0.008898},
+		"gls":          {0.005421, 0.005867, 0.006154},
+		"gmm2":         {0.005424, 0.005906, 0.006154},
+		"ml-truncated": {0.006743, 0.007206, 0.006154},
+	} {
 		for i, statistic := range []string{"mean", "rmse", "asymptotic_se"} {
 			agrees(t, r, estimator, "Mkt-RF", statistic, 0.05*want[i], want[i])
 		}
@@ -74,10 +86,19 @@ func TestShankenAndZhousTables(t *testing.T) {
 }
 
 func TestTwoPassNearsItsLimits(t *testing.T) {
-	for name, e := range map[string]montecarlo.TwoPass{"three factors": {Factors: 3}, "alphas": {Alphas: true}, "pricing errors": {ErrorSpread: 0.002}, "t": {Freedom: 8}} {
+	for name, e := range map[string]montecarlo.TwoPass{
+		"three factors":  {Factors: 3},
+		"alphas":         {Alphas: true},
+		"pricing errors": {ErrorSpread: 0.002},
+		"t":              {Freedom: 8},
+	} {
 		t.Run(name, func(t *testing.T) {
-			e.Assets, e.Periods, e.Estimators, e.SkipTests = 9, []int{4000}, []string{"ols", "wls", "gls"}, true
-			r, limit := study(t, e, 600), "asymptotic_se"
+			e.Assets = 9
+			e.Periods = []int{4000}
+			e.Estimators = []string{"ols", "wls", "gls"}
+			e.SkipTests = true
+			r := study(t, e, 600)
+			limit := "asymptotic_se"
 			if e.Alphas || e.ErrorSpread > 0 {
 				limit = "asymptotic_misspecified_se"
 			}
@@ -98,7 +119,9 @@ func TestPowerIsTheSizeWhereThePremiumIsZero(t *testing.T) {
 }
 
 func TestDynamicExperiment(t *testing.T) {
-	r := study(t, montecarlo.DAPM{Assets: []int{300}, Noise: 0.13, Life: 150, Drift: 0.3, Bandwidth: 24, Estimators: []string{"ols", "kernel", "kernel-uncorrected"}}, 100)
+	e := montecarlo.DAPM{Assets: []int{300}, Noise: 0.13, Life: 150, Drift: 0.3, Bandwidth: 24}
+	e.Estimators = []string{"ols", "kernel", "kernel-uncorrected"}
+	r := study(t, e, 100)
 	agrees(t, r, "ols", "MKT", "bias", 0, 0)
 	agrees(t, r, "kernel", "MKT", "bias", 0, 0)
 	agrees(t, r, "kernel", "", "coverage", 0.02, 0.95)
@@ -108,7 +131,8 @@ func TestDynamicExperiment(t *testing.T) {
 
 func TestTermExperimentCalibratesToYields(t *testing.T) {
 	d := bonds.Calibrated(term.CIR{})
-	d.Parameters[0], d.Noise = 0.2, 1e-4
+	d.Parameters[0] = 0.2
+	d.Noise = 1e-4
 	yields, _, err := d.Simulate(rand.New(rand.NewPCG(1, 1)))
 	testkit.Must(t, err)
 	r := study(t, montecarlo.Term{Model: term.CIR{}, Periods: []int{240}, Yields: yields}, 100)
@@ -120,12 +144,19 @@ func TestTermExperimentCalibratesToYields(t *testing.T) {
 
 func TestCalibrationsFindAMarketsParameters(t *testing.T) {
 	c := economy.Default()
-	c.Assets, c.Periods, c.MeanLife, c.Factors = 30, 20000, 0, c.Factors[:2]
-	c.Factors[1].Persistence, c.Factors[0].Slopes, c.ResidualMedian = 0.9, map[string]float64{"SMB": 0.05}, 0.03
+	c.Assets = 30
+	c.Periods = 20000
+	c.MeanLife = 0
+	c.ResidualMedian = 0.03
+	c.Factors = c.Factors[:2]
+	c.Factors[0].Slopes = map[string]float64{"SMB": 0.05}
+	c.Factors[1].Persistence = 0.9
 	m, err := economy.Simulate(t.Context(), c)
 	testkit.Must(t, err)
 	data := &montecarlo.Data{Returns: m.Returns, Factors: m.Factors}
-	r := study(t, montecarlo.DAPM{Data: data, Risk: []string{"Mkt-RF", "SMB"}, Forecast: []string{"SMB"}, Estimators: []string{"ols"}}, 200)
+	e := montecarlo.DAPM{Data: data, Risk: []string{"Mkt-RF", "SMB"}, Forecast: []string{"SMB"}}
+	e.Estimators = []string{"ols"}
+	r := study(t, e, 200)
 	agrees(t, r, "ols", "Mkt-RF:SMB", "truth", 0.015, 0.05)
 	agrees(t, r, "ols", "Mkt-RF", "bias", 0, 0)
 	agrees(t, r, "ols", "", "coverage", 0.01, 0.95)
@@ -133,7 +164,8 @@ func TestCalibrationsFindAMarketsParameters(t *testing.T) {
 	c.Factors = economy.Default().Factors[:2]
 	m, err = economy.Simulate(t.Context(), c)
 	testkit.Must(t, err)
-	r = study(t, montecarlo.SDF{Data: &montecarlo.Data{Returns: m.Returns, Factors: m.Factors}, Assets: []int{200}}, 200)
+	data = &montecarlo.Data{Returns: m.Returns, Factors: m.Factors}
+	r = study(t, montecarlo.SDF{Data: data, Assets: []int{200}}, 200)
 	agrees(t, r, "unbalanced", "", "truth", 0.6, c.ExcessSDF()...)
 	agrees(t, r, "unbalanced", "", "bias", 0, 0)
 }

@@ -11,7 +11,8 @@ import (
 )
 
 func TestOneVarianceForEachStockIsBiasedOnARoughMarket(t *testing.T) {
-	e := montecarlo.Rough{Assets: []int{1500}, Periods: []int{180}, Estimators: []string{"twopass-ols", "dapm-constant"}}
+	e := montecarlo.Rough{Assets: []int{1500}, Periods: []int{180}}
+	e.Estimators = []string{"twopass-ols", "dapm-constant"}
 	result := study(t, e, 120)
 	e.Correction = engine.Homoskedastic
 	old := study(t, e, 120)
@@ -23,9 +24,12 @@ func TestOneVarianceForEachStockIsBiasedOnARoughMarket(t *testing.T) {
 	}
 }
 
-// These markets are smaller than the manual's, to save time. Over 400 of them, coverage has a standard error of a point.
+// These markets are smaller than the manual's, to save time.
+// Over 400 of them, coverage has a standard error of a point.
 func TestEstimatesHoldOnRoughMarkets(t *testing.T) {
-	testkit.Long(t)
+	estimators := []string{
+		"sdf-overlap", "twopass-ols", "twopass-wls", "dapm-constant", "dapm-kernel", "dapm-fm", "dapm-fh",
+	}
 	for _, e := range []montecarlo.Rough{
 		{Estimators: []string{"all"}},
 		{Estimators: []string{"all"}, Tilt: 0.15},
@@ -33,7 +37,7 @@ func TestEstimatesHoldOnRoughMarkets(t *testing.T) {
 	} {
 		e.Assets = []int{1200}
 		result := study(t, e, 400)
-		for _, estimator := range []string{"sdf-overlap", "twopass-ols", "twopass-wls", "dapm-constant", "dapm-kernel", "dapm-fm", "dapm-fh"} {
+		for _, estimator := range estimators {
 			biases, _ := figures(result, estimator, "", "sample_bias")
 			if len(biases) == 0 && e.Drift > 0 {
 				continue
@@ -49,14 +53,15 @@ func TestEstimatesHoldOnRoughMarkets(t *testing.T) {
 		}
 		if plain, _ := figures(result, "sdf", "", "rmse"); len(plain) > 0 {
 			overlapping, _ := figures(result, "sdf-overlap", "", "rmse")
-			testkit.Within(t, "the error of overlapping blocks over that of plain ones", floats.DivTo(plain, overlapping, plain), 0, 1)
+			floats.Div(overlapping, plain)
+			testkit.Within(t, "the error of overlapping blocks over that of plain ones", overlapping, 0, 1)
 		}
 	}
 }
 
 func TestRobustEstimatesIgnoreBadPrices(t *testing.T) {
-	testkit.Long(t)
-	e := montecarlo.Rough{Assets: []int{1200}, Robust: true, Estimators: []string{"sdf-overlap", "twopass-ols", "dapm-kernel"}}
+	e := montecarlo.Rough{Assets: []int{1200}, Robust: true}
+	e.Estimators = []string{"sdf-overlap", "twopass-ols", "dapm-kernel"}
 	clean := study(t, e, 200)
 	e.BadPrices = 0.0002
 	dirty := study(t, e, 200)
@@ -69,7 +74,8 @@ func TestRobustEstimatesIgnoreBadPrices(t *testing.T) {
 
 // A size that holds the returns which it weighs would add half a percent a month to Fama-MacBeth's market premium.
 func TestSizeWeightsUseNoReturnThatTheyWeigh(t *testing.T) {
-	e := montecarlo.Rough{Assets: []int{600}, Periods: []int{180}, Weights: engine.SizeWeights, Estimators: []string{"twopass-ols", "dapm-constant", "dapm-fm"}}
+	e := montecarlo.Rough{Assets: []int{600}, Periods: []int{180}, Weights: engine.SizeWeights}
+	e.Estimators = []string{"twopass-ols", "dapm-constant", "dapm-fm"}
 	result := study(t, e, 100)
 	for _, estimator := range e.Estimators {
 		agrees(t, result, estimator, "", "sample_bias", 0, 0)

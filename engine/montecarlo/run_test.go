@@ -68,14 +68,18 @@ func TestShardsAndThreadsChangeNothing(t *testing.T) {
 	}
 	for _, e := range []montecarlo.Experiment{
 		montecarlo.SDF{Assets: []int{40}, Periods: []int{24}, BlockLength: 12, Factors: 1},
-		montecarlo.DAPM{Assets: []int{6}, Periods: []int{70}, Drift: 0.2, Bandwidth: 30}, montecarlo.Term{Model: term.CIR{}, Bonds: []int{4}, Periods: []int{24}},
+		montecarlo.DAPM{Assets: []int{6}, Periods: []int{70}, Drift: 0.2, Bandwidth: 30},
+		montecarlo.Term{Model: term.CIR{}, Bonds: []int{4}, Periods: []int{24}},
 	} {
 		check(e, montecarlo.Options{Replications: 5, Shards: 3, Engine: serial})
 	}
 	rapid.Check(t, func(r *rapid.T) {
 		n := rapid.IntRange(2, 5).Draw(r, "replications")
 		check(small, montecarlo.Options{
-			Replications: n, Seed: rapid.Uint64().Draw(r, "seed"), Shards: rapid.IntRange(1, n).Draw(r, "shards"), Engine: engine.Options{Threads: rapid.IntRange(1, 3).Draw(r, "threads")},
+			Replications: n,
+			Seed:         rapid.Uint64().Draw(r, "seed"),
+			Shards:       rapid.IntRange(1, n).Draw(r, "shards"),
+			Engine:       engine.Options{Threads: rapid.IntRange(1, 3).Draw(r, "threads")},
 		})
 	})
 }
@@ -83,11 +87,13 @@ func TestShardsAndThreadsChangeNothing(t *testing.T) {
 func TestACaseDrawsTheSameBesideAnyOther(t *testing.T) {
 	alone := small
 	alone.Periods = []int{40}
-	one, both := merge(t, run(t, alone, montecarlo.Options{Replications: 5})), merge(t, run(t, small, montecarlo.Options{Replications: 5}))
+	one := merge(t, run(t, alone, montecarlo.Options{Replications: 5}))
+	both := merge(t, run(t, small, montecarlo.Options{Replications: 5}))
 	if !reflect.DeepEqual(one.Figures, both.Figures[len(one.Figures):]) {
 		t.Error("the figures differ")
 	}
-	if other := merge(t, run(t, alone, montecarlo.Options{Replications: 5, Seed: 1})); reflect.DeepEqual(one.Figures, other.Figures) {
+	other := merge(t, run(t, alone, montecarlo.Options{Replications: 5, Seed: 1}))
+	if reflect.DeepEqual(one.Figures, other.Figures) {
 		t.Error("the seed changes nothing")
 	}
 }
@@ -99,7 +105,8 @@ func TestFailuresAreCounted(t *testing.T) {
 	}
 	testkit.Mentions(t, result.Warnings, "6 of 6 replications failed", "take at least 11 periods")
 	for _, f := range result.Figures {
-		if failed := f.Case == "N = 9, T = 9" && f.Estimator == "gls"; f.Statistic == "rmse" && (math.IsNaN(f.Value) != failed || (f.Replications == 0) != failed) {
+		failed := f.Case == "N = 9, T = 9" && f.Estimator == "gls"
+		if f.Statistic == "rmse" && (math.IsNaN(f.Value) != failed || (f.Replications == 0) != failed) {
 			t.Errorf("got %v", f)
 		}
 	}
@@ -110,7 +117,11 @@ func TestAnInterruptedRunResumes(t *testing.T) {
 	want := stored(t, run(t, small, opts))
 	ctx, cancel := context.WithCancel(t.Context())
 	var saves []*montecarlo.Shard
-	opts.SaveEvery, opts.Save = 1, func(s *montecarlo.Shard) error { saves = append(saves, s); return nil }
+	opts.SaveEvery = 1
+	opts.Save = func(s *montecarlo.Shard) error {
+		saves = append(saves, s)
+		return nil
+	}
 	opts.Engine = engine.Options{Threads: 1, Progress: func(done, _ int64) {
 		if done == 12 {
 			cancel()
@@ -122,9 +133,12 @@ func TestAnInterruptedRunResumes(t *testing.T) {
 		t.Errorf("the last state has %d of %d", done, total)
 	}
 	var first int64
-	opts.Save, opts.Engine = nil, engine.Options{Progress: func(done, _ int64) { first = cmp.Or(first, done) }}
+	opts.Save = nil
+	opts.Engine = engine.Options{Progress: func(done, _ int64) { first = cmp.Or(first, done) }}
 	for _, state := range []*montecarlo.Shard{saves[0], saves[len(saves)-1]} {
-		if first, opts.Resume = 0, reread(t, "state", state); !bytes.Equal(stored(t, run(t, small, opts)), want) {
+		first = 0
+		opts.Resume = reread(t, "state", state)
+		if !bytes.Equal(stored(t, run(t, small, opts)), want) {
 			t.Error("the shard differs")
 		}
 	}
@@ -140,9 +154,12 @@ func TestAnInterruptedRunResumes(t *testing.T) {
 
 func TestMergeNamesWhatIsWrong(t *testing.T) {
 	part := func(name string, e montecarlo.Experiment, seed uint64, index, count int) *montecarlo.Shard {
-		return reread(t, name, run(t, e, montecarlo.Options{Replications: 12, Seed: seed, Shard: index, Shards: count}))
+		opts := montecarlo.Options{Replications: 12, Seed: seed, Shard: index, Shards: count}
+		return reread(t, name, run(t, e, opts))
 	}
-	a, b, longer := part("a", small, 0, 1, 6), part("b", small, 0, 5, 6), small
+	a := part("a", small, 0, 1, 6)
+	b := part("b", small, 0, 5, 6)
+	longer := small
 	longer.Periods = []int{9, 41}
 	for phrase, shards := range map[string][]*montecarlo.Shard{
 		"missing from the 6 shards: 0,2-4":       {a, b},
@@ -161,8 +178,11 @@ func TestMergeNamesWhatIsWrong(t *testing.T) {
 func TestFilesThatAreNoShards(t *testing.T) {
 	text := string(stored(t, run(t, small, montecarlo.Options{Replications: 2})))
 	for phrase, bad := range map[string]string{
-		"cut short": text[:len(text)/2], "some other file": `{"schema": 1}`, "more after": text + text,
-		"damaged": strings.Replace(text, "ols", "wls", 1), "upgrade apm": strings.Replace(text, `"apm_shard":1`, `"apm_shard":2`, 1),
+		"cut short":       text[:len(text)/2],
+		"some other file": `{"schema": 1}`,
+		"more after":      text + text,
+		"damaged":         strings.Replace(text, "ols", "wls", 1),
+		"upgrade apm":     strings.Replace(text, `"apm_shard":1`, `"apm_shard":2`, 1),
 	} {
 		_, err := montecarlo.ReadShard("f", strings.NewReader(bad))
 		testkit.Is(t, err, montecarlo.ErrFormat, "f is", phrase)
@@ -175,7 +195,8 @@ func TestFormatOneStillOpens(t *testing.T) {
 	testkit.Must(t, err)
 	old, err := montecarlo.ReadShard("old", bytes.NewReader(text))
 	testkit.Must(t, err)
-	got, want := merge(t, old, run(t, small, montecarlo.Options{Replications: 4, Shard: 1, Shards: 2})), merge(t, run(t, small, montecarlo.Options{Replications: 4}))
+	got := merge(t, old, run(t, small, montecarlo.Options{Replications: 4, Shard: 1, Shards: 2}))
+	want := merge(t, run(t, small, montecarlo.Options{Replications: 4}))
 	values := func(r *montecarlo.Result) (x []float64) {
 		for _, f := range r.Figures {
 			x = append(x, f.Value)

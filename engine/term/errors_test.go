@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -28,44 +29,58 @@ func renamed(t *testing.T, yields *panel.Panel, name func(string) string) *panel
 
 func TestErrorsNameTheCause(t *testing.T) {
 	yields := ragged(t, term.Gaussian{})
-	edit := func(change func(i, at int, y float64) float64) *panel.Panel { return testkit.Edit(t, yields, change) }
 	without := func(drop func(i, at int) bool) *panel.Panel {
-		return edit(func(i, at int, y float64) float64 { return map[bool]float64{true: math.NaN(), false: y}[drop(i, at)] })
-	}
-	broken := func(edit func(*term.Description)) term.Options {
-		return term.Options{Model: edited{nelsonSiegel{}, edit}}
-	}
-	for phrase, c := range map[string]struct {
-		yields *panel.Panel
-		opts   term.Options
-		cause  error
-	}{
-		"1 period has fewer bonds than the model's 3 factors: 1980-06": {without(func(i, at int) bool { return at == 5 && i > 1 }), term.Options{}, engine.ErrTooFewObservations},
-		"more bonds than factors":                                      {without(func(i, _ int) bool { return i > 0 }), term.Options{Model: term.CIR{}, From: panel.Month(1980, 2), To: panel.Month(1981, 12)}, engine.ErrTooFewObservations},
-		"need 15 periods":                                              {yields, term.Options{To: panel.Month(1980, 10)}, engine.ErrTooFewObservations},
-		"too few maturities to model":                                  {without(func(i, at int) bool { return at == 5 && i > 3 }), term.Options{Weights: term.ByPeriod}, engine.ErrTooFewObservations},
-		"percent read as decimals":                                     {edit(func(_, _ int, y float64) float64 { return 100 * y }), term.Options{}, panel.ErrInvalid},
-		"named after its maturity":                                     {renamed(t, yields, func(name string) string { return name + " weeks" }), term.Options{}, panel.ErrInvalid},
-		"there are no yields":                                          {nil, term.Options{}, panel.ErrInvalid},
-		"in 1 iterations":                                              {yields, term.Options{MaxIterations: 1}, term.ErrNoConvergence},
-		"do not tell the parameters":                                   {edit(func(int, int, float64) float64 { return 0.05 }), term.Options{Model: nelsonSiegel{}}, engine.ErrNotIdentified},
-		"for each of its 10":                                           {yields, term.Options{Start: []float64{1}}, engine.ErrOptions},
-		"starting values must keep":                                    {yields, term.Options{Start: make([]float64, 10)}, engine.ErrOptions},
-		"from 1 to 4 factors":                                          {yields, term.Options{Model: term.Gaussian{Factors: 5}}, engine.ErrOptions},
-		"no nonlinear dynamics":                                        {yields, term.Options{Dynamics: term.GMM}, engine.ErrOptions},
-		"Kalman filter needs":                                          {yields, term.Options{Model: term.Quadratic{}, Kalman: true}, engine.ErrOptions},
-		"need a panel":                                                 {yields, term.Options{Observed: []string{"macro"}}, engine.ErrOptions},
-		"a horizon must":                                               {yields, term.Options{Horizons: []float64{math.NaN()}}, engine.ErrOptions},
-		"only 60 periods":                                              {yields, term.Options{Lags: new(60)}, engine.ErrOptions},
-		"needs a factor":                                               {yields, broken(func(d *term.Description) { d.Factors = nil }), engine.ErrOptions},
-		"needs FromVAR":                                                {yields, broken(func(d *term.Description) { d.Shared = 1 }), engine.ErrOptions},
-		"different names":                                              {yields, broken(func(d *term.Description) { d.Factors[1] = "level" }), engine.ErrOptions},
-	} {
-		t.Run(phrase, func(t *testing.T) {
-			_, err := term.Estimate(t.Context(), c.yields, c.opts)
-			testkit.Is(t, err, c.cause, phrase)
+		return testkit.Edit(t, yields, func(i, at int, y float64) float64 {
+			if drop(i, at) {
+				return math.NaN()
+			}
+			return y
 		})
 	}
+	fails := func(yields *panel.Panel, opts term.Options, cause error, phrase string) {
+		t.Run(phrase, func(t *testing.T) {
+			_, err := term.Estimate(t.Context(), yields, opts)
+			testkit.Is(t, err, cause, phrase)
+		})
+	}
+
+	tooFew := engine.ErrTooFewObservations
+	twoInJune := without(func(i, at int) bool { return at == 5 && i > 1 })
+	fails(twoInJune, term.Options{}, tooFew, "1 period has fewer bonds than the model's 3 factors: 1980-06")
+	fourInJune := without(func(i, at int) bool { return at == 5 && i > 3 })
+	fails(fourInJune, term.Options{Weights: term.ByPeriod}, tooFew, "too few maturities to model")
+	oneBond := without(func(i, _ int) bool { return i > 0 })
+	twoYears := term.Options{Model: term.CIR{}, From: panel.Month(1980, 2), To: panel.Month(1981, 12)}
+	fails(oneBond, twoYears, tooFew, "more bonds than factors")
+	fails(yields, term.Options{To: panel.Month(1980, 10)}, tooFew, "need 15 periods")
+
+	percent := testkit.Edit(t, yields, func(_, _ int, y float64) float64 { return 100 * y })
+	fails(percent, term.Options{}, panel.ErrInvalid, "percent read as decimals")
+	weeks := renamed(t, yields, func(name string) string { return name + " weeks" })
+	fails(weeks, term.Options{}, panel.ErrInvalid, "named after its maturity")
+	fails(nil, term.Options{}, panel.ErrInvalid, "there are no yields")
+
+	fails(yields, term.Options{MaxIterations: 1}, term.ErrNoConvergence, "in 1 iterations")
+	flat := testkit.Edit(t, yields, func(int, int, float64) float64 { return 0.05 })
+	fails(flat, term.Options{Model: nelsonSiegel{}}, engine.ErrNotIdentified, "do not tell the parameters")
+
+	broken := func(edit func(*term.Description)) term.Model { return edited{nelsonSiegel{}, edit} }
+	for phrase, opts := range map[string]term.Options{
+		"for each of its 10":        {Start: []float64{1}},
+		"starting values must keep": {Start: make([]float64, 10)},
+		"from 1 to 4 factors":       {Model: term.Gaussian{Factors: 5}},
+		"no nonlinear dynamics":     {Dynamics: term.GMM},
+		"Kalman filter needs":       {Model: term.Quadratic{}, Kalman: true},
+		"need a panel":              {Observed: []string{"macro"}},
+		"a horizon must":            {Horizons: []float64{math.NaN()}},
+		"only 60 periods":           {Lags: new(60)},
+		"needs a factor":            {Model: broken(func(d *term.Description) { d.Factors = nil })},
+		"needs FromVAR":             {Model: broken(func(d *term.Description) { d.Shared = 1 })},
+		"different names":           {Model: broken(func(d *term.Description) { d.Factors[1] = "level" })},
+	} {
+		fails(yields, opts, engine.ErrOptions, phrase)
+	}
+
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	_, err := term.Estimate(ctx, yields, term.Options{})
@@ -74,7 +89,8 @@ func TestErrorsNameTheCause(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	twins := design(term.Gaussian{}, 120, 12)
-	twins.Parameters[1], twins.Parameters[2], twins.Noise = -0.06, -0.06, 1e-8
+	twins.Parameters[1], twins.Parameters[2] = -0.06, -0.06
+	twins.Noise = 1e-8
 	yields, _ := simulate(t, twins)
 	testkit.Mentions(t, estimate(t, yields, term.Options{}).Warnings, "lambdaQ2 and lambdaQ3 are too close to identify")
 
@@ -94,8 +110,15 @@ func TestWarnings(t *testing.T) {
 func TestMaturitiesAreReadFromNames(t *testing.T) {
 	yields := madeUpYields()
 	want := estimate(t, yields, term.Options{Model: nelsonSiegel{}})
-	for years, names := range map[bool][]string{false: {"3", "12M", "m36", "5 Yr", "10.0years"}, true: {"0,25", "SVENY01", "36 mo", "y5", "10"}} {
-		got := estimate(t, renamed(t, yields, strings.NewReplacer("0.25y", names[0], "10y", names[4], "1y", names[1], "3y", names[2], "5y", names[3]).Replace), term.Options{Model: nelsonSiegel{}, Years: years})
+	for _, c := range []struct {
+		names []string
+		years bool
+	}{
+		{names: []string{"3", "12M", "m36", "5 Yr", "10.0years"}},
+		{names: []string{"0,25", "SVENY01", "36 mo", "y5", "10"}, years: true},
+	} {
+		other := renamed(t, yields, func(name string) string { return c.names[slices.Index(yields.Names(), name)] })
+		got := estimate(t, other, term.Options{Model: nelsonSiegel{}, Years: c.years})
 		testkit.Close(t, "decay", got.Parameters, want.Parameters, 0)
 	}
 	bare := renamed(t, yields, func(name string) string { return strings.TrimSuffix(name, "y") })
@@ -104,23 +127,31 @@ func TestMaturitiesAreReadFromNames(t *testing.T) {
 
 func TestThreadsChangeNothing(t *testing.T) {
 	yields, _ := simulate(t, design(term.Gaussian{}, 200, 30))
-	one, three := estimate(t, yields, term.Options{Engine: engine.Options{Threads: 1}}), estimate(t, yields, term.Options{Engine: engine.Options{Threads: 3}})
-	if one.Fitted, three.Fitted = nil, nil; !reflect.DeepEqual(one, three) {
+	one := estimate(t, yields, term.Options{Engine: engine.Options{Threads: 1}})
+	three := estimate(t, yields, term.Options{Engine: engine.Options{Threads: 3}})
+	one.Fitted, three.Fitted = nil, nil
+	if !reflect.DeepEqual(one, three) {
 		t.Error("the fits differ")
 	}
 }
 
 // TestAnyYieldsGiveAnErrorOrNumbers feeds small samples that no model describes.
 func TestAnyYieldsGiveAnErrorOrNumbers(t *testing.T) {
+	small := []term.Model{
+		term.CIR{}, term.Quadratic{}, term.Gaussian{Factors: 1}, term.Gaussian{Factors: 2}, nelsonSiegel{},
+	}
 	rapid.Check(t, func(r *rapid.T) {
 		d := design(term.CIR{}, rapid.IntRange(1, 24).Draw(r, "periods"), rapid.IntRange(1, 7).Draw(r, "bonds"))
-		d.Noise, d.Fixed = rapid.SampledFrom([]float64{0, 1e-4, 0.05}).Draw(r, "noise"), rapid.Bool().Draw(r, "fixed")
+		d.Noise = rapid.SampledFrom([]float64{0, 1e-4, 0.05}).Draw(r, "noise")
+		d.Fixed = rapid.Bool().Draw(r, "fixed")
 		yields, _, err := d.Simulate(seeded(rapid.Int().Draw(r, "seed")))
 		testkit.Must(t, err)
 		opts := term.Options{
-			Model:   rapid.SampledFrom([]term.Model{term.CIR{}, term.Quadratic{}, term.Gaussian{Factors: 1}, term.Gaussian{Factors: 2}, nelsonSiegel{}}).Draw(r, "model"),
-			Weights: term.Weights(rapid.IntRange(0, 2).Draw(r, "weights")), Correlated: rapid.Bool().Draw(r, "correlated"),
-			Homoskedastic: rapid.Bool().Draw(r, "homoskedastic"), MaxIterations: 25,
+			Model:         rapid.SampledFrom(small).Draw(r, "model"),
+			Weights:       term.Weights(rapid.IntRange(0, 2).Draw(r, "weights")),
+			Correlated:    rapid.Bool().Draw(r, "correlated"),
+			Homoskedastic: rapid.Bool().Draw(r, "homoskedastic"),
+			MaxIterations: 25,
 		}
 		if opts.Model == (term.CIR{}) {
 			opts.Dynamics = term.Dynamics(rapid.IntRange(0, 2).Draw(r, "dynamics"))
@@ -139,7 +170,8 @@ func TestAnyYieldsGiveAnErrorOrNumbers(t *testing.T) {
 
 // notFinite returns the path to such a number, or "".
 func notFinite(v reflect.Value) string {
-	switch v = reflect.Indirect(v); v.Kind() {
+	v = reflect.Indirect(v)
+	switch v.Kind() {
 	case reflect.Float64:
 		if x := v.Float(); x-x != 0 {
 			return " "

@@ -15,8 +15,11 @@ type nelsonSiegel struct{}
 
 func (nelsonSiegel) Describe(term.Setting) (term.Description, error) {
 	return term.Description{
-		Name: "nelson-siegel", Factors: []string{"level", "slope", "curvature"}, Linear: true,
-		Parameters: []string{"decay"}, Starts: [][]float64{{0.5}},
+		Name:       "nelson-siegel",
+		Factors:    []string{"level", "slope", "curvature"},
+		Parameters: []string{"decay"},
+		Linear:     true,
+		Starts:     [][]float64{{0.5}},
 	}, nil
 }
 
@@ -28,7 +31,9 @@ func (nelsonSiegel) Curve(s term.Setting, parameters []float64) (term.Curve, err
 			hump := slope - math.Exp(-z)
 			yields[j] = x[0] + slope*x[1] + hump*x[2]
 			if slopes != nil {
-				slopes[0][j], slopes[1][j], slopes[2][j] = 1, slope, hump
+				slopes[0][j] = 1
+				slopes[1][j] = slope
+				slopes[2][j] = hump
 			}
 		}
 	}, nil
@@ -36,14 +41,18 @@ func (nelsonSiegel) Curve(s term.Setting, parameters []float64) (term.Curve, err
 
 // madeUpYields are ten years of five maturities, on curves with a decay of 0.7 and errors of about a basis point.
 func madeUpYields() *panel.Panel {
-	months, series := make([]panel.Period, 120), []panel.Series{}
+	months := panel.Range(panel.Month(2000, 1), 120)
+	var series []panel.Series
 	for _, years := range []float64{0.25, 1, 3, 5, 10} {
 		s := panel.Series{Name: fmt.Sprint(years, "y")}
 		for t := range months {
-			x, z := float64(t), 0.7*years
-			level, slope, hump := 0.05+0.01*math.Sin(x/3), -0.02+0.01*math.Sin(x/2), 0.02*math.Sin(x)
-			months[t] = panel.Month(2000, 1).Add(t)
-			s.Values = append(s.Values, level-(slope+hump)*math.Expm1(-z)/z-hump*math.Exp(-z)+1e-4*math.Sin(x*x+years))
+			x := float64(t)
+			level := 0.05 + 0.01*math.Sin(x/3)
+			slope := -0.02 + 0.01*math.Sin(x/2)
+			hump := 0.02 * math.Sin(x)
+			z := 0.7 * years
+			exact := level - (slope+hump)*math.Expm1(-z)/z - hump*math.Exp(-z)
+			s.Values = append(s.Values, exact+1e-4*math.Sin(x*x+years))
 		}
 		series = append(series, s)
 	}
@@ -59,7 +68,8 @@ func ExampleModel() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("%s %.2f, RMSE %.1f basis points\n", fit.Coefficients[0].Name, fit.Coefficients[0].Estimate, 1e4*fit.RMSE)
+	decay := fit.Coefficients[0]
+	fmt.Printf("%s %.2f, RMSE %.1f basis points\n", decay.Name, decay.Estimate, 1e4*fit.RMSE)
 	fmt.Printf("%s in %v: %.3f\n", fit.Paths[0].Name, fit.Periods[0], fit.Paths[0].Values[0])
 	// Output:
 	// decay 0.70, RMSE 0.4 basis points

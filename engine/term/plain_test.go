@@ -18,16 +18,26 @@ import (
 
 // A regression is one period's, by dense algebra.
 type regression struct {
-	at []int
-	// Yields, factors, errors, ∂g/∂x, its inverse moment, Ψ and ∂x̂/∂θ.
-	y, x, v, g, inverse, psi, shift *mat.Dense
-	variance                        float64
+	at       []int      // the maturities
+	x        *mat.Dense // the factors
+	v        *mat.Dense // the errors
+	g        *mat.Dense // ∂g/∂x
+	inverse  *mat.Dense // of its moment
+	psi      *mat.Dense // Ψ
+	shift    *mat.Dense // ∂x̂/∂θ
+	variance float64
 }
 
 type regressions []regression
 
-// regress is the filter of a linear model on simulated yields, with equations 34 and 38. weights returns a root of Ω⁻¹, or is nil.
-func regress(t *testing.T, yields *panel.Panel, model term.Model, k int, parameters []float64, weights func(at []int) *mat.Dense) (all regressions) {
+// A whitening returns a root of Ω⁻¹ for some maturities.
+type whitening func(at []int) *mat.Dense
+
+// regress is the filter of a linear model with k factors on simulated yields, with equations 34 and 38.
+// The weights may be nil.
+func regress(
+	t *testing.T, yields *panel.Panel, model term.Model, k int, parameters []float64, weights whitening,
+) (all regressions) {
 	curve := func(j int, step float64) term.Curve {
 		moved := slices.Clone(parameters)
 		moved[j] *= 1 + step
@@ -36,42 +46,60 @@ func regress(t *testing.T, yields *panel.Panel, model term.Model, k int, paramet
 		return c
 	}
 	for period := range yields.Periods() {
-		var r regression
-		var values []float64
-		for i, name := range yields.Names() {
-			if months, _ := strconv.Atoi(name); !math.IsNaN(yields.Series(i).At(period)) {
-				r.at, values = append(r.at, months-1), append(values, yields.Series(i).At(period))
-			}
-		}
+		at, values := yieldsIn(yields, period)
 		n := len(values)
 		root := plain.Eye(n)
 		if weights != nil {
-			root = weights(r.at)
+			root = weights(at)
 		}
 		fitted := func(c term.Curve, x []float64) *mat.Dense {
 			y := make([]float64, n)
-			c(y, nil, x, r.at)
+			c(y, nil, x, at)
 			return plain.Mul(root, plain.Column(y))
 		}
 		own := curve(0, 0)
 		constant := fitted(own, make([]float64, k))
-		r.y, r.g = plain.Mul(root, plain.Column(values)), mat.NewDense(n, k, nil)
+		y := plain.Mul(root, plain.Column(values))
+		r := regression{at: at, g: mat.NewDense(n, k, nil)}
 		for j := range k {
-			r.g.SetCol(j, plain.Flat(plain.Sub(fitted(own, plain.Eye(k).RawRowView(j)), constant)))
+			slope := plain.Sub(fitted(own, plain.Eye(k).RawRowView(j)), constant)
+			r.g.SetCol(j, plain.Flat(slope))
 		}
 		r.inverse = plain.Inv(plain.Mul(r.g.T(), r.g))
-		r.x = plain.Mul(r.inverse, r.g.T(), plain.Sub(r.y, constant))
-		r.v = plain.Sub(r.y, fitted(own, plain.Flat(r.x)))
+		r.x = plain.Mul(r.inverse, r.g.T(), plain.Sub(y, constant))
+		x := plain.Flat(r.x)
+		r.v = plain.Sub(y, fitted(own, x))
 		r.variance = plain.Form(r.v, plain.Eye(n)) / float64(n-k)
+
 		direct := mat.NewDense(n, len(parameters), nil)
 		for j, p := range parameters {
-			direct.SetCol(j, plain.Flat(plain.Scale(0.5e4/p, plain.Sub(fitted(curve(j, 1e-4), plain.Flat(r.x)), fitted(curve(j, -1e-4), plain.Flat(r.x))))))
+			difference := plain.Sub(fitted(curve(j, 1e-4), x), fitted(curve(j, -1e-4), x))
+			direct.SetCol(j, plain.Flat(plain.Scale(0.5e4/p, difference)))
 		}
 		r.shift = plain.Scale(-1, plain.Mul(r.inverse, r.g.T(), direct))
 		r.psi = plain.Add(plain.Mul(r.g, r.shift), direct)
 		all = append(all, r)
 	}
 	return all
+}
+
+// yieldsIn returns those of a period, with their places in bonds.Setting.
+func yieldsIn(yields *panel.Panel, period int) (at []int, values []float64) {
+	for i, name := range yields.Names() {
+		if y := yields.Series(i).At(period); !math.IsNaN(y) {
+			months, _ := strconv.Atoi(name)
+			at = append(at, months-1)
+			values = append(values, y)
+		}
+	}
+	return at, values
+}
+
+func (all regressions) states() (states []*mat.Dense) {
+	for _, r := range all {
+		states = append(states, r.x)
+	}
+	return states
 }
 
 func (all regressions) sum(each func(r regression) *mat.Dense) *mat.Dense {
@@ -109,8 +137,9 @@ func (all regressions) meat(other regressions, timeLags, maturityLags int) *mat.
 // errorCovariance is equation 46 with Φ = φI, for the factors of periods t and s.
 func (all regressions) errorCovariance(t, s int, phi float64) *mat.Dense {
 	a, b := all[t], all[s]
+	ofOneBond := math.Pow(phi, math.Abs(float64(t-s))) * math.Sqrt(a.variance*b.variance)
 	errs := plain.Build(len(a.at), len(b.at), func(i, j int) float64 {
-		return plain.Indicator(a.at[i] == b.at[j]) * math.Pow(phi, math.Abs(float64(t-s))) * math.Sqrt(a.variance*b.variance)
+		return plain.Indicator(a.at[i] == b.at[j]) * ofOneBond
 	})
 	return plain.Mul(a.inverse, a.g.T(), errs, b.g, b.inverse)
 }
@@ -119,7 +148,9 @@ func (all regressions) errorCovariance(t, s int, phi float64) *mat.Dense {
 func (all regressions) checkMinimum(t *testing.T, n int) {
 	t.Helper()
 	gradient := plain.Rows(all.sum(func(r regression) *mat.Dense { return plain.Mul(r.psi.T(), r.v) }), 0, n)
-	testkit.Within(t, "distance from the minimum", []float64{math.Sqrt(plain.Form(gradient, plain.Inv(all.normal().Slice(0, n, 0, n))) / all[0].variance)}, 0, 1e-4)
+	inverse := plain.Inv(all.normal().Slice(0, n, 0, n))
+	distance := math.Sqrt(plain.Form(gradient, inverse) / all[0].variance)
+	testkit.Within(t, "distance from the minimum", []float64{distance}, 0, 1e-4)
 }
 
 func roots(m mat.Matrix) []float64 {

@@ -18,7 +18,8 @@ func load(t *testing.T, name string) *panel.Panel {
 func TestJoslinSingletonZhu(t *testing.T) {
 	fit := estimate(t, load(t, "jsz_zeros_1990_2007.csv"), term.Options{})
 	got := testkit.Estimates(pick(fit.Coefficients, "lambdaQ1", "lambdaQ2", "lambdaQ3", "rinfQ"))
-	testkit.Close(t, "pooled least squares", append(got, fit.RMSE), []float64{-0.00236, -0.0486, -0.0707, 0.0859, 4.15e-4}, 0.01)
+	testkit.Close(t, "pooled least squares", got, []float64{-0.00236, -0.0486, -0.0707, 0.0859}, 0.01)
+	equal(t, "its RMSE", fit.RMSE, 4.15e-4, 0.01)
 	testkit.Close(t, "their maximum likelihood", got[:3], []float64{-0.0024, -0.0481, -0.0713}, 0.02)
 }
 
@@ -27,7 +28,8 @@ func TestEveryModelConvergesOnEveryFile(t *testing.T) {
 		if testing.Short() && file == "LW_monthly.csv" {
 			continue // it has 200,000 yields
 		}
-		yields, rmse := load(t, file), []float64{}
+		yields := load(t, file)
+		var rmse []float64
 		for _, model := range []term.Model{term.Gaussian{}, term.Quadratic{}, term.CIR{}} {
 			rmse = append(rmse, 1e4*estimate(t, yields, term.Options{Model: model}).RMSE)
 		}

@@ -24,19 +24,25 @@ type study struct {
 	factors []*mat.Dense
 }
 
-// replicate lets alter change each sample, if it is not nil.
-func replicate(t *testing.T, d bonds.Design, replications int, opts term.Options, alter func(r int, yields *panel.Panel, factors *mat.Dense, opts *term.Options) *panel.Panel) study {
-	if testing.Short() {
-		t.Skip("a simulation study")
-	}
+// An alteration changes the yields of replication r, and may change its options.
+type alteration func(r int, yields *panel.Panel, factors *mat.Dense, opts *term.Options) *panel.Panel
+
+// replicate runs a study. The alteration may be nil.
+func replicate(t *testing.T, d bonds.Design, replications int, opts term.Options, alter alteration) study {
+	testkit.Long(t)
 	curve, dynamics, err := d.Truth()
 	testkit.Must(t, err)
-	truth := map[string]float64{}
-	for _, v := range slices.Concat(curve, dynamics) {
-		truth[v.Name] = v.Value
+	s := study{
+		truth:   map[string]float64{},
+		fits:    make([]*term.Fit, replications),
+		factors: make([]*mat.Dense, replications),
 	}
-	s := study{truth, make([]*term.Fit, replications), make([]*mat.Dense, replications)}
-	opts.Model, opts.Engine.Threads, opts.Horizons = d.Model, 1, []float64{}
+	for _, v := range slices.Concat(curve, dynamics) {
+		s.truth[v.Name] = v.Value
+	}
+	opts.Model = d.Model
+	opts.Engine.Threads = 1
+	opts.Horizons = []float64{}
 	testkit.Must(t, parallel.For(t.Context(), 0, replications, func(_, r int) error {
 		yields, factors, err := d.Simulate(seeded(r))
 		if err != nil {
@@ -46,10 +52,14 @@ func replicate(t *testing.T, d bonds.Design, replications int, opts term.Options
 		if alter != nil {
 			yields = alter(r, yields, factors, &own)
 		}
-		if s.fits[r], err = term.Estimate(t.Context(), yields, own); err == nil {
-			s.fits[r].Fitted, s.factors[r] = nil, factors
+		fit, err := term.Estimate(t.Context(), yields, own)
+		if err != nil {
+			return err
 		}
-		return err
+		fit.Fitted = nil // which is most of its memory
+		s.fits[r] = fit
+		s.factors[r] = factors
+		return nil
 	}))
 	return s
 }
@@ -57,17 +67,21 @@ func replicate(t *testing.T, d bonds.Design, replications int, opts term.Options
 func stepOne(fit *term.Fit) []engine.Coefficient  { return fit.Step1 }
 func lastStep(fit *term.Fit) []engine.Coefficient { return fit.Coefficients }
 
-// summarise returns, for some coefficients, the bias in standard deviations, those, and the rejections of the truth at 5%.
+// summarise returns, for some coefficients, the bias in standard deviations, those,
+// and the rejections of the truth at 5%.
 func (s study) summarise(step func(*term.Fit) []engine.Coefficient, names ...string) (bias, spread, size []float64) {
 	for _, name := range names {
 		var draws []float64
 		var rejections float64
 		for _, fit := range s.fits {
 			c := pick(step(fit), name)[0]
-			draws, rejections = append(draws, c.Estimate), rejections+plain.Indicator(!(c.Lower <= s.truth[name] && s.truth[name] <= c.Upper))
+			draws = append(draws, c.Estimate)
+			rejections += plain.Indicator(!(c.Lower <= s.truth[name] && s.truth[name] <= c.Upper))
 		}
 		mean, deviation := stat.MeanStdDev(draws, nil)
-		bias, spread, size = append(bias, (mean-s.truth[name])/deviation), append(spread, deviation), append(size, rejections/float64(len(draws)))
+		bias = append(bias, (mean-s.truth[name])/deviation)
+		spread = append(spread, deviation)
+		size = append(size, rejections/float64(len(draws)))
 	}
 	return bias, spread, size
 }
@@ -79,10 +93,13 @@ func (s study) paths(of func(*term.Fit) []term.Path) (rmse, coverage []float64) 
 		for r, fit := range s.fits {
 			path := of(fit)[k]
 			for t, x := range mat.Col(nil, k, s.factors[r]) {
-				squares, held, n = squares+(path.Values[t]-x)*(path.Values[t]-x), held+plain.Indicator(path.Lower[t] <= x && x <= path.Upper[t]), n+1
+				squares += (path.Values[t] - x) * (path.Values[t] - x)
+				held += plain.Indicator(path.Lower[t] <= x && x <= path.Upper[t])
+				n++
 			}
 		}
-		rmse, coverage = append(rmse, math.Sqrt(squares/n)), append(coverage, held/n)
+		rmse = append(rmse, math.Sqrt(squares/n))
+		coverage = append(coverage, held/n)
 	}
 	return rmse, coverage
 }
@@ -105,7 +122,8 @@ func TestThePapersDesign(t *testing.T) {
 				names = append(names, c.Name)
 			}
 			t.Log(names)
-			for step, of := range map[string]func(*term.Fit) []engine.Coefficient{"step 1": stepOne, "step 3": lastStep} {
+			steps := map[string]func(*term.Fit) []engine.Coefficient{"step 1": stepOne, "step 3": lastStep}
+			for step, of := range steps {
 				bias, _, size := s.summarise(of, names...)
 				testkit.Within(t, step+" bias", bias, -0.35, 0.35)
 				testkit.Within(t, step+" size", size, leastSize, mostSize)
@@ -135,7 +153,7 @@ func TestFilterNearsTheSmoother(t *testing.T) {
 				for m := range bonds.Longest {
 					var y [2]float64
 					curve(y[:1], nil, s.factors[r].RawRowView(period), []int{m})
-					curve(y[1:], nil, []float64{paths[0].Values[period], paths[1].Values[period], paths[2].Values[period]}, []int{m})
+					curve(y[1:], nil, factorsIn(paths, period), []int{m})
 					squares[i] += (y[0] - y[1]) * (y[0] - y[1])
 				}
 			}
@@ -144,11 +162,18 @@ func TestFilterNearsTheSmoother(t *testing.T) {
 	testkit.Within(t, "RMSE over the smoother's", []float64{math.Sqrt(squares[0] / squares[1])}, 1, 1.1)
 }
 
-// brisk has factors that forget their past fast, so that the VAR's estimates are near their limiting law, and noise that would bias them.
+// brisk has factors that forget their past fast, so that the VAR's estimates are near their limiting law,
+// and noise that would bias them.
 func brisk() bonds.Design {
 	d := design(term.Gaussian{Factors: 1}, 400, 4)
-	d.Parameters, d.Noise = []float64{-0.02, 0.001, 2e-5}, 0.006
-	d.VAR = term.VAR{Constant: []float64{0.025}, Slopes: mat.NewDense(1, 1, []float64{0.5}), Covariance: mat.NewDense(1, 1, []float64{2e-5}), Mean: []float64{0.05}}
+	d.Parameters = []float64{-0.02, 0.001, 2e-5}
+	d.Noise = 0.006
+	d.VAR = term.VAR{
+		Constant:   []float64{0.025},
+		Slopes:     mat.NewDense(1, 1, []float64{0.5}),
+		Covariance: mat.NewDense(1, 1, []float64{2e-5}),
+		Mean:       []float64{0.05},
+	}
 	return d
 }
 
@@ -167,23 +192,28 @@ func TestStepTwoRemovesTheBiasOfNoisyFactors(t *testing.T) {
 }
 
 func TestNoisyObservedFactors(t *testing.T) {
-	testkit.Long(t)
 	d := brisk()
-	d.Periods, d.Noise = 600, 0.002
-	s := replicate(t, d, replications, term.Options{Observed: []string{"macro"}, Noisy: true}, func(r int, yields *panel.Panel, factors *mat.Dense, opts *term.Options) *panel.Panel {
+	d.Periods = 600
+	d.Noise = 0.002
+	addMacro := func(r int, yields *panel.Panel, factors *mat.Dense, opts *term.Options) *panel.Panel {
 		opts.Factors = observed(t, yields.Periods(), factors, 0.003, r)
 		return yields
-	})
-	s.truth["macro:macro"], s.truth["macro:level"], s.truth["cov(macro,macro)"], s.truth["noise:cov(macro,macro)"] = 0.8, 0.1, 1.6e-5, 9e-6
-	bias, _, size := s.summarise(lastStep, "macro:macro", "macro:level", "level:macro", "cov(macro,macro)", "noise:cov(macro,macro)")
+	}
+	s := replicate(t, d, replications, term.Options{Observed: []string{"macro"}, Noisy: true}, addMacro)
+	s.truth["macro:macro"] = 0.8
+	s.truth["macro:level"] = 0.1
+	s.truth["cov(macro,macro)"] = 1.6e-5
+	s.truth["noise:cov(macro,macro)"] = 9e-6
+	bias, _, size := s.summarise(lastStep,
+		"macro:macro", "macro:level", "level:macro", "cov(macro,macro)", "noise:cov(macro,macro)")
 	testkit.Within(t, "bias", bias, -0.35, 0.35)
 	testkit.Within(t, "size", size, leastSize, mostSize)
 }
 
 func TestNonlinearDynamics(t *testing.T) {
-	testkit.Long(t)
 	for dynamics, periods := range map[term.Dynamics]int{term.GMM: 480, term.SMM: 160} {
-		s := replicate(t, design(term.CIR{}, periods, 10), replications*periods/480, term.Options{Dynamics: dynamics}, nil)
+		d := design(term.CIR{}, periods, 10)
+		s := replicate(t, d, replications*periods/480, term.Options{Dynamics: dynamics}, nil)
 		bias, _, size := s.summarise(lastStep, "lambda", "beta")
 		var rejections float64
 		for _, fit := range s.fits {
@@ -196,12 +226,16 @@ func TestNonlinearDynamics(t *testing.T) {
 }
 
 func TestCorrelatedErrors(t *testing.T) {
-	testkit.Long(t)
 	d := design(term.CIR{}, 240, 25)
-	d.Correlation, d.Noise = 0.9, 0.0005
-	_, _, robust := replicate(t, d, replications, term.Options{}, nil).summarise(stepOne, "kappaQ", "thetaQ")
-	_, _, naive := replicate(t, d, 60, term.Options{Homoskedastic: true}, nil).summarise(stepOne, "kappaQ", "thetaQ")
-	_, _, gls := replicate(t, d, replications, term.Options{Correlated: true, Homoskedastic: true}, nil).summarise(stepOne, "kappaQ", "thetaQ", "sigmaV")
+	d.Correlation = 0.9
+	d.Noise = 0.0005
+	sizes := func(replications int, opts term.Options, names ...string) []float64 {
+		_, _, size := replicate(t, d, replications, opts, nil).summarise(stepOne, names...)
+		return size
+	}
+	robust := sizes(replications, term.Options{}, "kappaQ", "thetaQ")
+	naive := sizes(60, term.Options{Homoskedastic: true}, "kappaQ", "thetaQ")
+	gls := sizes(replications, term.Options{Correlated: true, Homoskedastic: true}, "kappaQ", "thetaQ", "sigmaV")
 	testkit.Within(t, "size, robust and by GLS", slices.Concat(robust, gls), leastSize, mostSize)
 	testkit.Within(t, "size, ignoring the correlation", naive, 0.15, 1)
 }
@@ -211,12 +245,14 @@ func TestWeightsHelpWithUnequalErrors(t *testing.T) {
 	d.Noise = 0
 	unequal := func(r int, yields *panel.Panel, _ *mat.Dense, _ *term.Options) *panel.Panel {
 		rng := seeded(-1 - r)
-		return testkit.Edit(t, yields, func(i, _ int, y float64) float64 { return y + 0.003*rng.NormFloat64()/math.Sqrt(float64(1+i)) })
+		return testkit.Edit(t, yields, func(i, _ int, y float64) float64 {
+			return y + 0.003*rng.NormFloat64()/math.Sqrt(float64(1+i))
+		})
 	}
-	equal, _ := replicate(t, d, 20, term.Options{}, unequal).paths(filtered)
+	unweighted, _ := replicate(t, d, 20, term.Options{}, unequal).paths(filtered)
 	for _, weights := range []term.Weights{term.Pooled, term.ByPeriod} {
 		rmse, coverage := replicate(t, d, 20, term.Options{Weights: weights}, unequal).paths(filtered)
-		testkit.Within(t, weights.String()+" RMSE over that of equal weights", ratios(rmse, equal), 0, 0.8)
+		testkit.Within(t, weights.String()+" RMSE over that of equal weights", ratios(rmse, unweighted), 0, 0.8)
 		testkit.Within(t, weights.String()+" coverage", coverage, 0.9, 0.97)
 	}
 }

@@ -11,13 +11,6 @@ import (
 	"github.com/apm/apm/internal/testkit/plain"
 )
 
-func (all regressions) states() (states []*mat.Dense) {
-	for _, r := range all {
-		states = append(states, r.x)
-	}
-	return states
-}
-
 func (all regressions) independentErrors(t, s int) *mat.Dense { return all.errorCovariance(t, s, 0) }
 
 // slopeVariance is equation 47 for the first factor's slope on its own lag, with independent errors and so one lag.
@@ -26,7 +19,8 @@ func (all regressions) slopeVariance() float64 {
 	var moments []*mat.Dense
 	scores := mat.NewDense(len(all)-1, 4, nil)
 	for t, r := range all[:len(all)-1] {
-		z, noise := plain.Above(r.x, plain.Eye(1)), mat.NewDense(4, 4, nil)
+		z := plain.Above(r.x, plain.Eye(1))
+		noise := mat.NewDense(4, 4, nil)
 		noise.Copy(all.independentErrors(t, t))
 		moments = append(moments, plain.Sub(plain.Mul(z, z.T()), noise))
 		scores.SetRow(t, plain.Sub(plain.Mul(all[t+1].x, z.T()), plain.Mul(coefficients, moments[t])).RawRowView(0))
@@ -36,11 +30,12 @@ func (all regressions) slopeVariance() float64 {
 }
 
 func TestStepTwoErrorsAreEquations47And48(t *testing.T) {
-	d := design(term.Gaussian{}, 80, 12)
-	d.Noise, d.Fixed = 2e-4, true
+	d := persistent(term.Gaussian{}, 80)
+	d.Persistence = 0
 	yields, _ := simulate(t, d)
 	fit := estimate(t, yields, term.Options{Model: nelsonSiegel{}, Lags: new(0)})
-	all, decay := regress(t, yields, nelsonSiegel{}, 3, fit.Parameters, nil), fit.Step1[0]
+	all := regress(t, yields, nelsonSiegel{}, 3, fit.Parameters, nil)
+	decay := fit.Step1[0]
 	slopeAt := func(move float64) float64 {
 		var moved []*mat.Dense
 		for _, r := range all {
@@ -52,15 +47,17 @@ func TestStepTwoErrorsAreEquations47And48(t *testing.T) {
 	const step = 1e-5
 	ofCurve := (slopeAt(step) - slopeAt(-step)) / (2 * step) * decay.SE
 	variance := math.Pow(pick(fit.Step2, "level:level")[0].SE, 2)
-	testkit.Close(t, "what equation 48 adds to 47", []float64{variance - all.slopeVariance()}, []float64{ofCurve * ofCurve}, 1e-3)
+	equal(t, "what equation 48 adds to 47", variance-all.slopeVariance(), ofCurve*ofCurve, 1e-3)
 
 	// The yields say nothing of this parameter, so step 1 holds it at the dynamics' estimate, with that one's error.
 	hidden := edited{nelsonSiegel{}, func(d *term.Description) {
-		d.Parameters, d.Starts, d.Shared = []string{"decay", "slope"}, [][]float64{{0.5, 0.9}}, 1
+		d.Parameters = []string{"decay", "slope"}
+		d.Starts = [][]float64{{0.5, 0.9}}
+		d.Shared = 1
 		d.FromVAR = func(v *term.VAR) []float64 { return []float64{v.Slopes.At(0, 0)} }
 	}}
 	fit = estimate(t, yields, term.Options{Model: hidden, Lags: new(0)})
-	testkit.Close(t, "a parameter that step 1 holds", []float64{fit.Step1[1].SE}, []float64{math.Sqrt(all.slopeVariance())}, 1e-3)
+	equal(t, "a parameter that step 1 holds", fit.Step1[1].SE, math.Sqrt(all.slopeVariance()), 1e-3)
 }
 
 // spreadVariance is equation 39, pooled over the periods, for σ. It also returns σ² and its degrees of freedom.
@@ -70,7 +67,9 @@ func (all regressions) spreadVariance(lags int) (ofSpread, variance, freedom flo
 		freedom += float64(len(r.at) - 3)
 	}
 	variance /= freedom
-	scores := plain.Build(len(all), 1, func(t, _ int) float64 { return (all[t].variance - variance) * float64(len(all[t].at)-3) / freedom })
+	scores := plain.Build(len(all), 1, func(t, _ int) float64 {
+		return (all[t].variance - variance) * float64(len(all[t].at)-3) / freedom
+	})
 	return plain.Form(scores, plain.Bartlett(len(all), lags)) / (4 * variance), variance, freedom
 }
 
@@ -104,7 +103,8 @@ func TestTheErrorOfTheSpreadAllowsForTheCorrelation(t *testing.T) {
 	ofSpread, variance, least := at(0)
 	_, lower, below := at(-step)
 	_, higher, above := at(step)
-	slope, curvature := math.Log(higher/lower)/2/(2*step), (above+below-2*least)/(step*step)
+	slope := math.Log(higher/lower) / 2 / (2 * step)
+	curvature := (above + below - 2*least) / (step * step)
 	added := math.Pow(pick(fit.Coefficients, "sigmaV")[0].SE, 2) - ofSpread
 	testkit.Close(t, "what it adds", []float64{added}, []float64{variance * slope * slope * 2 / curvature}, 0.02)
 }

@@ -12,7 +12,11 @@ import (
 
 func TestThePoolHasEachStocksRegression(t *testing.T) {
 	c := economy.Default()
-	c.Assets, c.Periods, c.MeanLife, c.GapRate, c.Factors = 20, 150, 80, 0.05, c.Factors[:1]
+	c.Assets = 20
+	c.Periods = 150
+	c.MeanLife = 80
+	c.GapRate = 0.05
+	c.Factors = c.Factors[:1]
 	m, err := economy.Simulate(t.Context(), c)
 	testkit.Must(t, err)
 	s, err := (&Data{Returns: m.Returns, Factors: m.Factors}).Load(nil)
@@ -24,12 +28,14 @@ func TestThePoolHasEachStocksRegression(t *testing.T) {
 		var x, y []float64
 		for at := range c.Periods {
 			if r := m.Returns.Series(i).At(at); !math.IsNaN(r) {
-				x, y = append(x, m.Factors.Series(0).At(at)), append(y, r-c.RiskFree)
+				x = append(x, m.Factors.Series(0).At(at))
+				y = append(y, r-c.RiskFree)
 			}
 		}
 		if n := float64(len(y)); n >= 60 {
 			alpha, beta := stat.LinearRegression(x, y, nil, false)
-			want = append(want, beta, math.Sqrt((1-stat.RSquared(x, y, nil, alpha, beta))*stat.Variance(y, nil)*(n-1)/(n-2)))
+			squares := (1 - stat.RSquared(x, y, nil, alpha, beta)) * stat.Variance(y, nil) * (n - 1)
+			want = append(want, beta, math.Sqrt(squares/(n-2)))
 		}
 	}
 	for _, stock := range pool {

@@ -14,14 +14,24 @@ import (
 func TestFiguresAndTheirErrors(t *testing.T) {
 	const z = 1.6448536269514722
 	s := random.New([4]uint64{})
+	normals := func(int) []float64 {
+		x := make([]float64, 1200)
+		s.Normals(x)
+		return x
+	}
 	for truth, f := range map[float64]formula{
-		-6: {Kind: meanKind, Centre: 3, Scale: 2}, math.Sqrt(5): {Kind: rootKind, Centre: 2}, 1: {Kind: spreadKind},
-		1 - 2*z: {Kind: boundKind, Centre: 1, Scale: -2}, 0.5: {Kind: exceedsKind}, 0.05: {Kind: powerKind},
+		-6:           {Kind: meanKind, Centre: 3, Scale: 2},
+		math.Sqrt(5): {Kind: rootKind, Centre: 2},
+		1:            {Kind: spreadKind},
+		1 - 2*z:      {Kind: boundKind, Centre: 1, Scale: -2},
+		0.5:          {Kind: exceedsKind},
+		0.05:         {Kind: powerKind},
 	} {
 		var values, errs []float64
 		for range 200 {
-			figure := f.figure(func(int) []float64 { x := make([]float64, 1200); s.Normals(x); return x })
-			values, errs = append(values, figure.Value), append(errs, figure.SE)
+			figure := f.figure(normals)
+			values = append(values, figure.Value)
+			errs = append(errs, figure.SE)
 		}
 		mean, spread := stat.MeanStdDev(values, nil)
 		testkit.Within(t, f.Kind+": bias in standard errors", []float64{(mean - truth) / spread}, -0.3, 0.3)

@@ -181,3 +181,26 @@ func TestLagsDrawBlocks(t *testing.T) {
 		testkit.Within(t, what, []float64{ratio}, 0.88, 1.12)
 	}
 }
+
+// Where the fit's own standard errors are right, one long sample's bootstrap must come near them.
+func TestBootstrapsAgreeWithTheirFits(t *testing.T) {
+	for name, c := range map[string]struct {
+		market economy.Config
+		fit    fitter
+	}{
+		"sdf":     {market(200, 1200, 0), sdfFitter},
+		"twopass": {market(15, 600, 0), twoPassFitter(twopass.Options{Method: twopass.GLS})},
+		"dapm":    {forecastMarket(15, 600, 0), dapmFitter(dapm.Options{})},
+	} {
+		m, err := economy.Simulate(t.Context(), c.market)
+		testkit.Must(t, err)
+		bootstrap, coefficients, err := c.fit(t.Context(), m)
+		testkit.Must(t, err)
+		result := merge(t, run(t, bootstrap, montecarlo.Options{Replications: 400}))
+		for j, own := range coefficients {
+			se, lower, upper := interval(result, j)
+			ratios := []float64{se / own.SE, (upper - lower) / (own.Upper - own.Lower)}
+			testkit.Within(t, name+", "+own.Name+": the error and the interval over the fit's", ratios, 0.8, 1.2)
+		}
+	}
+}

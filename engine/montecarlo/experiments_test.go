@@ -48,6 +48,18 @@ func agrees(t *testing.T, r *montecarlo.Result, estimator, prefix, statistic str
 	}
 }
 
+func TestTheTrueSDFIsTheEconomys(t *testing.T) {
+	c := economy.Default()
+	e := montecarlo.SDF{Assets: []int{100}, Periods: []int{240}}
+	truth := func() []float64 {
+		values, _ := figures(merge(t, run(t, e, montecarlo.Options{Replications: 2})), "unbalanced", "", "truth")
+		return values
+	}
+	testkit.Close(t, "for excess returns", truth(), c.ExcessSDF(), 1e-12)
+	e.Gross = true
+	testkit.Close(t, "for gross returns", truth(), c.GrossSDF(), 1e-12)
+}
+
 func TestKimAndKorajczyksTables(t *testing.T) {
 	gross := study(t, montecarlo.SDF{Periods: []int{120}, Gross: true, Estimators: []string{"all"}}, 150)
 	for estimator, want := range map[string][2]float64{

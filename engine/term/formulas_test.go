@@ -4,6 +4,7 @@ import (
 	"math"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -139,7 +140,26 @@ func TestStepTwoIsThePrintedFormulas(t *testing.T) {
 		labelled := testkit.Estimates(pick(fit.Step2, "slope:const", "slope:level", "cov(level,slope)"))
 		want := []float64{coefficients.At(1, n), coefficients.At(1, 0), variance.At(0, 1)}
 		testkit.Close(t, name+": labels", labelled, want, 1e-7)
+		if opts.Noisy {
+			checkAutocovariance(t, states, errs, coefficients)
+		}
 	}
+}
+
+// checkAutocovariance is the condition of section 3.3.2 that tells the noise in the last factor:
+// its innovations' autocovariance is that of h Cov(u, u₋₁) h' - h Var(u).
+func checkAutocovariance(t *testing.T, states []*mat.Dense, errs errorCovariance, coefficients *mat.Dense) {
+	n, _ := coefficients.Dims()
+	h := coefficients.Slice(0, n, 0, n)
+	innovation := func(t int) float64 {
+		return plain.Sub(states[t+1], plain.Mul(coefficients, plain.Above(states[t], plain.Eye(1)))).At(n-1, 0)
+	}
+	var got, want float64
+	for t := 2; t < len(states)-1; t++ {
+		got += innovation(t) * innovation(t-1)
+		want += plain.Sub(plain.Mul(h, errs(t, t-1), h.T()), plain.Mul(h, errs(t, t))).At(n-1, n-1)
+	}
+	equal(t, "the autocovariance", got, want, 1e-7)
 }
 
 // rawCIR reports its parameters as they are.
@@ -165,6 +185,10 @@ func TestStepThreeIsThePrintedFormulas(t *testing.T) {
 		testkit.Within(t, "Λ", []float64{weight}, 0.05, 0.95)
 		equal(t, "equation 49", fit.Parameters[2], weight*one.Estimate+(1-weight)*two.Estimate, 1e-7)
 		equal(t, "equation 50", fit.Details.YieldWeight, weight, 1e-7)
+		gap := one.Estimate - two.Estimate
+		wald := gap * gap / (one.SE*one.SE + two.SE*two.SE)
+		equal(t, "the test that they agree", fit.Tests[0].Statistic, wald, 1e-6)
+		equal(t, "its p-value", fit.Tests[0].P, distuv.ChiSquared{K: 1}.Survival(wald), 1e-6)
 
 		inverse := plain.Inv(third.normal().Slice(0, 2, 0, 2))
 		k := plain.Scale(-1, plain.Mul(inverse, third.normal().Slice(0, 2, 2, 3)))
@@ -201,6 +225,44 @@ func TestCorrelatedWeightsAreGLS(t *testing.T) {
 	all.checkMinimum(t, 1)
 	for period, r := range all {
 		near(t, "factors", factorsIn(fit.Paths, period), plain.Flat(r.x), 1e-10)
+	}
+}
+
+func TestPooledWeightsAreEquation13(t *testing.T) {
+	d := design(term.Gaussian{}, 60, 15)
+	d.Noise = 0
+	exact, _ := simulate(t, d)
+	rng := seeded(3)
+	yields := testkit.Edit(t, exact, func(i, _ int, y float64) float64 {
+		return y + 0.003*rng.NormFloat64()/math.Sqrt(float64(1+i))
+	})
+
+	// The log squares of the unweighted errors, over one less their leverage, are regressed on the terms.
+	terms := func(at int) []float64 {
+		x := math.Log(float64(at+1) / 12)
+		return []float64{1, x, x * x}
+	}
+	var regressors, logs []float64
+	unweighted := estimate(t, yields, term.Options{Model: nelsonSiegel{}})
+	for _, r := range regress(t, yields, nelsonSiegel{}, 3, unweighted.Parameters, nil) {
+		hat := plain.Mul(r.g, r.inverse, r.g.T())
+		for i, v := range plain.Flat(r.v) {
+			regressors = append(regressors, terms(r.at[i])...)
+			logs = append(logs, math.Log(v*v/(1-hat.At(i, i))))
+		}
+	}
+	z := mat.NewDense(len(logs), 3, regressors)
+	coefficients := plain.Flat(plain.Mul(plain.Inv(plain.Mul(z.T(), z)), z.T(), plain.Column(logs)))
+	weights := func(at []int) *mat.Dense {
+		return plain.Build(len(at), len(at), func(i, j int) float64 {
+			return plain.Indicator(i == j) * math.Exp(-floats.Dot(terms(at[i]), coefficients)/2)
+		})
+	}
+
+	// The fit's own weights come from a rough search, and so differ a little.
+	fit := estimate(t, yields, term.Options{Model: nelsonSiegel{}, Weights: term.Pooled})
+	for period, r := range regress(t, yields, nelsonSiegel{}, 3, fit.Parameters, weights) {
+		near(t, "factors", factorsIn(fit.Paths, period), plain.Flat(r.x), 1e-3)
 	}
 }
 

@@ -125,3 +125,19 @@ func TestKalmanIsTheConditionalNormal(t *testing.T) {
 	_, _, first := all[:1].posterior(fit.VAR, sigma)
 	equal(t, "log likelihood", fit.Kalman.LogLikelihood, density-first, 1e-10)
 }
+
+func TestKalmansLikelihoodIsThatOfTheUnweightedYields(t *testing.T) {
+	d := design(term.Gaussian{}, 30, 9)
+	d.Correlation = 0.9
+	yields, _ := simulate(t, d)
+	fit := estimate(t, yields, term.Options{Kalman: true, Correlated: true})
+	weights := func(at []int) *mat.Dense { return whitener(at, fit.Details.Correlation) }
+	all := regress(t, yields, term.Gaussian{}, 3, fit.Parameters, weights)
+	sigma := pick(fit.Coefficients, "sigmaV")[0].Estimate
+	_, _, density := all.posterior(fit.VAR, sigma)
+	_, _, first := all[:1].posterior(fit.VAR, sigma)
+	for _, r := range all[1:] {
+		density += math.Log(mat.Det(weights(r.at)))
+	}
+	equal(t, "log likelihood", fit.Kalman.LogLikelihood, density-first, 1e-7)
+}

@@ -13,20 +13,25 @@ import (
 
 func (all regressions) independentErrors(t, s int) *mat.Dense { return all.errorCovariance(t, s, 0) }
 
-// slopeVariance is equation 47 for the first factor's slope on its own lag, with independent errors and so one lag.
-func (all regressions) slopeVariance() float64 {
-	coefficients, _ := autoregression(all.states(), all.independentErrors, 0)
+// slopeVariance is equation 47 for the first factor's slope on its own lag, for errors with the persistence φ.
+func (all regressions) slopeVariance(phi float64, lags int) float64 {
+	errs := func(t, s int) *mat.Dense { return all.errorCovariance(t, s, phi) }
+	padded := func(m *mat.Dense) *mat.Dense {
+		withConstant := mat.NewDense(4, 4, nil)
+		withConstant.Copy(m)
+		return withConstant
+	}
+	coefficients, _ := autoregression(all.states(), errs, 0)
 	var moments []*mat.Dense
 	scores := mat.NewDense(len(all)-1, 4, nil)
 	for t, r := range all[:len(all)-1] {
 		z := plain.Above(r.x, plain.Eye(1))
-		noise := mat.NewDense(4, 4, nil)
-		noise.Copy(all.independentErrors(t, t))
-		moments = append(moments, plain.Sub(plain.Mul(z, z.T()), noise))
-		scores.SetRow(t, plain.Sub(plain.Mul(all[t+1].x, z.T()), plain.Mul(coefficients, moments[t])).RawRowView(0))
+		moments = append(moments, plain.Sub(plain.Mul(z, z.T()), padded(errs(t, t))))
+		targets := plain.Sub(plain.Mul(all[t+1].x, z.T()), plain.Rows(padded(errs(t+1, t)), 0, 3))
+		scores.SetRow(t, plain.Sub(targets, plain.Mul(coefficients, moments[t])).RawRowView(0))
 	}
 	influences := plain.Scale(1/float64(len(moments)), plain.Mul(scores, plain.Inv(plain.Mean(moments))))
-	return plain.Form(influences.ColView(0), plain.Bartlett(len(moments), 1))
+	return plain.Form(influences.ColView(0), plain.Bartlett(len(moments), lags))
 }
 
 func TestStepTwoErrorsAreEquations47And48(t *testing.T) {
@@ -47,7 +52,9 @@ func TestStepTwoErrorsAreEquations47And48(t *testing.T) {
 	const step = 1e-5
 	ofCurve := (slopeAt(step) - slopeAt(-step)) / (2 * step) * decay.SE
 	variance := math.Pow(pick(fit.Step2, "level:level")[0].SE, 2)
-	equal(t, "what equation 48 adds to 47", variance-all.slopeVariance(), ofCurve*ofCurve, 1e-3)
+	ofScores := all.slopeVariance(0, 1) // independent errors still take one lag
+	equal(t, "what equation 48 adds to 47", variance-ofScores, ofCurve*ofCurve, 1e-3)
+	equal(t, "the last step", pick(fit.Coefficients, "level:level")[0].SE, math.Sqrt(variance), 1e-7)
 
 	// The yields say nothing of this parameter, so step 1 holds it at the dynamics' estimate, with that one's error.
 	hidden := edited{nelsonSiegel{}, func(d *term.Description) {
@@ -57,7 +64,19 @@ func TestStepTwoErrorsAreEquations47And48(t *testing.T) {
 		d.FromVAR = func(v *term.VAR) []float64 { return []float64{v.Slopes.At(0, 0)} }
 	}}
 	fit = estimate(t, yields, term.Options{Model: hidden, Lags: new(0)})
-	equal(t, "a parameter that step 1 holds", fit.Step1[1].SE, math.Sqrt(all.slopeVariance()), 1e-3)
+	equal(t, "a parameter that step 1 holds", fit.Step1[1].SE, math.Sqrt(ofScores), 1e-3)
+	fit = estimate(t, yields, term.Options{Model: hidden, Lags: new(5)})
+	equal(t, "the same with lags", fit.Step1[1].SE, math.Sqrt(all.slopeVariance(fit.Details.Persistence, 5)), 1e-3)
+}
+
+func TestTheDefaultLagsAreAndrewss(t *testing.T) {
+	d := persistent(term.Gaussian{}, 200)
+	d.Persistence = 0.7
+	yields, _ := simulate(t, d)
+	fit := estimate(t, yields, term.Options{Model: nelsonSiegel{}})
+	rho := fit.Details.Persistence
+	alpha := 4 * rho * rho / math.Pow((1-rho)*(1+rho), 2)
+	equal(t, "lags", float64(fit.Lags), math.Floor(1.1447*math.Cbrt(alpha*200)), 0)
 }
 
 // spreadVariance is equation 39, pooled over the periods, for σ. It also returns σ² and its degrees of freedom.

@@ -75,7 +75,7 @@ func TestTheDefaultLagsAreAndrewss(t *testing.T) {
 	yields, _ := simulate(t, d)
 	fit := estimate(t, yields, term.Options{Model: nelsonSiegel{}})
 	rho := fit.Details.Persistence
-	alpha := 4 * rho * rho / math.Pow((1-rho)*(1+rho), 2)
+	alpha := 4 * rho * rho / ((1 - rho) * (1 - rho) * (1 + rho) * (1 + rho))
 	equal(t, "lags", float64(fit.Lags), math.Floor(1.1447*math.Cbrt(alpha*200)), 0)
 }
 

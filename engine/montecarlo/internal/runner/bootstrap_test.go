@@ -15,10 +15,10 @@ func TestStudentisedFiguresFollowTheFormulas(t *testing.T) {
 	const centre = 100
 	original := []engine.Coefficient{{Name: "x", Estimate: -4.9, SE: 2, T: -2.45}}
 	draws := 0.0
-	refit := func(*Replication) ([]engine.Coefficient, error) {
+	refit := Refit(func(*Replication) ([]engine.Coefficient, error) {
 		draws++
 		return []engine.Coefficient{{Estimate: centre + draws, SE: 10}}, nil
-	}
+	})
 	experiment := func(_ context.Context, d *Design) error {
 		return d.newTrial("fit 1", 0, 0).Studentise("ols", original, []float64{centre}, refit)
 	}

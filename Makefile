@@ -21,7 +21,7 @@ test-install:
 DIST ?= dist
 TARGETS ?= $(foreach system,linux darwin windows,$(system)/amd64 $(system)/arm64)
 dist:
-	$(GO) run ./internal/dist -out '$(DIST)' $(TARGETS)
+	$(GO) run ./tools/dist -out '$(DIST)' $(TARGETS)
 
 # Needs Debian's slurm-wlm and munge. It starts a cluster of one node on loopback, and stops it.
 test-slurm:
@@ -30,7 +30,7 @@ test-slurm:
 lint:
 	golangci-lint run --build-tags '$(TAGS)'
 
-asmgen = $(GO) run -C internal/asmgen . -target $(1) -pkg $(1) \
+asmgen = $(GO) run -C tools/asmgen . -target $(1) -pkg $(1) \
 	-out ../../$(2)/$(1)/asm_amd64.s -stubs ../../$(2)/$(1)/asm_amd64.go
 
 generate:

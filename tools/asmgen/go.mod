@@ -1,4 +1,4 @@
-module github.com/apm/apm/internal/asmgen
+module github.com/apm/apm/tools/asmgen
 
 go 1.26.0
 

@@ -18,7 +18,9 @@ import (
 
 func TestTheRiskFreeRateIsNeverSubtractedTwice(t *testing.T) {
 	c := economy.Default()
-	c.Assets, c.Periods, c.MeanLife, c.Factors = 40, 150, 0, c.Factors[:1]
+	c.Assets, c.Periods = 40, 150
+	c.MeanLife = 0
+	c.Factors = c.Factors[:1]
 	m, err := economy.Simulate(t.Context(), c)
 	testkit.Must(t, err)
 	text := []string{"permno,date,ret_excess"}
@@ -28,7 +30,8 @@ func TestTheRiskFreeRateIsNeverSubtractedTwice(t *testing.T) {
 			text = append(text, fmt.Sprintf("%s,%v,%v", s.Name, m.Returns.Periods()[s.Start+at], r))
 		}
 	}
-	marked, _, err := read.ReturnsFrom(t.Context(), "f", strings.NewReader(strings.Join(text, "\n")), read.Options{MaxReturn: 9, DropPadding: true})
+	file := strings.NewReader(strings.Join(text, "\n"))
+	marked, _, err := read.ReturnsFrom(t.Context(), "f", file, read.Options{MaxReturn: 9, DropPadding: true})
 	testkit.Must(t, err)
 	marked, err = panel.Join(marked)
 	testkit.Must(t, err)
@@ -46,7 +49,8 @@ func TestTheRiskFreeRateIsNeverSubtractedTwice(t *testing.T) {
 
 func everyEstimate(t *testing.T, returns, factors *panel.Panel, excess bool) (values []float64) {
 	ctx := t.Context()
-	forSDF, forTwoPass := sdf.Options{Excess: excess}, twopass.Options{Excess: excess}
+	forSDF := sdf.Options{Excess: excess}
+	forTwoPass := twopass.Options{Excess: excess}
 	forDAPM := dapm.Options{Risk: []string{"Mkt-RF"}, Excess: excess}
 	a, err := sdf.Estimate(ctx, returns, factors, forSDF)
 	testkit.Must(t, err)
@@ -59,7 +63,9 @@ func everyEstimate(t *testing.T, returns, factors *panel.Panel, excess bool) (va
 	testkit.Must(t, moments.AddPanel(ctx, returns, engine.Options{}))
 	d, err := moments.Fit(ctx, factors, forSDF)
 	testkit.Must(t, err)
-	values = []float64{a.Coefficients[0].Estimate, b.Coefficients[0].Estimate, c.Coefficients[0].Estimate, d.Coefficients[0].Estimate}
+	for _, all := range [][]engine.Coefficient{a.Coefficients, b.Coefficients, c.Coefficients, d.Coefficients} {
+		values = append(values, all[0].Estimate)
+	}
 	for _, e := range []montecarlo.Experiment{
 		montecarlo.BootstrapSDF(returns, factors, forSDF, a),
 		montecarlo.BootstrapTwoPass(returns, factors, forTwoPass, b),

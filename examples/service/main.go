@@ -1,4 +1,5 @@
-// Command service shows apm inside a server: it reads a market once, and fits models to it for any number of requests at a time.
+// Command service shows apm inside a server: it reads a market once, and fits models to it
+// for any number of requests at a time.
 //
 //	go run ./examples/service -returns stocks.csv -factors factors.csv
 //	curl 'localhost:8080/sdf?model=Mkt-RF,SMB&from=1963-07'
@@ -17,7 +18,9 @@ import (
 )
 
 func main() {
-	address, returnsFile, factorsFile := flag.String("address", "localhost:8080", "where to listen"), flag.String("returns", "", "file of returns"), flag.String("factors", "", "file of factors")
+	address := flag.String("address", "localhost:8080", "where to listen")
+	returnsFile := flag.String("returns", "", "file of returns")
+	factorsFile := flag.String("factors", "", "file of factors")
 	flag.Parse()
 	returns, _, err := read.Returns(context.Background(), *returnsFile, read.Options{})
 	if err != nil {
@@ -31,6 +34,12 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	s := &service{returns: returns, factors: factors, backend: backend, slots: make(chan struct{}, runtime.GOMAXPROCS(0))}
-	log.Fatal((&http.Server{Addr: *address, Handler: s.handler(), ReadHeaderTimeout: 10 * time.Second}).ListenAndServe())
+	s := &service{
+		returns: returns,
+		factors: factors,
+		backend: backend,
+		slots:   make(chan struct{}, runtime.GOMAXPROCS(0)),
+	}
+	server := &http.Server{Addr: *address, Handler: s.handler(), ReadHeaderTimeout: 10 * time.Second}
+	log.Fatal(server.ListenAndServe())
 }

@@ -15,7 +15,8 @@ import (
 
 func newService(t *testing.T, backend blas.Backend) *service {
 	c := economy.Default()
-	c.Assets, c.Periods, c.Factors = 150, 120, c.Factors[:2]
+	c.Assets, c.Periods = 150, 120
+	c.Factors = c.Factors[:2]
 	m, err := economy.Simulate(t.Context(), c)
 	testkit.Must(t, err)
 	return &service{returns: m.Returns, factors: m.Factors, backend: backend, slots: make(chan struct{}, 4)}
@@ -27,11 +28,17 @@ func get(ctx context.Context, s *service, path string) (status int, body string)
 	return w.Code, w.Body.String()
 }
 
-var paths = []string{"/sdf?model=Mkt-RF", "/sdf?model=Mkt-RF,SMB&from=1928-07", "/twopass?model=SMB", "/dapm?risk=Mkt-RF&forecast=SMB"}
+var paths = []string{
+	"/sdf?model=Mkt-RF",
+	"/sdf?model=Mkt-RF,SMB&from=1928-07",
+	"/twopass?model=SMB",
+	"/dapm?risk=Mkt-RF&forecast=SMB",
+}
 
 func TestConcurrentRequestsGetWhatTheyWouldAlone(t *testing.T) {
 	testkit.EachBackend(t, func(t *testing.T, backend blas.Backend) {
-		s, alone := newService(t, backend), map[string]string{}
+		s := newService(t, backend)
+		alone := map[string]string{}
 		for _, path := range paths {
 			_, alone[path] = get(t.Context(), s, path)
 		}
@@ -39,7 +46,8 @@ func TestConcurrentRequestsGetWhatTheyWouldAlone(t *testing.T) {
 		for i := range 3 * len(paths) {
 			group.Go(func() {
 				path := paths[i%len(paths)]
-				if status, body := get(t.Context(), s, path); status != http.StatusOK || body != alone[path] || !strings.Contains(body, `"estimate"`) {
+				status, body := get(t.Context(), s, path)
+				if status != http.StatusOK || body != alone[path] || !strings.Contains(body, `"estimate"`) {
 					t.Errorf("%s: %d %s", path, status, body)
 				}
 			})
@@ -62,7 +70,11 @@ func TestAClientThatLeavesStopsItsFit(t *testing.T) {
 }
 
 func TestBadRequests(t *testing.T) {
-	for path, want := range map[string]int{"/sdf?from=then": http.StatusBadRequest, "/sdf?model=none": http.StatusUnprocessableEntity, "/dapm": http.StatusUnprocessableEntity} {
+	for path, want := range map[string]int{
+		"/sdf?from=then":  http.StatusBadRequest,
+		"/sdf?model=none": http.StatusUnprocessableEntity,
+		"/dapm":           http.StatusUnprocessableEntity,
+	} {
 		if status, body := get(t.Context(), newService(t, nil), path); status != want {
 			t.Errorf("%s: %d %s", path, status, body)
 		}

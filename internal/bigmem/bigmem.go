@@ -7,18 +7,23 @@ package bigmem
 
 import "unsafe"
 
-const hugePage = 2 << 20
+// Sizes, in bytes.
+const (
+	hugePage  = 2 << 20
+	floatSize = 8
+)
 
 // Floats returns n zeros, in ordinary garbage-collected memory.
 func Floats(n int) []float64 {
-	const perPage = hugePage / 8
+	const perPage = hugePage / floatSize
 	if !available || n < perPage {
 		return make([]float64, n)
 	}
 	// The slack that alignment leaves is never touched, and so takes no memory.
 	pages := (n + perPage - 1) / perPage
 	all := make([]float64, (pages+1)*perPage)
-	aligned := all[-uintptr(unsafe.Pointer(&all[0]))%hugePage/8:]
+	toBoundary := -uintptr(unsafe.Pointer(&all[0])) % hugePage
+	aligned := all[toBoundary/floatSize:]
 	advise(unsafe.Slice((*byte)(unsafe.Pointer(&aligned[0])), pages*hugePage))
 	return aligned[:n:n]
 }

@@ -35,9 +35,15 @@ func Choose(years, months bool) Unit {
 	}
 }
 
+// pattern matches a prefix, a number and a unit, as in "sveny10" and "3 mo".
 var pattern = regexp.MustCompile(`^([\pL_]*)[ _-]?(\d*\.?\d+)[ _-]?(m|mo|mos|mth|months?|y|yr|yrs|years?)?$`)
 
-const zero, par, forward = "zero-coupon yields", "par yields", "forward rates"
+// The kinds of series.
+const (
+	zero    = "zero-coupon yields"
+	par     = "par yields"
+	forward = "forward rates"
+)
 
 // inYears has the prefixes after which a bare number is years, and what the series are.
 var inYears = map[string]string{
@@ -46,7 +52,7 @@ var inYears = map[string]string{
 	"svenf": forward, "tipsf": forward, "threeff": forward,
 }
 
-// A name is what one says.
+// A name is the parts of a series' name. Its number is zero if it names no maturity.
 type name struct {
 	number float64
 	unit   Unit // of its suffix
@@ -54,32 +60,48 @@ type name struct {
 }
 
 func parse(text string) (n name) {
-	parts := pattern.FindStringSubmatch(strings.ToLower(strings.ReplaceAll(strings.TrimSpace(text), ",", ".")))
+	text = strings.ReplaceAll(strings.TrimSpace(text), ",", ".")
+	parts := pattern.FindStringSubmatch(strings.ToLower(text))
 	if parts == nil {
 		return n
 	}
 	n.prefix = strings.Trim(parts[1], "_")
 	n.number, _ = strconv.ParseFloat(parts[2], 64) // too many digits give infinity, which is refused
-	if suffix := parts[3]; suffix != "" {
-		n.unit = Choose(suffix[0] == 'y', true)
+	switch suffix := parts[3]; {
+	case strings.HasPrefix(suffix, "y"):
+		n.unit = Years
+	case suffix != "":
+		n.unit = Months
 	}
 	return n
+}
+
+// unitGiven returns the unit of the number: that of the suffix, or else the one asked for, or else that
+// of the prefix. It returns Detect if none of them says.
+func (n name) unitGiven(asked Unit) Unit {
+	switch {
+	case n.unit != Detect:
+		return n.unit
+	case asked != Detect:
+		return asked
+	case inYears[n.prefix] != "":
+		return Years
+	case strings.HasPrefix(n.prefix, "month"):
+		return Months
+	default:
+		return Detect
+	}
 }
 
 // Read returns each maturity in months, and warnings about what the names leave open or suggest.
 func Read(names []string, unit Unit) (months []float64, warnings []string, err error) {
 	var longestBare float64
-	kinds := map[string]string{} // the first name of each
 	for _, text := range names {
 		n := parse(text)
-		kind, known := inYears[n.prefix]
-		if kinds[kind] == "" {
-			kinds[kind] = text
-		}
-		switch {
-		case n.unit == Years, n.unit == Detect && (unit == Years || unit == Detect && known):
+		switch n.unitGiven(unit) {
+		case Years:
 			n.number *= 12
-		case n.unit == Detect && unit == Detect && !strings.HasPrefix(n.prefix, "month"):
+		case Detect:
 			longestBare = max(longestBare, n.number)
 		}
 		if !(n.number > 0 && n.number <= Longest) {
@@ -92,22 +114,38 @@ func Read(names []string, unit Unit) (months []float64, warnings []string, err e
 		warnings = append(warnings, fmt.Sprintf("the longest maturity with no unit is read as %g months; "+
 			"give --years if such maturities are in years, or --months if this is right", longestBare))
 	}
-	if slices.Contains(names, "7 Yr") && slices.Contains(names, "3 Mo") { // the US Treasury's own file
-		kinds[par] = "7 Yr"
-	}
-	for _, kind := range []string{par, forward} {
-		if kinds[kind] != "" {
-			warnings = append(warnings, fmt.Sprintf("series named like %s are %s, but the models are of %s", kinds[kind], kind, zero))
+	return months, append(warnings, kindWarnings(names)...), nil
+}
+
+// kindWarnings says which names are those of series other than zero-coupon yields.
+func kindWarnings(names []string) (warnings []string) {
+	examples := map[string]string{} // the first name of each kind
+	for _, text := range names {
+		if kind := inYears[parse(text).prefix]; examples[kind] == "" {
+			examples[kind] = text
 		}
 	}
-	return months, warnings, nil
+	if slices.Contains(names, "7 Yr") && slices.Contains(names, "3 Mo") { // the US Treasury's own file
+		examples[par] = "7 Yr"
+	}
+	for _, kind := range []string{par, forward} {
+		if example := examples[kind]; example != "" {
+			warning := fmt.Sprintf("series named like %s are %s, but the models are of %s", example, kind, zero)
+			warnings = append(warnings, warning)
+		}
+	}
+	return warnings
 }
 
 // Evident reports whether all the names could hardly be anything but maturities.
 func Evident(names []string) bool {
-	return !slices.ContainsFunc(names, func(text string) bool {
+	for _, text := range names {
 		n := parse(text)
-		_, known := inYears[n.prefix]
-		return n.number == 0 || !known && (n.prefix != "" || n.unit == Detect)
-	})
+		_, knownPrefix := inYears[n.prefix]
+		numberAndUnit := n.prefix == "" && n.unit != Detect
+		if n.number == 0 || !knownPrefix && !numberAndUnit {
+			return false
+		}
+	}
+	return true
 }

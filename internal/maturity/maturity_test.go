@@ -27,7 +27,8 @@ func TestNames(t *testing.T) {
 	} {
 		months, warnings, err := Read(strings.Split(c.names, ";"), c.unit)
 		said := strings.Join(warnings, "")
-		if fmt.Sprint(months) != c.want || err != nil || !strings.Contains(said, c.warning) || (said == "") != (c.warning == "") {
+		warnedRightly := strings.Contains(said, c.warning) && (said == "") == (c.warning == "")
+		if fmt.Sprint(months) != c.want || err != nil || !warnedRightly {
 			t.Errorf("%s: got %v, %q, %v", c.names, months, said, err)
 		}
 	}

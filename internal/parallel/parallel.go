@@ -26,24 +26,33 @@ func Workers(threads int) int {
 func For(ctx context.Context, threads, n int, task func(worker, i int) error) error {
 	var (
 		next     atomic.Int64
-		mu       sync.Mutex
+		mu       sync.Mutex // guards the next two
 		failedAt = n
 		failure  error
 		group    sync.WaitGroup
 	)
 	work := func(worker int) {
-		for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
-			err := ctx.Err()
-			if err == nil {
-				err = task(worker, i)
+		fail := func(i int, err error) {
+			next.Store(int64(n))
+			mu.Lock()
+			if i < failedAt {
+				failedAt = i
+				failure = err
 			}
-			if err != nil {
-				next.Store(int64(n))
-				mu.Lock()
-				if i < failedAt {
-					failedAt, failure = i, err
-				}
-				mu.Unlock()
+			mu.Unlock()
+		}
+		for {
+			i := int(next.Add(1)) - 1
+			if i >= n {
+				return
+			}
+			if err := ctx.Err(); err != nil {
+				fail(i, err)
+				return
+			}
+			if err := task(worker, i); err != nil {
+				fail(i, err)
+				return
 			}
 		}
 	}

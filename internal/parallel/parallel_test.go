@@ -44,7 +44,11 @@ func TestLowestErrorWins(t *testing.T) {
 func TestCancellationStopsTasks(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	ran := 0
-	err := For(ctx, 1, 10, func(_, _ int) error { ran++; cancel(); return nil })
+	err := For(ctx, 1, 10, func(_, _ int) error {
+		ran++
+		cancel()
+		return nil
+	})
 	if !errors.Is(err, context.Canceled) || ran != 1 {
 		t.Fatalf("ran %d tasks with error %v", ran, err)
 	}

@@ -5,8 +5,6 @@ package random
 import (
 	"encoding/binary"
 	"math/rand/v2"
-
-	"github.com/apm/apm/blas"
 )
 
 // A Stream is not safe for concurrent use.
@@ -19,7 +17,16 @@ type Stream struct {
 // A filler writes whole blocks of normals.
 type filler func(s *state, dst []float64)
 
-var fastest = fillerFor(blas.Levels()[0])
+// A form is the filler for one instruction set.
+type form struct {
+	name string
+	fill filler
+}
+
+// forms returns those that this processor can run, fastest first.
+func forms() []form { return append(vectorForms(), form{"portable", portable}) }
+
+var fastest = forms()[0].fill
 
 // New returns the stream of a key. ChaCha8 seeds it, so that the streams of near keys are unrelated.
 func New(key [4]uint64) *Stream {
@@ -28,14 +35,18 @@ func New(key [4]uint64) *Stream {
 		binary.LittleEndian.PutUint64(bytes[8*i:], x)
 	}
 	seeds := rand.NewChaCha8(bytes)
-	s := &Stream{Rand: rand.New(rand.NewPCG(seeds.Uint64(), seeds.Uint64())), fill: fastest}
-	for i := range 4 * lanes {
-		s.state[i/lanes][i%lanes] = seeds.Uint64()
+	source := rand.NewPCG(seeds.Uint64(), seeds.Uint64())
+	s := &Stream{Rand: rand.New(source), fill: fastest}
+	for word := range s.state {
+		for lane := range lanes {
+			s.state[word][lane] = seeds.Uint64()
+		}
 	}
 	return s
 }
 
-// Normals fills dst with standard normals. They have 52 random bits in each of radius and angle, and so reach 8.5 in size.
+// Normals fills dst with standard normals. They have 52 random bits in each of radius and angle,
+// and so reach 8.5 in size.
 func (s *Stream) Normals(dst []float64) {
 	const most = 1 << 16 // assembly cannot be preempted
 	for len(dst) >= block {

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/apm/apm/blas"
 	"github.com/apm/apm/internal/testkit"
 )
 
@@ -20,11 +19,13 @@ func draw(key uint64, n int) []float64 {
 
 func TestEveryLevelDrawsTheSameBits(t *testing.T) {
 	for _, n := range []int{0, 1, 16, 47, 70001} {
-		for _, level := range blas.Levels() {
-			s, z := New([4]uint64{1}), make([]float64, n+1)
-			s.fill = fillerFor(level)
-			if s.Normals(z[:n]); !slices.Equal(z, append(draw(1, n), 0)) {
-				t.Errorf("%v differs on %d normals", level, n)
+		for _, f := range forms() {
+			s := New([4]uint64{1})
+			s.fill = f.fill
+			z := make([]float64, n+1) // the last must stay zero
+			s.Normals(z[:n])
+			if !slices.Equal(z, append(draw(1, n), 0)) {
+				t.Errorf("%v differs on %d normals", f.name, n)
 			}
 		}
 	}
@@ -43,7 +44,8 @@ func TestTheStreamIsFixed(t *testing.T) {
 
 func TestGeneratorIsXoshiro(t *testing.T) {
 	s := state{{1}, {2}, {3}, {4}}
-	if got := []uint64{s.next(0), s.next(0), s.next(0), s.next(0)}; !slices.Equal(got, []uint64{41943041, 58720359, 3588806011781223, 3591011842654386}) {
+	got := []uint64{s.next(0), s.next(0), s.next(0), s.next(0)}
+	if !slices.Equal(got, []uint64{41943041, 58720359, 3588806011781223, 3591011842654386}) {
 		t.Errorf("got %d", got)
 	}
 }
@@ -54,7 +56,8 @@ func TestNormalsAreBoxAndMullers(t *testing.T) {
 		for lane := range lanes {
 			radius := math.Sqrt(-2 * math.Log(1-float64(copied.next(lane)>>12)/(1<<52)))
 			sin, cos := math.Sincos(math.Pi / 2 * float64(copied.next(lane)>>12) / (1 << 52))
-			if gap := math.Hypot(math.Abs(pairs[lane])-radius*cos, math.Abs(pairs[lanes+lane])-radius*sin); !(gap < 1e-15*radius) {
+			gap := math.Hypot(math.Abs(pairs[lane])-radius*cos, math.Abs(pairs[lanes+lane])-radius*sin)
+			if !(gap < 1e-15*radius) {
 				t.Fatalf("off by %g at radius %g", gap, radius)
 			}
 		}
@@ -67,19 +70,23 @@ func TestMomentsAndTails(t *testing.T) {
 		n = 200_000
 	}
 	var powers, tails [6]float64
-	s, z := New([4]uint64{3}), make([]float64, 100_000)
+	s := New([4]uint64{3})
+	z := make([]float64, 100_000)
 	for range n / len(z) {
 		s.Normals(z)
 		for _, x := range z {
-			for k, power := 0, x; k < len(powers); k, power = k+1, power*x {
+			power := x
+			for k := range powers {
 				powers[k] += power
+				power *= x
 			}
 			tails[min(int(math.Abs(x)), 5)]++
 		}
 	}
-	normal := []float64{1, 0, 1, 0, 3, 0, 15, 0, 105, 0, 945, 0, 10395}
+	normal := []float64{1, 0, 1, 0, 3, 0, 15, 0, 105, 0, 945, 0, 10395} // the moments, from the 0th
 	for k := range powers {
-		mean, share := normal[k+1], 2*(distuv.UnitNormal.Survival(float64(k))-distuv.UnitNormal.Survival(float64(k+1)))
+		mean := normal[k+1]
+		share := 2 * (distuv.UnitNormal.Survival(float64(k)) - distuv.UnitNormal.Survival(float64(k+1)))
 		powers[k] = (powers[k]/float64(n) - mean) / math.Sqrt((normal[2*k+2]-mean*mean)/float64(n))
 		tails[k] = (tails[k]/float64(n) - share) / math.Sqrt(share*(1-share)/float64(n))
 	}
@@ -89,7 +96,8 @@ func TestMomentsAndTails(t *testing.T) {
 
 func TestLanesAndStreamsAreUncorrelated(t *testing.T) {
 	const n = 20000
-	z, scores := draw(4, n+2*block), []float64{}
+	z := draw(4, n+2*block)
+	var scores []float64
 	for lag := range 2 * block {
 		other := z[1+lag:][:n]
 		if lag == 2*block-1 {
@@ -107,10 +115,11 @@ func TestLanesAndStreamsAreUncorrelated(t *testing.T) {
 }
 
 func BenchmarkNormals(b *testing.B) {
-	s, z := New([4]uint64{}), make([]float64, 1000*block)
-	for _, level := range blas.Levels() {
-		s.fill = fillerFor(level)
-		b.Run(level.String(), func(b *testing.B) {
+	s := New([4]uint64{})
+	z := make([]float64, 1000*block)
+	for _, f := range forms() {
+		s.fill = f.fill
+		b.Run(f.name, func(b *testing.B) {
 			for b.Loop() {
 				s.Normals(z)
 			}

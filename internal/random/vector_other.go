@@ -2,6 +2,4 @@
 
 package random
 
-import "github.com/apm/apm/blas"
-
-func fillerFor(blas.Level) filler { return portable }
+func vectorForms() []form { return nil }

@@ -6,6 +6,12 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
+// Sizes, in bytes.
+const (
+	floatSize   = 8
+	sliceHeader = 24
+)
+
 // isa is what differs between the vector instruction sets.
 type isa struct {
 	name  string
@@ -14,13 +20,15 @@ type isa struct {
 }
 
 var (
-	avx2   = isa{"AVX2", 4, YMM}
-	avx512 = isa{"AVX512", 8, ZMM}
+	avx2   = isa{name: "AVX2", lanes: 4, vec: YMM}
+	avx512 = isa{name: "AVX512", lanes: 8, vec: ZMM}
 )
+
+func (s isa) isAVX512() bool { return s.name == avx512.name }
 
 // at addresses the i-th vector from base.
 func (s isa) at(base reg.Register, i int) Mem {
-	return Mem{Base: base, Disp: i * s.lanes * 8}
+	return Mem{Base: base, Disp: i * s.lanes * floatSize}
 }
 
 // zeros returns n cleared vectors.
@@ -39,13 +47,29 @@ func addTo(m Mem, v reg.VecVirtual) {
 	VMOVUPD(v, m)
 }
 
+// function starts a routine whose pointer arguments do not escape.
 func function(name, signature, doc string) {
 	TEXT(name, NOSPLIT, signature)
 	Pragma("noescape")
 	Doc(name + " " + doc)
 }
 
+// param loads an argument into a new register.
 func param(name string) reg.Register { return Load(Param(name), GP64()) }
+
+// sliceParam loads the address and the length of a slice.
+func sliceParam(name string) (base, length reg.Register) {
+	base = Load(Param(name).Base(), GP64())
+	length = Load(Param(name).Len(), GP64())
+	return base, length
+}
+
+// constant loads a number into a new register.
+func constant(v uint32) reg.GPVirtual {
+	r := GP64()
+	MOVQ(U32(v), r)
+	return r
+}
 
 // stride loads a count of float64 values as a count of bytes.
 func stride(name string) reg.Register {
@@ -62,6 +86,7 @@ func repeat(label string, count reg.Register, body func()) {
 	JNZ(LabelRef(label))
 }
 
+// finish returns from a routine that has used wide vectors.
 func finish() {
 	VZEROUPPER()
 	RET()

@@ -8,16 +8,15 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-const sliceHeader = 24 // bytes
-
 // kernels generates blas/internal/kernel. Each tile's accumulators, one row of
 // B and a broadcast must fit the register file: 32 vectors, or 16 with AVX2.
 func kernels() {
-	for _, shape := range [][2]int{{8, 1}, {8, 2}, {8, 3}, {6, 1}, {6, 2}, {6, 3}, {6, 4}, {4, 1}, {4, 2}, {4, 3}, {4, 4}} {
-		tile(avx512, shape[0], shape[1])
+	type shape struct{ rows, vectors int }
+	for _, s := range []shape{{8, 1}, {8, 2}, {8, 3}, {6, 1}, {6, 2}, {6, 3}, {6, 4}, {4, 1}, {4, 2}, {4, 3}, {4, 4}} {
+		tile(avx512, s.rows, s.vectors)
 	}
-	for _, shape := range [][2]int{{4, 1}, {4, 2}, {4, 3}, {2, 1}, {2, 2}, {2, 3}, {2, 4}} {
-		tile(avx2, shape[0], shape[1])
+	for _, s := range []shape{{4, 1}, {4, 2}, {4, 3}, {2, 1}, {2, 2}, {2, 3}, {2, 4}} {
+		tile(avx2, s.rows, s.vectors)
 	}
 	for vectors := 1; vectors <= 4; vectors++ {
 		tile(avx512, 2, vectors)
@@ -30,13 +29,18 @@ func kernels() {
 	lanes(avx2)
 }
 
+// tile generates a kernel.Tile of so many rows, each so many vectors wide.
 func tile(s isa, rows, vectors int) {
 	function(fmt.Sprintf("tile%dx%d%s", rows, vectors*s.lanes, s.name),
 		"func(depth int, a *float64, aStep int, b *float64, bStep int, c *float64, cStride int, ahead [][]float64)",
 		"is a Tile.")
-	depth, a, aStep, b, bStep := param("depth"), param("a"), stride("aStep"), param("b"), stride("bStep")
+	depth := param("depth")
+	a := param("a")
+	aStep := stride("aStep")
+	b := param("b")
+	bStep := stride("bStep")
 	sums := s.zeros(rows * vectors)
-	ahead, aheadCount := Load(Param("ahead").Base(), GP64()), Load(Param("ahead").Len(), GP64())
+	ahead, aheadCount := sliceParam("ahead")
 	repeat("step", depth, func() {
 		prefetch(depth, ahead, aheadCount)
 		row := make([]reg.VecVirtual, vectors)
@@ -46,7 +50,7 @@ func tile(s isa, rows, vectors int) {
 		}
 		for i := range rows {
 			x := s.vec()
-			VBROADCASTSD(Mem{Base: a, Disp: 8 * i}, x)
+			VBROADCASTSD(Mem{Base: a, Disp: floatSize * i}, x)
 			for j := range row {
 				VFMADD231PD(row[j], x, sums[i*vectors+j])
 			}
@@ -54,7 +58,8 @@ func tile(s isa, rows, vectors int) {
 		ADDQ(aStep, a)
 		ADDQ(bStep, b)
 	})
-	c, cStride := param("c"), stride("cStride")
+	c := param("c")
+	cStride := stride("cStride")
 	for i := range rows {
 		for j := range vectors {
 			addTo(s.at(c, j), sums[i*vectors+j])
@@ -64,26 +69,29 @@ func tile(s isa, rows, vectors int) {
 	finish()
 }
 
-// pack loads under a mask, so that it never touches memory past a row's end.
+// pack generates a kernel.Pack. It loads under a mask, so that it never touches memory past a row's end.
 func pack(s isa) {
 	const vectors = 4
 	function("pack"+s.name,
 		"func(dst *float64, dstStride int, sum *float64, rows [][]float64, offset int, mask *int64)",
 		"is a Pack.")
-	dst, dstStride, offset, mask := param("dst"), stride("dstStride"), stride("offset"), param("mask")
-	rows, count := Load(Param("rows").Base(), GP64()), Load(Param("rows").Len(), GP64())
+	dst := param("dst")
+	dstStride := stride("dstStride")
+	offset := stride("offset")
+	mask := param("mask")
+	rows, count := sliceParam("rows")
 	masks := make([]reg.Register, vectors)
 	for j := range masks {
 		masks[j] = s.vec()
 		VMOVUPD(s.at(mask, j), masks[j])
-		if s.name == avx512.name {
+		if s.isAVX512() {
 			k := K()
 			VPMOVQ2M(masks[j], k)
 			masks[j] = k
 		}
 	}
 	turns := 0
-	if s.name == avx512.name { // which has the registers
+	if s.isAVX512() { // which has the registers
 		turns = 5
 	}
 	sums := s.zeros((1 + turns) * vectors)
@@ -93,7 +101,7 @@ func pack(s isa) {
 		ADDQ(offset, src)
 		for j := range vectors {
 			x := s.vec()
-			if s.name == avx512.name {
+			if s.isAVX512() {
 				VMOVUPD_Z(s.at(src, j), masks[j], x)
 			} else {
 				VMASKMOVPD(s.at(src, j), masks[j], x)

@@ -59,23 +59,28 @@ func (w width) narrow(x reg.VecVirtual) reg.Register {
 	return x
 }
 
+// An addresser gives vector j of an array, at the lanes that a loop has reached.
+type addresser func(base reg.Register, j int) Mem
+
 // overLanes covers the n lanes with loops of four vectors, one vector and one
 // scalar. The body addresses vector j of an array with at.
-func (s isa) overLanes(body func(w width, label string, at func(base reg.Register, j int) Mem)) {
-	n, offset := param("n"), constant(0)
+func (s isa) overLanes(body func(w width, label string, at addresser)) {
+	n := param("n")
+	offset := constant(0)
 	at := func(base reg.Register, j int) Mem {
-		return Mem{Base: base, Index: offset, Scale: 1, Disp: 8 * s.lanes * j}
+		return Mem{Base: base, Index: offset, Scale: 1, Disp: floatSize * s.lanes * j}
 	}
-	for i, w := range []width{{s, 4, false}, {s, 1, false}, {s, 1, true}} {
-		step, label := w.vectors*s.lanes, fmt.Sprint("lanes", i)
+	for i, w := range []width{{isa: s, vectors: 4}, {isa: s, vectors: 1}, {isa: s, vectors: 1, scalar: true}} {
+		step := w.vectors * s.lanes
 		if w.scalar {
 			step = 1
 		}
+		label := fmt.Sprint("lanes", i)
 		Label(label)
 		CMPQ(n, U8(step))
 		JL(LabelRef(label + "done"))
 		body(w, label, at)
-		ADDQ(U32(8*step), offset)
+		ADDQ(U32(floatSize*step), offset)
 		SUBQ(U8(step), n)
 		JMP(LabelRef(label))
 		Label(label + "done")
@@ -83,15 +88,22 @@ func (s isa) overLanes(body func(w width, label string, at func(base reg.Registe
 	finish()
 }
 
+// splatFloat fills a vector with the float64 that has these bits.
 func (s isa) splatFloat(bits uint64) reg.VecVirtual {
-	r, x := GP64(), s.vec()
+	r := GP64()
+	x := s.vec()
 	MOVQ(U64(bits), r)
 	VMOVQ(r, x.AsX())
 	VBROADCASTSD(x.AsX(), x)
 	return x
 }
 
-const oneBits = 0x3ff0000000000000
+// The bits of some float64 values.
+const (
+	oneBits  = 0x3ff0000000000000
+	signBits = 1 << 63
+	tinyBits = 0x2000000000000000 // 2^-511
+)
 
 func laneProducts(s isa, name string, eliminate bool) {
 	signature := "func(n int, dst, from *float64, depth int, a *float64, aStep int, b *float64, bStep int"
@@ -99,18 +111,25 @@ func laneProducts(s isa, name string, eliminate bool) {
 		signature += ", scale *float64"
 	}
 	function(name+s.name, signature+")", "is Lanes."+name+".")
-	dst, from, aStep, bStep := param("dst"), param("from"), stride("aStep"), stride("bStep")
-	s.overLanes(func(w width, label string, at func(reg.Register, int) Mem) {
+	dst := param("dst")
+	from := param("from")
+	aStep := stride("aStep")
+	bStep := stride("bStep")
+	s.overLanes(func(w width, label string, at addresser) {
 		sums := make([]reg.VecVirtual, w.vectors)
 		for j := range sums {
 			sums[j] = w.load(at(from, j))
 		}
-		depth, a, b := param("depth"), param("a"), param("b")
+		depth := param("depth")
+		a := param("a")
+		b := param("b")
 		TESTQ(depth, depth)
 		JE(LabelRef(label + "summed"))
 		repeat(label+"term", depth, func() {
 			for j, sum := range sums {
-				if x, y := w.load(at(a, j)), w.load(at(b, j)); eliminate {
+				x := w.load(at(a, j))
+				y := w.load(at(b, j))
+				if eliminate {
 					VFNMADD231PD(x, y, sum)
 				} else {
 					VFMADD231PD(x, y, sum)
@@ -134,8 +153,10 @@ func laneProducts(s isa, name string, eliminate bool) {
 
 func laneSum(s isa) {
 	function("sum"+s.name, "func(n int, dst, a, b *float64)", "is Lanes.sum.")
-	dst, a, b := param("dst"), param("a"), param("b")
-	s.overLanes(func(w width, _ string, at func(reg.Register, int) Mem) {
+	dst := param("dst")
+	a := param("a")
+	b := param("b")
+	s.overLanes(func(w width, _ string, at addresser) {
 		for j := range w.vectors {
 			x := w.load(at(a, j))
 			VADDPD(w.load(at(b, j)), x, x)
@@ -146,16 +167,21 @@ func laneSum(s isa) {
 
 func lanePivot(s isa) {
 	function("pivot"+s.name, "func(n int, pivot, diagonal, least *float64, tolerance float64)", "is Lanes.pivot.")
-	pivot, diagonal, least := param("pivot"), param("diagonal"), param("least")
-	tolerance, one := s.vec(), s.splatFloat(oneBits)
+	pivot := param("pivot")
+	diagonal := param("diagonal")
+	least := param("least")
+	tolerance := s.vec()
+	one := s.splatFloat(oneBits)
 	VBROADCASTSD(Load(Param("tolerance"), XMM()), tolerance)
-	s.overLanes(func(w width, _ string, at func(reg.Register, int) Mem) {
+	s.overLanes(func(w width, _ string, at addresser) {
 		for j := range w.vectors {
 			const greater = 0x1e // and false for NaN
-			x, floor, root := w.load(at(pivot, j)), w.load(at(diagonal, j)), w.register()
+			x := w.load(at(pivot, j))
+			floor := w.load(at(diagonal, j))
+			root := w.register()
 			VMULPD(w.narrow(tolerance), floor, floor)
 			VSQRTPD(x, root)
-			if s.name == avx512.name {
+			if s.isAVX512() {
 				good := K()
 				VCMPPD(Imm(greater), floor, x, good)
 				VDIVPD_Z(root, w.narrow(one), good, x)
@@ -173,12 +199,24 @@ func lanePivot(s isa) {
 
 func laneAngle(s isa) {
 	function("angle"+s.name, "func(n int, pp, qq, pq, cos, sin *float64)", "is Lanes.angle.")
-	pp, qq, pq, cos, sin := param("pp"), param("qq"), param("pq"), param("cos"), param("sin")
-	one, signBit, tiny := s.splatFloat(oneBits), s.splatFloat(1<<63), s.splatFloat(0x2000000000000000) // 2^-511
-	s.overLanes(func(w width, _ string, at func(reg.Register, int) Mem) {
+	pp := param("pp")
+	qq := param("qq")
+	pq := param("pq")
+	cos := param("cos")
+	sin := param("sin")
+	one := s.splatFloat(oneBits)
+	signBit := s.splatFloat(signBits)
+	tiny := s.splatFloat(tinyBits)
+	s.overLanes(func(w width, _ string, at addresser) {
 		for j := range w.vectors {
-			p, q, off := w.load(at(pp, j)), w.load(at(qq, j)), w.load(at(pq, j))
-			gap, tan, x := w.register(), w.register(), w.register()
+			p := w.load(at(pp, j))
+			q := w.load(at(qq, j))
+			off := w.load(at(pq, j))
+
+			// tan = 2 off / (gap + sign(gap) (√(gap² + 4 off²) + tiny)), for gap = q - p.
+			gap := w.register()
+			tan := w.register()
+			x := w.register()
 			VSUBPD(p, q, gap)
 			VADDPD(off, off, tan)
 			VMULPD(gap, gap, x)
@@ -190,12 +228,16 @@ func laneAngle(s isa) {
 			VORPD(sign, x, x)
 			VADDPD(gap, x, x)
 			VDIVPD(x, tan, tan)
+
+			// The rotation moves tan·off from p to q, and clears off.
 			VFNMADD231PD(tan, off, p)
 			VFMADD231PD(tan, off, q)
 			w.store(p, at(pp, j))
 			w.store(q, at(qq, j))
 			VXORPD(off, off, off)
 			w.store(off, at(pq, j))
+
+			// cos = 1/√(1 + tan²), and sin = tan·cos.
 			VMOVAPD(w.narrow(one), x)
 			VFMADD231PD(tan, tan, x)
 			VSQRTPD(x, x)
@@ -208,21 +250,32 @@ func laneAngle(s isa) {
 }
 
 func laneRotate(s isa) {
-	function("rotate"+s.name, "func(n, count int, x *float64, xStep int, y *float64, yStep int, cos, sin *float64)", "is Lanes.rotate.")
-	xStep, yStep, cos, sin := stride("xStep"), stride("yStep"), param("cos"), param("sin")
-	s.overLanes(func(w width, label string, at func(reg.Register, int) Mem) {
-		c, sn := make([]reg.VecVirtual, w.vectors), make([]reg.VecVirtual, w.vectors)
+	function("rotate"+s.name,
+		"func(n, count int, x *float64, xStep int, y *float64, yStep int, cos, sin *float64)",
+		"is Lanes.rotate.")
+	xStep := stride("xStep")
+	yStep := stride("yStep")
+	cos := param("cos")
+	sin := param("sin")
+	s.overLanes(func(w width, label string, at addresser) {
+		cosines := make([]reg.VecVirtual, w.vectors)
+		sines := make([]reg.VecVirtual, w.vectors)
 		for j := range w.vectors {
-			c[j], sn[j] = w.load(at(cos, j)), w.load(at(sin, j))
+			cosines[j] = w.load(at(cos, j))
+			sines[j] = w.load(at(sin, j))
 		}
-		count, x, y := param("count"), param("x"), param("y")
+		count := param("count")
+		x := param("x")
+		y := param("y")
 		repeat(label+"pair", count, func() {
 			for j := range w.vectors {
-				u, v, turned := w.load(at(x, j)), w.load(at(y, j)), w.register()
-				VMULPD(c[j], u, turned)
-				VFNMADD231PD(sn[j], v, turned)
-				VMULPD(c[j], v, v)
-				VFMADD231PD(sn[j], u, v)
+				u := w.load(at(x, j))
+				v := w.load(at(y, j))
+				turned := w.register()
+				VMULPD(cosines[j], u, turned)
+				VFNMADD231PD(sines[j], v, turned)
+				VMULPD(cosines[j], v, v)
+				VFMADD231PD(sines[j], u, v)
 				w.store(turned, at(x, j))
 				w.store(v, at(y, j))
 			}

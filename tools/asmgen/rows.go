@@ -1,6 +1,8 @@
 package main
 
 import (
+	"math"
+
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -8,24 +10,38 @@ import (
 
 // Offsets in scan.Key and scan.shape, which are both 32 bytes long.
 const (
-	keyMask, keyLength, keyNext = 16, 20, 24
-	shapeDivisor                = 16
+	keyMask      = 16
+	keyLength    = 20
+	keyNext      = 24
+	shapeDivisor = 16
 )
+
+// entryShift turns the number of a key or shape into its offset.
+const entryShift = 5
 
 // rowLoop generates the vector form of scan's Run.Continue.
 func rowLoop() {
 	function("runAVX2", "func(text *byte, starts []uint32, fixed, moving, numbers *uint32, "+
-		"key *[32]byte, keys *[32]byte, above int, shapes *[32]byte, floor float64, values *float64) (rows int, last int)",
+		"key *[32]byte, keys *[32]byte, above int, shapes *[32]byte, floor float64, values *float64) "+
+		"(rows int, last int)",
+
 		"is the vector form of Run.Continue.")
-	text, fixed, moving, numbers := param("text"), param("fixed"), param("moving"), param("numbers")
-	key, keys, above, values := param("key"), param("keys"), param("above"), param("values")
-	starts, row := Load(Param("starts").Base(), GP64()), constant(0)
+	text := param("text")
+	fixed := param("fixed")
+	moving := param("moving")
+	numbers := param("numbers")
+	key := param("key")
+	keys := param("keys")
+	above := param("above")
+	values := param("values")
+	starts := Load(Param("starts").Base(), GP64())
+	row := constant(0)
 	parser := newNumberParser(Load(Param("floor"), XMM()))
 	count, _ := Param("starts").Len().Resolve()
 	// The loop keeps no more in registers than fit: `above` is stored with each row, and holds its successor.
 	last, _ := Return("last").Resolve()
 	MOVQ(above, last.Addr)
-	SHLQ(Imm(5), above)
+	SHLQ(Imm(entryShift), above)
 	MOVL(Mem{Base: keys, Index: above, Scale: 1, Disp: keyNext}, above.(reg.GPVirtual).As32())
 
 	Label("row")
@@ -34,13 +50,13 @@ func rowLoop() {
 	field := GP64()
 	MOVL(Mem{Base: starts, Index: row, Scale: 4}, field.As32())
 	matchKey(text, fixed, field, Mem{Base: key})
-	SHLQ(Imm(5), above)
+	SHLQ(Imm(entryShift), above)
 	next := Mem{Base: keys, Index: above, Scale: 1}
 	matchKey(text, moving, field, next)
 	VMOVSD(parser.parse(text, numbers, field), Mem{Base: values, Index: row, Scale: 8})
 	number := GP64()
 	MOVQ(above, number)
-	SHRQ(Imm(5), number)
+	SHRQ(Imm(entryShift), number)
 	MOVQ(number, last.Addr)
 	MOVL(next.Offset(keyNext), above.(reg.GPVirtual).As32())
 	INCQ(row)
@@ -53,7 +69,8 @@ func rowLoop() {
 
 // span loads where a field starts and how long it is.
 func span(bounds reg.Register, field reg.GPVirtual) (from, length reg.GPVirtual) {
-	from, length = GP64(), GP64()
+	from = GP64()
+	length = GP64()
 	MOVL(Mem{Base: bounds, Index: field, Scale: 4}, from.As32())
 	MOVL(Mem{Base: bounds, Index: field, Scale: 4, Disp: 4}, length.As32())
 	INCL(from.As32())
@@ -61,6 +78,7 @@ func span(bounds reg.Register, field reg.GPVirtual) (from, length reg.GPVirtual)
 	return from, length
 }
 
+// matchKey leaves the loop unless a field is the same as a key.
 func matchKey(text, bounds reg.Register, field reg.GPVirtual, key Mem) {
 	from, length := span(bounds, field)
 	CMPL(length.As32(), key.Offset(keyLength))
@@ -75,26 +93,40 @@ func matchKey(text, bounds reg.Register, field reg.GPVirtual, key Mem) {
 
 // A numberParser holds constants. It reads up to 15 digits with an optional point and minus.
 type numberParser struct {
-	floor                                          reg.Register
-	zero, nine, point, tens, hundreds, myriads, e8 reg.VecVirtual
+	floor             reg.Register
+	zero, nine, point reg.VecVirtual // in every byte
+	// These are the weights that join digits into numbers of two, four, eight and sixteen digits.
+	tens, hundreds, myriads, e8 reg.VecVirtual
 }
 
 func newNumberParser(floor reg.Register) *numberParser {
 	fill := func(pattern uint64) reg.VecVirtual {
-		r, x := GP64(), XMM()
+		r := GP64()
+		x := XMM()
 		MOVQ(U64(pattern), r)
 		VMOVQ(r, x)
 		VPBROADCASTQ(x, x)
 		return x
 	}
-	const bytes, words, doubles = 0x0101010101010101, 0x0001000100010001, 0x0000000100000001
+	// A product with one of these repeats a value through 64 bits.
+	const (
+		bytes   = 0x0101010101010101
+		words   = 0x0001000100010001
+		doubles = 0x0000000100000001
+	)
 	return &numberParser{
-		floor: floor, zero: fill('0' * bytes), nine: fill(9 * bytes), point: fill('.' * bytes),
-		tens: fill((1<<8 | 10) * words), hundreds: fill((1<<16 | 100) * doubles), myriads: fill((1<<16 | 10000) * doubles),
-		e8: fill(0x4197d78400000000), // 1e8
+		floor:    floor,
+		zero:     fill('0' * bytes),
+		nine:     fill(9 * bytes),
+		point:    fill('.' * bytes),
+		tens:     fill((1<<8 | 10) * words),
+		hundreds: fill((1<<16 | 100) * doubles),
+		myriads:  fill((1<<16 | 10000) * doubles),
+		e8:       fill(math.Float64bits(1e8)),
 	}
 }
 
+// parse returns a field's number. It leaves the loop at anything else, or at a number that is not above the floor.
 func (p *numberParser) parse(text, bounds reg.Register, field reg.GPVirtual) reg.VecVirtual {
 	from, n := span(bounds, field)
 	flag := field // its register is free from here on
@@ -111,7 +143,9 @@ func (p *numberParser) parse(text, bounds reg.Register, field reg.GPVirtual) reg
 	CMPL(n.As32(), Imm(16))
 	JA(LabelRef("done"))
 
-	chars, x, sign := XMM(), XMM(), XMM()
+	chars := XMM()
+	x := XMM()
+	sign := XMM()
 	VMOVDQU(Mem{Base: from, Index: flag, Scale: 1}, chars)
 	VMOVQ(flag, sign)
 	VPSLLQ(Imm(63), sign, sign)
@@ -123,7 +157,7 @@ func (p *numberParser) parse(text, bounds reg.Register, field reg.GPVirtual) reg
 	TZCNTL(flag.As32(), flag.As32())
 	IMUL3L(Imm(17), n.As32(), n.As32())
 	ADDL(flag.As32(), n.As32())
-	SHLL(Imm(5), n.As32())
+	SHLL(Imm(entryShift), n.As32())
 	shapes, _ := Param("shapes").Resolve()
 	ADDQ(shapes.Addr, n)
 

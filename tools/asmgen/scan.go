@@ -9,7 +9,7 @@ import (
 // scanners generates panel/read/internal/scan. Text is classified 64 bytes at
 // a time into bit masks, whose set bits are then written out as offsets.
 func scanners() {
-	identity := GLOBL("identity", RODATA|NOPTR)
+	identity := GLOBL("identity", RODATA|NOPTR) // the bytes 0 to 63
 	for i := range 8 {
 		DATA(8*i, U64(0x0706050403020100+0x0808080808080808*uint64(i)))
 	}
@@ -18,17 +18,27 @@ func scanners() {
 	rowLoop()
 }
 
+// An offsetWriter appends to the fields the offsets of the set bits, of which there are count.
+type offsetWriter func(bits, count reg.GPVirtual)
+
 func scanner(s isa, identity Mem) {
 	function("scan"+s.name,
 		"func(text *byte, blocks int, delimiter uint64, fields *uint32, records *uint32) (nFields int, nRecords int)",
 		"is a scanner.")
-	text, blocks, fields, records := param("text"), param("blocks"), param("fields"), param("records")
-	delimiter, newline, quote := s.splat(param("delimiter")), s.splat(constant('\n')), s.splat(constant('"'))
+	text := param("text")
+	blocks := param("blocks")
+	fields := param("fields")
+	records := param("records")
+	delimiter := s.splat(param("delimiter"))
+	newline := s.splat(constant('\n'))
+	quote := s.splat(constant('"'))
 	ones := XMM()
 	VPCMPEQB(ones, ones, ones)
-	offset, nFields, quoted := constant(0), constant(0), constant(0)
-	var write func(bits, count reg.GPVirtual)
-	if s.name == avx512.name {
+	offset := constant(0)
+	nFields := constant(0)
+	quoted := constant(0) // all ones if the last block ended inside quotes
+	var write offsetWriter
+	if s.isAVX512() {
 		write = compressOffsets(fields, nFields, offset, identity)
 	} else {
 		write = extractOffsets(fields, nFields, offset)
@@ -37,7 +47,8 @@ func scanner(s isa, identity Mem) {
 	repeat("block", blocks, func() {
 		at := Mem{Base: text, Index: offset, Scale: 1}
 		// A carry-less product with all ones is a running XOR: 1 inside quotes.
-		inside, x := s.equal(at, quote), XMM()
+		inside := s.equal(at, quote)
+		x := XMM()
 		VMOVQ(inside, x)
 		VPCLMULQDQ(Imm(0), ones, x, x)
 		VMOVQ(x, inside)
@@ -45,7 +56,8 @@ func scanner(s isa, identity Mem) {
 		MOVQ(inside, quoted)
 		SARQ(Imm(63), quoted)
 
-		ends, separators := s.equal(at, newline), s.equal(at, delimiter)
+		ends := s.equal(at, newline)
+		separators := s.equal(at, delimiter)
 		ANDNQ(ends, inside, ends)
 		ANDNQ(separators, inside, separators)
 		ORQ(ends, separators)
@@ -67,7 +79,8 @@ func scanner(s isa, identity Mem) {
 // writers it writes past the count, as that is cheaper than a mispredicted branch.
 func writeRecords(records reg.Register, nFields, ends, separators reg.GPVirtual) {
 	const unroll = 3
-	out, count := GP64(), GP64()
+	out := GP64()
+	count := GP64()
 	MOVQ(records, out)
 	POPCNTQ(ends, count)
 	LEAQ(Mem{Base: records, Index: count, Scale: 4}, records)
@@ -85,7 +98,8 @@ func writeRecords(records reg.Register, nFields, ends, separators reg.GPVirtual)
 	JNZ(LabelRef("records"))
 }
 
-func extractOffsets(fields reg.Register, nFields, offset reg.GPVirtual) func(bits, count reg.GPVirtual) {
+// extractOffsets takes one bit at a time.
+func extractOffsets(fields reg.Register, nFields, offset reg.GPVirtual) offsetWriter {
 	const unroll = 12
 	return func(bits, _ reg.GPVirtual) {
 		out := GP64()
@@ -103,11 +117,16 @@ func extractOffsets(fields reg.Register, nFields, offset reg.GPVirtual) func(bit
 	}
 }
 
-func compressOffsets(fields reg.Register, nFields, offset reg.GPVirtual, identity Mem) func(bits, count reg.GPVirtual) {
+// compressOffsets packs the positions of all the bits in one instruction, and widens them sixteen at a time.
+func compressOffsets(fields reg.Register, nFields, offset reg.GPVirtual, identity Mem) offsetWriter {
 	positions := ZMM()
 	VMOVDQU64(identity, positions)
 	return func(bits, count reg.GPVirtual) {
-		k, packed, base, wide, out := K(), ZMM(), ZMM(), ZMM(), GP64()
+		k := K()
+		packed := ZMM()
+		base := ZMM()
+		wide := ZMM()
+		out := GP64()
 		KMOVQ(bits, k)
 		VPCOMPRESSB_Z(positions, k, packed)
 		VPBROADCASTD(offset.As32(), base)
@@ -124,12 +143,6 @@ func compressOffsets(fields reg.Register, nFields, offset reg.GPVirtual, identit
 	}
 }
 
-func constant(v uint32) reg.GPVirtual {
-	r := GP64()
-	MOVQ(U32(v), r)
-	return r
-}
-
 // splat fills a vector with the low byte of r.
 func (s isa) splat(r reg.Register) reg.VecVirtual {
 	v := s.vec()
@@ -141,13 +154,14 @@ func (s isa) splat(r reg.Register) reg.VecVirtual {
 // equal returns one bit for each of the 64 bytes at m that equals the byte in v.
 func (s isa) equal(m Mem, v reg.VecVirtual) reg.GPVirtual {
 	bits := GP64()
-	if s.name == avx512.name {
+	if s.isAVX512() {
 		k := K()
 		VPCMPEQB(m, v, k)
 		KMOVQ(k, bits)
 		return bits
 	}
-	high, x := GP64(), YMM()
+	high := GP64()
+	x := YMM()
 	VPCMPEQB(m, v, x)
 	VPMOVMSKB(x, bits.As32())
 	VPCMPEQB(m.Offset(32), v, x)

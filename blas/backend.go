@@ -57,8 +57,8 @@ type Backend interface {
 	// regressors in x, dst is a batch of local moment matrices. It is fastest
 	// when both dimensions are multiples of 8. x must be finite.
 	Smooth(dst, x *mat.Dense, weights *Toeplitz) error
-	// SmoothStretches is Smooth for a result too long for the cache. It sets the first count columns of dst to the result's
-	// from first on, visits them, and goes on to the next. Every dimension must be a multiple of 8.
+	// SmoothStretches is Smooth for a result too long for the cache. It sets the first count columns of dst to the
+	// result's from first on, visits them, and goes on to the next. Every dimension must be a multiple of 8.
 	SmoothStretches(dst, x *mat.Dense, weights *Toeplitz, visit func(first, count int)) error
 	// WindowSums sets dst[j,t] to the sum of x[j,t:t+w], where w is such that
 	// the last window ends with x. A value outside a window does not affect its sum.
@@ -115,6 +115,7 @@ type backend struct {
 	smallMul int
 }
 
+// An operation is a kind of work that Auto may give to either library.
 type operation int
 
 const (
@@ -124,6 +125,7 @@ const (
 	opSolveSPD
 	opEigen
 	opSmallMul // whose order is its greatest dimension
+	operations // how many there are
 )
 
 // An implementation is one library's routines. They take operands that have been checked.
@@ -132,8 +134,9 @@ type implementation struct {
 	lapack factoriser
 }
 
+// single returns a backend that gives every operation to one implementation.
 func single(info Info, lanes *kernel.Set, impl *implementation) *backend {
-	return &backend{info, lanes, func(operation, int) *implementation { return impl }, 0}
+	return &backend{info: info, lanes: lanes, pick: func(operation, int) *implementation { return impl }}
 }
 
 func (b *backend) Info() Info { return b.info }

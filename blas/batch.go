@@ -25,7 +25,8 @@ func batchOrder(a *mat.Dense, stacks ...*mat.Dense) int {
 		return 0
 	}
 	for _, x := range stacks {
-		if rows, _ := dims(x); rows%p != 0 || !hasShape(x, rows, count) {
+		rows, _ := dims(x)
+		if rows%p != 0 || !hasShape(x, rows, count) {
 			return 0
 		}
 	}
@@ -43,7 +44,8 @@ func (b *backend) SolveBatch(x, a *mat.Dense, ok []bool) error {
 
 func (b *backend) MulBatch(dst, a, x *mat.Dense) error {
 	p := batchOrder(a, x)
-	if rows, cols := dims(x); p == 0 || !hasShape(dst, rows, cols) {
+	rows, cols := dims(x)
+	if p == 0 || !hasShape(dst, rows, cols) {
 		return shapeError("MulBatch", dst, a, x)
 	}
 	b.lanes.MulBatch(dst.RawMatrix(), a.RawMatrix(), x.RawMatrix(), p)
@@ -52,7 +54,8 @@ func (b *backend) MulBatch(dst, a, x *mat.Dense) error {
 
 func (b *backend) EigenBatch(values, vectors, a *mat.Dense) error {
 	p := batchOrder(a)
-	if _, count := dims(a); !hasShape(values, p, count) || !hasShape(vectors, p*p, count) {
+	_, count := dims(a)
+	if !hasShape(values, p, count) || !hasShape(vectors, p*p, count) {
 		return shapeError("EigenBatch", values, vectors, a)
 	}
 	for i := range Packed(p, 0) {
@@ -69,7 +72,8 @@ func (b *backend) EigenBatch(values, vectors, a *mat.Dense) error {
 }
 
 func (b *backend) AddDots(dst []float64, x, y *mat.Dense) error {
-	if rows, _ := dims(x); !hasShape(x, rows, len(dst)) || !hasShape(y, rows, len(dst)) {
+	rows, _ := dims(x)
+	if !hasShape(x, rows, len(dst)) || !hasShape(y, rows, len(dst)) {
 		return fmt.Errorf("%w, for %d values", shapeError("AddDots", x, y), len(dst))
 	}
 	b.lanes.AddDots(dst, x.RawMatrix(), y.RawMatrix())

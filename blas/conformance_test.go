@@ -21,9 +21,11 @@ func TestConformance(t *testing.T) {
 			name string
 			run  func(*testing.T, blas.Backend, *rand.Rand)
 		}{
-			{"Gram", testGram}, {"Mul", testMul}, {"Solve", testSolve}, {"EigenSym", testEigenSym}, {"EigenTop", testEigenTop},
+			{"Gram", testGram}, {"Mul", testMul}, {"Solve", testSolve},
+			{"EigenSym", testEigenSym}, {"EigenTop", testEigenTop},
 			{"Smooth", testSmooth}, {"GaussianWeights", testGaussianWeights}, {"WindowSums", testWindowSums},
-			{"SolveBatch", testSolveBatch}, {"EigenBatch", testEigenBatch}, {"Kronecker", testKronecker}, {"BatchShapes", testBatchShapes},
+			{"SolveBatch", testSolveBatch}, {"EigenBatch", testEigenBatch},
+			{"Kronecker", testKronecker}, {"BatchShapes", testBatchShapes},
 			{"Singular", testSingular}, {"Shapes", testShapes}, {"Concurrent", testConcurrent},
 		} {
 			t.Run(test.name, func(t *testing.T) { test.run(t, b, rand.New(rand.NewPCG(1, 2))) })
@@ -55,14 +57,15 @@ func guarded(t *testing.T, rng *rand.Rand, rows, cols int) *mat.Dense {
 }
 
 func plainProduct(a, b mat.Matrix) *mat.Dense {
-	m, depth := a.Dims()
+	m, _ := a.Dims()
 	_, n := b.Dims()
-	left, right, c := mat.DenseCopyOf(a), mat.DenseCopyOf(b), mat.NewDense(m, n, nil)
+	left, right := mat.DenseCopyOf(a), mat.DenseCopyOf(b)
+	c := mat.NewDense(m, n, nil)
 	for i := range m {
 		out := c.RawRowView(i)
-		for k := range depth {
-			for j, x := range right.RawRowView(k) {
-				out[j] += left.At(i, k) * x
+		for k, x := range left.RawRowView(i) {
+			for j, y := range right.RawRowView(k) {
+				out[j] += x * y
 			}
 		}
 	}
@@ -123,7 +126,9 @@ func testMul(t *testing.T, b blas.Backend, rng *rand.Rand) {
 			all = append(all, guarded(t, rng, rows, 2).ColView(1))
 		}
 		if rows == 1 {
-			all = append(all, guarded(t, rng, cols, 2).ColView(0).T(), mat.NewVecDense(cols, guarded(t, rng, 1, cols).RawRowView(0)).T())
+			strided := guarded(t, rng, cols, 2).ColView(0)
+			contiguous := mat.NewVecDense(cols, guarded(t, rng, 1, cols).RawRowView(0))
+			all = append(all, strided.T(), contiguous.T())
 		}
 		if rows == cols {
 			all = append(all, mat.NewDiagDense(rows, guarded(t, rng, 1, rows).RawRowView(0)))
@@ -194,7 +199,9 @@ func testEigenSym(t *testing.T, b blas.Backend, rng *rand.Rand) {
 
 func testSingular(t *testing.T, b blas.Backend, rng *rand.Rand) {
 	for _, n := range orders[1:] {
-		x, rhs, dst := guarded(t, rng, 2*n, n), guarded(t, rng, n, 1), guarded(t, rng, n, 1)
+		x := guarded(t, rng, 2*n, n)
+		rhs := guarded(t, rng, n, 1)
+		dst := guarded(t, rng, n, 1)
 		x.SetCol(n-1, mat.Col(nil, 0, x))
 		a := plainProduct(x.T(), x)
 		testkit.Is(t, b.Solve(dst, a, rhs), blas.ErrSingular)
@@ -212,13 +219,24 @@ func testSingular(t *testing.T, b blas.Backend, rng *rand.Rand) {
 }
 
 func testShapes(t *testing.T, b blas.Backend, _ *rand.Rand) {
-	square, wide, empty := mat.NewDense(2, 2, nil), mat.NewDense(2, 3, nil), &mat.Dense{}
+	square := mat.NewDense(2, 2, nil)
+	wide := mat.NewDense(2, 3, nil)
+	empty := &mat.Dense{}
 	for i, err := range []error{
-		b.Gram(square, wide), b.Gram(nil, nil), b.Gram(empty, empty),
-		b.GramRows(wide, nil, nil), b.GramRows(square, make([]float64, 3), nil), b.GramRows(square, nil, [][]float64{{1, 2}, {1}}),
-		b.Mul(square, wide, wide), b.Mul(wide, square, square), b.Mul(square, nil, square),
-		b.Solve(square, wide, square), b.Solve(square, square, wide), b.SolveSPD(wide, square, square),
-		b.EigenSym(make([]float64, 3), square, square), b.EigenSym(nil, nil, nil),
+		b.Gram(square, wide),
+		b.Gram(nil, nil),
+		b.Gram(empty, empty),
+		b.GramRows(wide, nil, nil),
+		b.GramRows(square, make([]float64, 3), nil),
+		b.GramRows(square, nil, [][]float64{{1, 2}, {1}}),
+		b.Mul(square, wide, wide),
+		b.Mul(wide, square, square),
+		b.Mul(square, nil, square),
+		b.Solve(square, wide, square),
+		b.Solve(square, square, wide),
+		b.SolveSPD(wide, square, square),
+		b.EigenSym(make([]float64, 3), square, square),
+		b.EigenSym(nil, nil, nil),
 	} {
 		if !errors.Is(err, blas.ErrShape) {
 			t.Errorf("case %d: got %v, want ErrShape", i, err)

@@ -21,9 +21,10 @@ type factoriser interface {
 	Dsyev(jobz lapack.EVJob, ul blas.Uplo, n int, a []float64, lda int, w, work []float64, lwork int) bool
 }
 
+// A matrix is singular beyond these.
 const (
 	maxCondition = 1e14
-	minPivot     = 1e-11
+	minPivot     = 1e-11 // relative to the diagonal element
 )
 
 func (b *backend) Solve(dst, a *mat.Dense, rhs mat.Matrix) error {
@@ -33,11 +34,13 @@ func (b *backend) Solve(dst, a *mat.Dense, rhs mat.Matrix) error {
 	if err != nil {
 		return err
 	}
-	impl, pivots := b.pick(opSolve, n).lapack, make([]int, n)
+	impl := b.pick(opSolve, n).lapack
+	pivots := make([]int, n)
 	if !impl.Dgetrf(n, n, lu, n, pivots) {
 		return ErrSingular
 	}
-	reciprocal := impl.Dgecon(lapack.MaxRowSum, n, lu, n, a.Norm(math.Inf(1)), make([]float64, 4*n), make([]int, n))
+	norm := a.Norm(math.Inf(1))
+	reciprocal := impl.Dgecon(lapack.MaxRowSum, n, lu, n, norm, make([]float64, 4*n), make([]int, n))
 	if !(reciprocal*maxCondition >= 1) {
 		return fmt.Errorf("%w: its condition number is %.1e", ErrSingular, 1/reciprocal)
 	}
@@ -78,8 +81,10 @@ func (b *backend) EigenSym(values []float64, vectors, a *mat.Dense) error {
 	if err != nil {
 		return err
 	}
-	impl, size := b.pick(opEigen, n).lapack, []float64{0}
-	impl.Dsyev(lapack.EVCompute, blas.Upper, n, data, n, values, size, -1)
+	impl := b.pick(opEigen, n).lapack
+	const askForSize = -1 // of the work array, which LAPACK writes to its first element
+	size := []float64{0}
+	impl.Dsyev(lapack.EVCompute, blas.Upper, n, data, n, values, size, askForSize)
 	work := make([]float64, max(int(size[0]), 3*n))
 	if !impl.Dsyev(lapack.EVCompute, blas.Upper, n, data, n, values, work, len(work)) {
 		return ErrNoConvergence
@@ -93,6 +98,7 @@ type workspace struct{ data []float64 }
 
 var workspaces = sync.Pool{New: func() any { return new(workspace) }}
 
+// take returns n values of any content. They last until the next call.
 func (w *workspace) take(n int) []float64 {
 	w.data = slices.Grow(w.data[:0], n)[:n]
 	return w.data

@@ -15,7 +15,8 @@ import (
 // NaN guards cannot see a vector load whose extra lanes are thrown away; an unreadable page can.
 func TestRowsAreNotReadPastTheirEnd(t *testing.T) {
 	page := os.Getpagesize()
-	memory, err := syscall.Mmap(-1, 0, 2*page, syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_ANON|syscall.MAP_PRIVATE)
+	const readWrite = syscall.PROT_READ | syscall.PROT_WRITE
+	memory, err := syscall.Mmap(-1, 0, 2*page, readWrite, syscall.MAP_ANON|syscall.MAP_PRIVATE)
 	testkit.Must(t, err)
 	defer func() { testkit.Must(t, syscall.Munmap(memory)) }()
 	testkit.Must(t, syscall.Mprotect(memory[page:], syscall.PROT_NONE))

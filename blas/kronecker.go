@@ -30,7 +30,8 @@ func (b *backend) KronSolve(dst, left, right *mat.Dense, y mat.Matrix) error {
 }
 
 func (b *backend) KronSum(dst, left, right *mat.Dense) error {
-	m, n := batchOrder(left), batchOrder(right)
+	m := batchOrder(left)
+	n := batchOrder(right)
 	if m == 0 || n == 0 || left.RawMatrix().Cols != right.RawMatrix().Cols || !hasShape(dst, m*n, m*n) {
 		return shapeError("KronSum", dst, left, right)
 	}
@@ -41,7 +42,9 @@ func (b *backend) KronSum(dst, left, right *mat.Dense) error {
 	}
 	for i := range m * n {
 		for j := range m * n {
-			dst.Set(i, j, sums.At(Packed(i/n, j/n), Packed(i%n, j%n)))
+			ofLeft := Packed(i/n, j/n)
+			ofRight := Packed(i%n, j%n)
+			dst.Set(i, j, sums.At(ofLeft, ofRight))
 		}
 	}
 	return nil

@@ -20,10 +20,16 @@ const (
 
 // String returns "portable", "avx2" or "avx512".
 func (l Level) String() string {
-	if l < Portable || l > AVX512 {
+	switch l {
+	case Portable:
+		return "portable"
+	case AVX2:
+		return "avx2"
+	case AVX512:
+		return "avx512"
+	default:
 		return fmt.Sprintf("Level(%d)", int(l))
 	}
-	return [...]string{"portable", "avx2", "avx512"}[l]
 }
 
 // Levels returns the levels that this CPU and operating system support, fastest first.

@@ -11,7 +11,7 @@ import (
 type native struct{ kernels *kernel.Set }
 
 func newNative(kernels *kernel.Set) *implementation {
-	return &implementation{native{kernels}, gonum.Implementation{}}
+	return &implementation{products: native{kernels}, lapack: gonum.Implementation{}}
 }
 
 func (n native) gram(dst, a blas64.General) { n.kernels.Gram(dst, a) }

@@ -41,7 +41,8 @@ func TestWrongOpenBLASFallsBackWithAWarning(t *testing.T) {
 				t.Fatal(err)
 			}
 			info := b.Info()
-			if info.Kind != Go || info.Mixed || !strings.Contains(info.Warning, routine) || !strings.Contains(info.Warning, "Testlake") {
+			warned := strings.Contains(info.Warning, routine) && strings.Contains(info.Warning, "Testlake")
+			if info.Kind != Go || info.Mixed || !warned {
 				t.Errorf("%v with a wrong %s: %+v", kind, routine, info)
 			}
 			if err := selfCheck(b); err != nil {
@@ -54,10 +55,14 @@ func TestWrongOpenBLASFallsBackWithAWarning(t *testing.T) {
 func TestAbsentOpenBLAS(t *testing.T) {
 	absent := func() *library { return nil }
 	_, err := open(OpenBLAS, DefaultProfile(Portable), absent)
-	if !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "-tags openblas") || !strings.Contains(err.Error(), "libopenblas-dev") {
+	if !errors.Is(err, ErrUnavailable) {
+		t.Fatalf("got %v, want ErrUnavailable", err)
+	}
+	if !strings.Contains(err.Error(), "-tags openblas") || !strings.Contains(err.Error(), "libopenblas-dev") {
 		t.Errorf("the error does not say how to get it: %v", err)
 	}
-	if b, err := open(Auto, DefaultProfile(Portable), absent); err != nil || b.Info().Kind != Go || b.Info().Warning != "" {
+	b, err := open(Auto, DefaultProfile(Portable), absent)
+	if err != nil || b.Info().Kind != Go || b.Info().Warning != "" {
 		t.Errorf("auto: %v, %v", b, err)
 	}
 }
@@ -66,7 +71,8 @@ func TestAutoChoosesByOperationAndSize(t *testing.T) {
 	lib := standIn(0, 0)
 	for _, level := range Levels() {
 		b := openMixed(DefaultProfile(level), lib)
-		if theirs := b.pick(opGram, 30) == lib.impl; theirs != (level == Portable) || theirs != (b.info.Kind == OpenBLAS) {
+		theirs := b.pick(opGram, 30) == lib.impl
+		if theirs != (level == Portable) || theirs != (b.info.Kind == OpenBLAS) {
 			t.Errorf("%v: Gram matrices go to OpenBLAS: %v; info %+v", level, theirs, b.info)
 		}
 		for _, op := range []operation{opSolve, opSolveSPD, opEigen} {
@@ -111,7 +117,9 @@ func TestAnOpenBLASWithItsOwnThreadsIsNotUsed(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if info := b.Info(); info.Kind != Go || info.Mixed || strings.Contains(info.Warning, "OMP_NUM_THREADS=1") != (kind == OpenBLAS) {
+		info := b.Info()
+		warned := strings.Contains(info.Warning, "OMP_NUM_THREADS=1")
+		if info.Kind != Go || info.Mixed || warned != (kind == OpenBLAS) {
 			t.Errorf("%v: %+v", kind, info)
 		}
 	}

@@ -55,6 +55,9 @@ func (b *backend) AddMul(dst *mat.Dense, left, right mat.Matrix) error {
 	return b.mul(dst, left, right, true)
 }
 
+// tinyMul is the least dimension up to which a product does not count as opSmallMul.
+const tinyMul = 4
+
 func (b *backend) mul(dst *mat.Dense, left, right mat.Matrix, add bool) error {
 	m, k := dims(left)
 	_, n := dims(right)
@@ -65,7 +68,7 @@ func (b *backend) mul(dst *mat.Dense, left, right mat.Matrix, add bool) error {
 		dst.Zero()
 	}
 	op, order := opMul, min(m, n, k)
-	if most := max(m, n, k); order > 4 && most <= b.smallMul {
+	if most := max(m, n, k); order > tinyMul && most <= b.smallMul {
 		op, order = opSmallMul, most
 	}
 	b.pick(op, order).addMul(dst.RawMatrix(), operand(left), operand(right))
@@ -78,8 +81,7 @@ func operand(m mat.Matrix) kernel.Operand {
 	case mat.Untransposer:
 		return operand(m.Untranspose()).T()
 	case *mat.Dense:
-		raw := m.RawMatrix()
-		return kernel.Operand{Data: raw.Data, Rows: raw.Rows, Cols: raw.Cols, RowStride: raw.Stride, ColStride: 1}
+		return byRows(m.RawMatrix())
 	case *mat.VecDense:
 		raw := m.RawVector()
 		return kernel.Operand{Data: raw.Data, Rows: raw.N, Cols: 1, RowStride: raw.Inc, ColStride: 1}
@@ -87,32 +89,16 @@ func operand(m mat.Matrix) kernel.Operand {
 	return operand(mat.DenseCopyOf(m))
 }
 
+// byRows views a row-major matrix as an operand.
+func byRows(m blas64.General) kernel.Operand {
+	return kernel.Operand{Data: m.Data, Rows: m.Rows, Cols: m.Cols, RowStride: m.Stride, ColStride: 1}
+}
+
+// mirror copies the lower triangle to the upper.
 func mirror(m blas64.General) {
 	for i := range m.Rows {
 		for j, x := range m.Data[i*m.Stride:][:i] {
 			m.Data[j*m.Stride+i] = x
 		}
 	}
-}
-
-// dims is Dims that takes nil for an empty matrix.
-func dims(m mat.Matrix) (rows, cols int) {
-	if dense, ok := m.(*mat.Dense); m == nil || ok && dense == nil {
-		return 0, 0
-	}
-	return m.Dims()
-}
-
-func hasShape(m mat.Matrix, rows, cols int) bool {
-	r, c := dims(m)
-	return r == rows && c == cols && r > 0 && c > 0
-}
-
-func shapeError(op string, operands ...mat.Matrix) error {
-	shapes := ""
-	for _, m := range operands {
-		r, c := dims(m)
-		shapes += fmt.Sprintf(" %dx%d", r, c)
-	}
-	return fmt.Errorf("%s: %w:%s", op, ErrShape, shapes)
 }

@@ -3,7 +3,6 @@ package blas_test
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"os"
 	"strings"
 	"testing"
@@ -20,15 +19,22 @@ func TestTuningChangesOnlyRounding(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		p := blas.DefaultProfile(rapid.SampledFrom(blas.Levels()).Draw(r, "level"))
 		size := func(name string, most int) int { return rapid.IntRange(1, most).Draw(r, name) }
-		p.Tiles = blas.Tiles{NarrowGram: 8 * size("narrow", 64), WideGram: 8 * size("wide", 64), MulDepth: 8 * size("depth", 12), MulWidth: 8 * size("width", 12)}
+		p.Tiles = blas.Tiles{
+			NarrowGram: 8 * size("narrow", 64),
+			WideGram:   8 * size("wide", 64),
+			MulDepth:   8 * size("depth", 12),
+			MulWidth:   8 * size("width", 12),
+		}
 		p.Crossovers = blas.Crossovers{Gram: size("gram", 99) - 1, Mul: size("mul", 99) - 1}
 		b, err := blas.OpenTuned(p)
 		testkit.Must(t, err)
 		n := size("columns", 70)
 		a := plain.Build(size("rows", 150), n, func(i, j int) float64 { return 1 + float64((i*i+7*j)%13) })
 		gram, product := mat.NewDense(n, n, nil), mat.NewDense(n, n, nil)
-		testkit.Must(t, errors.Join(b.Gram(gram, a), b.Mul(product, a.T(), a)))
-		if want := plain.Mul(a.T(), a); !mat.Equal(gram, want) || !mat.Equal(product, want) { // whole numbers do not round
+		testkit.Must(t, b.Gram(gram, a))
+		testkit.Must(t, b.Mul(product, a.T(), a))
+		want := plain.Mul(a.T(), a)
+		if !mat.Equal(gram, want) || !mat.Equal(product, want) { // whole numbers do not round
 			r.Fatal("the products differ")
 		}
 	})
@@ -55,14 +61,19 @@ func TestProfileFormatOneStillOpens(t *testing.T) {
 
 func TestBadProfiles(t *testing.T) {
 	good, _ := json.Marshal(blas.DefaultProfile(blas.Portable))
-	for change, phrase := range map[[2]string]string{
-		{"}}", ""}: "damaged", {`"apm_profile":1`, `"apm_profile":2,"threads":"any"`}: "its format is 2", {"apm_profile", "schema"}: "missing",
-		{":64", ":60"}: "out of range", {":128", ":1024"}: "out of range", {"portable", "sve"}: "cannot run",
+	for _, c := range []struct{ from, to, phrase string }{
+		{"}}", "", "damaged"},
+		{`"apm_profile":1`, `"apm_profile":2,"threads":"any"`, "its format is 2"},
+		{"apm_profile", "schema", "missing"},
+		{":64", ":60", "out of range"},
+		{":128", ":1024", "out of range"},
+		{"portable", "sve", "cannot run"},
 	} {
-		p, err := blas.ReadProfile(strings.NewReader(strings.Replace(string(good), change[0], change[1], 1)))
+		changed := strings.Replace(string(good), c.from, c.to, 1)
+		p, err := blas.ReadProfile(strings.NewReader(changed))
 		if err == nil {
 			_, err = blas.OpenTuned(p)
 		}
-		testkit.Is(t, err, blas.ErrProfile, phrase)
+		testkit.Is(t, err, blas.ErrProfile, c.phrase)
 	}
 }

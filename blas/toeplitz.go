@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/blas/blas64"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas/internal/kernel"
 )
@@ -35,6 +34,15 @@ func NewToeplitz(weights []float64) (*Toeplitz, error) {
 	return &Toeplitz{direct: kernel.NewBand(weights, 1), limit: math.MaxInt}, nil
 }
 
+// These make a Gaussian right to rounding. The first three are in bandwidths.
+const (
+	nodeSpacing  = 0.37
+	nodeOverhang = 4.3  // how far the nodes go past the first and last period
+	seriesSpan   = 1.8  // the most periods that the Taylor series serves
+	bellReach    = 8.85 // the standard deviations at which a bell falls below 1e-17 of its top
+	seriesTerms  = 16
+)
+
 // NewGaussian returns the weights exp(-(d/bandwidth)²/2) for up to so many
 // periods. The bandwidth may be infinite. Each weight is right to 1e-14.
 //
@@ -47,35 +55,47 @@ func NewGaussian(bandwidth float64, periods int) (*Toeplitz, error) {
 	if !(bandwidth > 0) || periods < 1 {
 		return nil, fmt.Errorf("NewGaussian: %w: the bandwidth is %v, for %d periods", ErrShape, bandwidth, periods)
 	}
-	// bell stops where its values fall below 1e-17 of the first.
-	bell := func(height, sd float64, most int) []float64 {
-		weights := make([]float64, int(min(8.85*sd, float64(most)))+1)
-		for d := range weights {
-			x := float64(d) / sd
-			weights[d] = height * math.Exp(-x*x/2)
-		}
-		return weights
+	span := int(min(seriesSpan*bandwidth, float64(periods+kernel.Padding)))
+	span -= span % kernel.Padding
+	t := &Toeplitz{
+		direct: kernel.NewBand(bell(1, bandwidth, periods-1), 1),
+		limit:  periods,
+		series: taylor(bandwidth, span),
 	}
-	t := &Toeplitz{direct: kernel.NewBand(bell(1, bandwidth, periods-1), 1), limit: periods}
-	t.series = taylor(bandwidth, int(min(1.8*bandwidth, float64(periods+kernel.Padding)))/kernel.Padding*kernel.Padding)
-	if step := math.Floor(0.37 * bandwidth); step >= 2 && t.series.Cols < periods {
+	step := math.Floor(nodeSpacing * bandwidth)
+	if step >= 2 && span < periods {
 		height := math.Sqrt(step / (bandwidth * math.Sqrt(math.Pi/2)))
-		t.root, t.overhang = kernel.NewBand(bell(height, bandwidth/math.Sqrt2, math.MaxInt32), int(step)), int(4.3*bandwidth)
+		narrower := bell(height, bandwidth/math.Sqrt2, math.MaxInt32)
+		t.root = kernel.NewBand(narrower, int(step))
+		t.overhang = int(nodeOverhang * bandwidth)
 	}
 	return t, nil
 }
 
-const terms = 16
+// bell returns height·exp(-(d/sd)²/2) for d from 0 to most, or until it is negligible.
+func bell(height, sd float64, most int) []float64 {
+	reach := int(min(bellReach*sd, float64(most)))
+	weights := make([]float64, reach+1)
+	for d := range weights {
+		x := float64(d) / sd
+		weights[d] = height * math.Exp(-x*x/2)
+	}
+	return weights
+}
 
-// taylor has exp(-u²/2) uᵏ/√k! in row k, for u in bandwidths from the middle of n periods. With |u| up to 0.9, the next term adds under 1e-15.
+// taylor has exp(-u²/2) uᵏ/√k! in row k, for u in bandwidths from the middle of n periods.
+// With |u| up to 0.9, the next term adds under 1e-15.
 func taylor(bandwidth float64, n int) blas64.General {
-	series := blas64.General{Rows: terms, Cols: n, Stride: n, Data: make([]float64, terms*n)}
+	const least = 1e-50 // products of less would be subnormal, and slow
+	series := blas64.General{Rows: seriesTerms, Cols: n, Stride: n, Data: make([]float64, seriesTerms*n)}
 	for t := range n {
 		u := (float64(t) - float64(n)/2) / bandwidth
-		for k, term := 0, math.Exp(-u*u/2); k < terms; k, term = k+1, term*u/math.Sqrt(float64(k+1)) {
-			if math.Abs(term) > 1e-50 { // products of less would be subnormal, and slow
+		term := math.Exp(-u * u / 2)
+		for k := range seriesTerms {
+			if math.Abs(term) > least {
 				series.Data[k*n+t] = term
 			}
+			term = term * u / math.Sqrt(float64(k+1))
 		}
 	}
 	return series
@@ -86,117 +106,27 @@ func (t *Toeplitz) nodes(n int) int {
 	if t.root == nil {
 		return 0
 	}
-	const tile = 24
-	count, inReach := (n+2*t.overhang)/t.root.Step+1, (2*t.root.Reach+tile)/t.root.Step
-	if min(count, inReach)+min(count, inReach+kernel.Padding)+kernel.Padding >= min(n, 2*t.direct.Reach+tile) {
+	const tile = 24 // periods that a kernel takes at once, which widens every reach
+	count := (n+2*t.overhang)/t.root.Step + 1
+	inReach := (2*t.root.Reach + tile) / t.root.Step
+
+	// The costs are in multiply-adds a period.
+	spread := min(count, inReach)
+	gather := min(count, inReach+kernel.Padding) + kernel.Padding
+	direct := min(n, 2*t.direct.Reach+tile)
+	if spread+gather >= direct {
 		return 0
 	}
 	return count
 }
 
+// padded rounds n up to a multiple of kernel.Padding.
 func padded(n int) int { return (n + kernel.Padding - 1) / kernel.Padding * kernel.Padding }
 
+// serves returns an error unless the weights were made for n periods or more.
 func (t *Toeplitz) serves(n int) error {
 	if t == nil || t.direct == nil || n > t.limit {
 		return fmt.Errorf("Smooth: %w: the weights were not made for %d periods", ErrShape, n)
 	}
-	return nil
-}
-
-// A smoothing is a product that has been reduced as far as it can be, from which any stretch of periods follows.
-type smoothing struct {
-	impl    *implementation
-	reduced blas64.General
-	// Either band spreads it, from an origin, or the series does.
-	band   *kernel.Band
-	origin int
-	series blas64.General
-}
-
-func whole(m blas64.General) kernel.Operand {
-	return kernel.Operand{Data: m.Data, Rows: m.Rows, Cols: m.Cols, RowStride: m.Stride, ColStride: 1}
-}
-
-// reduce takes x with padded dimensions.
-func (t *Toeplitz) reduce(impl *implementation, work *workspace, x blas64.General) smoothing {
-	room := func(rows int) blas64.General {
-		return blas64.General{Rows: rows, Cols: x.Cols, Stride: x.Cols, Data: work.take(rows * x.Cols)}
-	}
-	if x.Rows > 3*terms && x.Rows <= t.series.Cols {
-		s := smoothing{impl: impl, reduced: room(terms), series: t.series}
-		clear(s.reduced.Data)
-		s.series.Cols = x.Rows
-		impl.addMul(s.reduced, whole(s.series), whole(x))
-		return s
-	}
-	count := t.nodes(x.Rows)
-	if count == 0 {
-		return smoothing{impl: impl, reduced: x, band: t.direct}
-	}
-	s := smoothing{impl: impl, reduced: room(padded(count)), band: t.root, origin: -t.overhang}
-	impl.gather(s.reduced, x, s.band, s.origin)
-	s.reduced.Rows = count
-	return s
-}
-
-// set fills dst with the periods from first on.
-func (s smoothing) set(dst blas64.General, first int) {
-	if s.band != nil {
-		s.impl.spread(dst, s.reduced, s.band, s.origin-first)
-		return
-	}
-	for j := range dst.Rows {
-		clear(dst.Data[j*dst.Stride:][:dst.Cols])
-	}
-	s.series.Data, s.series.Cols = s.series.Data[first:], dst.Cols
-	s.impl.addMul(dst, whole(s.reduced).T(), whole(s.series))
-}
-
-func (b *backend) Smooth(dst, x *mat.Dense, weights *Toeplitz) error {
-	n, cols := dims(x)
-	if !hasShape(dst, cols, n) {
-		return shapeError("Smooth", dst, x)
-	}
-	if err := weights.serves(n); err != nil {
-		return err
-	}
-	in, out := x, dst
-	if padded(n) != n || padded(cols) != cols {
-		in, out = mat.NewDense(padded(n), padded(cols), nil), mat.NewDense(padded(cols), padded(n), nil)
-		in.Copy(x)
-		defer dst.Copy(out)
-	}
-	work := workspaces.Get().(*workspace)
-	defer workspaces.Put(work)
-	weights.reduce(b.pick(opGram, cols), work, in.RawMatrix()).set(out.RawMatrix(), 0)
-	return nil
-}
-
-func (b *backend) SmoothStretches(dst, x *mat.Dense, weights *Toeplitz, visit func(first, count int)) error {
-	n, cols := dims(x)
-	_, length := dims(dst)
-	if !hasShape(dst, cols, length) || padded(n) != n || padded(cols) != cols || padded(length) != length {
-		return shapeError("SmoothStretches", dst, x)
-	}
-	if err := weights.serves(n); err != nil {
-		return err
-	}
-	work := workspaces.Get().(*workspace)
-	defer workspaces.Put(work)
-	s, out := weights.reduce(b.pick(opGram, cols), work, x.RawMatrix()), dst.RawMatrix()
-	for first := 0; first < n; first += length {
-		out.Cols = min(length, n-first)
-		s.set(out, first)
-		visit(first, out.Cols)
-	}
-	return nil
-}
-
-func (b *backend) WindowSums(dst, x *mat.Dense) error {
-	rows, n := dims(x)
-	if _, windows := dims(dst); !hasShape(dst, rows, windows) || windows > n {
-		return shapeError("WindowSums", dst, x)
-	}
-	b.lanes.WindowSums(dst.RawMatrix(), x.RawMatrix(), n-dst.RawMatrix().Cols+1)
 	return nil
 }

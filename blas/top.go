@@ -10,10 +10,10 @@ import (
 )
 
 const (
-	// krylovSteps is how many products with a lie between restarts, and spareVectors how many more than asked for are followed.
-	krylovSteps, spareVectors = 5, 2
-	maxRestarts               = 60
-	topTolerance              = 1e-13 // on a residual, relative to the size of a
+	krylovSteps  = 5 // products with a between restarts
+	spareVectors = 2 // how many more vectors are followed than were asked for
+	maxRestarts  = 60
+	topTolerance = 1e-13 // on a residual, relative to the size of a
 )
 
 func (b *backend) EigenTop(values []float64, vectors, a *mat.Dense) error {
@@ -22,7 +22,8 @@ func (b *backend) EigenTop(values []float64, vectors, a *mat.Dense) error {
 	if !hasShape(a, n, n) || !hasShape(vectors, k, n) || k > n {
 		return fmt.Errorf("%w, with %d values", shapeError("EigenTop", vectors, a), k)
 	}
-	if 2*krylovSteps*(k+spareVectors) <= n {
+	basisSize := krylovSteps * (k + spareVectors)
+	if 2*basisSize <= n {
 		if err := b.iterateTop(values, vectors, a); !errors.Is(err, ErrNoConvergence) {
 			return err
 		}
@@ -30,10 +31,11 @@ func (b *backend) EigenTop(values []float64, vectors, a *mat.Dense) error {
 	return b.largest(values, vectors, a)
 }
 
-// largest takes them from a full decomposition.
+// largest is EigenTop by a full decomposition.
 func (b *backend) largest(values []float64, vectors, a *mat.Dense) error {
 	n, _ := a.Dims()
-	all, columns := make([]float64, n), mat.NewDense(n, n, nil)
+	all := make([]float64, n)
+	columns := mat.NewDense(n, n, nil)
 	if err := b.EigenSym(all, columns, a); err != nil {
 		return err
 	}
@@ -44,58 +46,118 @@ func (b *backend) largest(values []float64, vectors, a *mat.Dense) error {
 	return nil
 }
 
-// iterateTop is block Lanczos with full orthogonalisation, restarted from the Ritz vectors. A block finds repeated eigenvalues too.
+// iterateTop is block Lanczos with full orthogonalisation, restarted from the Ritz vectors.
+// A block finds repeated eigenvalues too.
 func (b *backend) iterateTop(values []float64, vectors, a *mat.Dense) error {
 	k, n := vectors.Dims()
-	width, rng := k+spareVectors, rand.New(rand.NewPCG(1, 1))
-	size := krylovSteps * width
-	basis, images := mat.NewDense(size, n, nil), mat.NewDense(size, n, nil)
-	ritz, ritzImages, ritzValues := mat.NewDense(width, n, nil), mat.NewDense(width, n, nil), make([]float64, width)
-	small, mix := mat.NewDense(size, size, nil), mat.NewDense(width, size, nil)
-	rows := func(m *mat.Dense, step int) *mat.Dense { return m.Slice(step*width, (step+1)*width, 0, n).(*mat.Dense) }
-	ritz.Copy(vectors)
+	l := newLanczos(b, k+spareVectors, n)
+	l.ritz.Copy(vectors)
 	for range maxRestarts {
-		var errs error
-		for step, block := 0, ritz; step < krylovSteps; step, block = step+1, rows(images, step) {
-			rows(basis, step).Copy(block)
-			for i := step * width; i < (step+1)*width; i++ {
-				for !orthonormalise(basis, i) {
-					for j := range n {
-						basis.Set(i, j, rng.NormFloat64())
-					}
-				}
-			}
-			errs = errors.Join(errs, b.Mul(rows(images, step), rows(basis, step), a))
+		if err := l.growBasis(a); err != nil {
+			return err
 		}
-		errs = errors.Join(errs, b.Mul(small, images, basis.T()), b.largest(ritzValues, mix, small), b.Mul(ritz, mix, basis), b.Mul(ritzImages, mix, images))
-		if errs != nil {
-			return errs
+		if err := l.findRitzPairs(); err != nil {
+			return err
 		}
-		worst := 0.0
-		for j := range k {
-			floats.AddScaled(ritzImages.RawRowView(j), -ritzValues[j], ritz.RawRowView(j))
-			worst = max(worst, floats.Norm(ritzImages.RawRowView(j), 2))
-		}
-		if worst <= topTolerance*mat.Norm(small, 2) {
-			copy(values, ritzValues)
-			vectors.Copy(ritz)
+		if l.worstResidual(k) <= topTolerance*mat.Norm(l.projected, 2) {
+			copy(values, l.ritzValues)
+			vectors.Copy(l.ritz)
 			return nil
 		}
 	}
 	return ErrNoConvergence
 }
 
+// A lanczos is the state of iterateTop. Its vectors are rows, and the image of a vector is its product with a.
+type lanczos struct {
+	backend *backend
+	rng     *rand.Rand
+
+	basis, images *mat.Dense // krylovSteps blocks of orthonormal vectors
+	projected     *mat.Dense // a, in that basis
+	mix           *mat.Dense // the leading eigenvectors of projected
+
+	// The Ritz pairs are the best eigenvalues and eigenvectors within the basis: one block of them.
+	ritzValues       []float64
+	ritz, ritzImages *mat.Dense
+}
+
+// newLanczos makes room for blocks of so many vectors, each of length n.
+func newLanczos(b *backend, width, n int) lanczos {
+	size := krylovSteps * width
+	return lanczos{
+		backend:    b,
+		rng:        rand.New(rand.NewPCG(1, 1)),
+		basis:      mat.NewDense(size, n, nil),
+		images:     mat.NewDense(size, n, nil),
+		projected:  mat.NewDense(size, size, nil),
+		mix:        mat.NewDense(width, size, nil),
+		ritzValues: make([]float64, width),
+		ritz:       mat.NewDense(width, n, nil),
+		ritzImages: mat.NewDense(width, n, nil),
+	}
+}
+
+// growBasis starts from the Ritz vectors, and makes each further block from the images of the last.
+func (l *lanczos) growBasis(a *mat.Dense) error {
+	width, n := l.ritz.Dims()
+	source := l.ritz
+	for first := 0; first < krylovSteps*width; first += width {
+		block := l.basis.Slice(first, first+width, 0, n).(*mat.Dense)
+		block.Copy(source)
+		for i := first; i < first+width; i++ {
+			for !orthonormalise(l.basis, i) {
+				for j := range n {
+					l.basis.Set(i, j, l.rng.NormFloat64())
+				}
+			}
+		}
+		images := l.images.Slice(first, first+width, 0, n).(*mat.Dense)
+		if err := l.backend.Mul(images, block, a); err != nil {
+			return err
+		}
+		source = images
+	}
+	return nil
+}
+
+func (l *lanczos) findRitzPairs() error {
+	b := l.backend
+	if err := b.Mul(l.projected, l.images, l.basis.T()); err != nil {
+		return err
+	}
+	if err := b.largest(l.ritzValues, l.mix, l.projected); err != nil {
+		return err
+	}
+	if err := b.Mul(l.ritz, l.mix, l.basis); err != nil {
+		return err
+	}
+	return b.Mul(l.ritzImages, l.mix, l.images)
+}
+
+// worstResidual returns the greatest |a v - λ v| of the first k Ritz pairs. It overwrites their images.
+func (l *lanczos) worstResidual(k int) (worst float64) {
+	for j := range k {
+		residual := l.ritzImages.RawRowView(j)
+		floats.AddScaled(residual, -l.ritzValues[j], l.ritz.RawRowView(j))
+		worst = max(worst, floats.Norm(residual, 2))
+	}
+	return worst
+}
+
 // orthonormalise makes row i a unit vector at right angles to those above. It reports false if nothing is left of it.
 func orthonormalise(basis *mat.Dense, i int) bool {
+	const shortest = 1e-300 // whose reciprocal is still finite
 	row := basis.RawRowView(i)
 	for range 2 { // the second pass removes the rounding error of the first
 		length := floats.Norm(row, 2)
-		if !(length > 1e-300) || !finite(length) {
+		if !(length > shortest) || !finite(length) {
 			return false
 		}
 		floats.Scale(1/length, row)
 		for j := range i {
-			floats.AddScaled(row, -floats.Dot(row, basis.RawRowView(j)), basis.RawRowView(j))
+			above := basis.RawRowView(j)
+			floats.AddScaled(row, -floats.Dot(row, above), above)
 		}
 	}
 	left := floats.Norm(row, 2)

@@ -28,11 +28,15 @@ func testEigenTop(t *testing.T, b blas.Backend, rng *rand.Rand) {
 		qr.Factorize(guarded(t, rng, c.n, c.n))
 		qr.QTo(&q)
 		scaled.Apply(func(_, j int, x float64) float64 { return x * c.value(float64(j)) }, &q)
-		a, values, vectors := plainProduct(&scaled, q.T()), make([]float64, c.k), guarded(t, rng, c.k, c.n)
+		a := plainProduct(&scaled, q.T())
+		values := make([]float64, c.k)
+		vectors := guarded(t, rng, c.k, c.n)
 		vectors.Zero()
 		for range 2 { // the second call starts from the answer
 			testkit.Must(t, b.EigenTop(values, vectors, a))
-			reduced, unit := plainProduct(plainProduct(vectors, a), vectors.T()), plainProduct(vectors, vectors.T())
+			reduced := plainProduct(plainProduct(vectors, a), vectors.T())
+			unit := plainProduct(vectors, vectors.T())
+
 			for j := range values {
 				reduced.Set(j, j, reduced.At(j, j)-c.value(float64(j)))
 				unit.Set(j, j, unit.At(j, j)-1+math.Abs(values[j]-c.value(float64(j))))

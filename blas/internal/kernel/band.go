@@ -23,12 +23,15 @@ const margin = 4 * Padding
 func NewBand(weights []float64, step int) *Band {
 	b := &Band{Reach: len(weights) - 1, Step: step, line: make([]float64, 2*(len(weights)+margin))}
 	for d, w := range weights {
-		b.line[b.centre()+d], b.line[b.centre()-d] = w, w
+		b.line[b.centre()+d] = w
+		b.line[b.centre()-d] = w
 	}
 	if step > 1 {
-		b.panel = make([]float64, (2*b.Reach+(Padding-1)*step+1)*Padding)
+		distances := 2*b.Reach + (Padding-1)*step + 1
+		b.panel = make([]float64, distances*Padding)
 		for i := range b.panel {
-			b.panel[i] = b.At(i/Padding - b.Reach - i%Padding*step)
+			fromFirst, node := i/Padding-b.Reach, i%Padding
+			b.panel[i] = b.At(fromFirst - node*step)
 		}
 	}
 	return b
@@ -47,12 +50,15 @@ func (b *Band) At(d int) float64 {
 // Nodes returns the range of the first count nodes that reach the periods from start up to end.
 func (b *Band) Nodes(origin, count, start, end int) (first, limit int) {
 	first = (max(0, start-b.Reach-origin) + b.Step - 1) / b.Step
-	return first, min(count, max(0, end-1+b.Reach-origin+b.Step)/b.Step)
+	limit = max(0, end-1+b.Reach-origin+b.Step) / b.Step
+	return first, min(count, limit)
 }
 
 // Periods returns the range of the first count periods that the nodes from first up to limit reach.
 func (b *Band) Periods(origin, count, first, limit int) (start, end int) {
-	return max(0, origin+first*b.Step-b.Reach), min(count, origin+(limit-1)*b.Step+b.Reach+1)
+	start = origin + first*b.Step - b.Reach
+	end = origin + (limit-1)*b.Step + b.Reach + 1
+	return max(0, start), min(count, end)
 }
 
 // stretch is how many periods are finished at once, so that a long life passes through the cache only once.
@@ -70,10 +76,13 @@ func (s *Set) Spread(dst, y blas64.General, b *Band, origin int) {
 		for t := from; t < to; {
 			vectors := strip.width((to - t) / s.lanes)
 			end := t + vectors*s.lanes
-			if first, limit := b.Nodes(origin, y.Rows, t, end); first < limit {
+			first, limit := b.Nodes(origin, y.Rows, t, end)
+			if first < limit {
 				weights := &b.line[b.centre()+t-origin-first*b.Step]
 				for j := 0; j < dst.Rows; j += s.lanes {
-					strip.tiles[vectors-1](limit-first, &y.Data[first*y.Stride+j], y.Stride, weights, -b.Step, &dst.Data[j*dst.Stride+t], dst.Stride, nil)
+					nodes := &y.Data[first*y.Stride+j]
+					out := &dst.Data[j*dst.Stride+t]
+					strip.tiles[vectors-1](limit-first, nodes, y.Stride, weights, -b.Step, out, dst.Stride, nil)
 				}
 			}
 			t = end
@@ -94,7 +103,9 @@ func (s *Set) Gather(y, x blas64.General, b *Band, origin int) {
 			for j := 0; j < y.Cols && start < end; {
 				vectors := strip.width((y.Cols - j) / s.lanes)
 				weights := &b.panel[(start-origin-k*b.Step+b.Reach)*Padding]
-				strip.tiles[vectors-1](end-start, weights, Padding, &x.Data[start*x.Stride+j], x.Stride, &y.Data[k*y.Stride+j], y.Stride, nil)
+				periods := &x.Data[start*x.Stride+j]
+				out := &y.Data[k*y.Stride+j]
+				strip.tiles[vectors-1](end-start, weights, Padding, periods, x.Stride, out, y.Stride, nil)
 				j += vectors * s.lanes
 			}
 		}

@@ -24,20 +24,26 @@ func (s *Set) SolveBatch(x, a blas64.General, p int, ok []bool, tolerance float6
 	const w = batchLanes
 	work := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(work)
-	// The factor is square, so that its columns have a stride too. Its diagonal holds reciprocals.
-	buffer := work.take((p*p + 1) * w)
-	least, l := buffer[p*p*w:], func(i, j int) *float64 { return &buffer[(i*p+j)*w] }
+	factor, least := carve(work.take((p*p+1)*w), p*p*w)
+	// l gives an element of the Cholesky factor L. It is stored square, so that its columns have a stride too.
+	// Its diagonal holds reciprocals.
+	l := func(i, j int) *float64 { return &factor[(i*p+j)*w] }
 	for first := 0; first < a.Cols; first += w {
 		n := min(w, a.Cols-first)
+
+		// Factorise a = L L', a column at a time.
 		copy(least, oneLanes[:])
 		for j := range p {
 			diagonal := &a.Data[packed(j, j)*a.Stride+first]
 			s.eliminate(n, l(j, j), diagonal, j, l(j, 0), w, l(j, 0), w, &oneLanes[0])
 			s.pivot(n, l(j, j), diagonal, &least[0], tolerance)
 			for i := j + 1; i < p; i++ {
-				s.eliminate(n, l(i, j), &a.Data[packed(i, j)*a.Stride+first], j, l(i, 0), w, l(j, 0), w, l(j, j))
+				below := &a.Data[packed(i, j)*a.Stride+first]
+				s.eliminate(n, l(i, j), below, j, l(i, 0), w, l(j, 0), w, l(j, j))
 			}
 		}
+
+		// Solve with L from the top down, and then with L' from the bottom up.
 		for top := 0; top < x.Rows; top += p {
 			at := func(i int) *float64 { return &x.Data[(top+i)*x.Stride+first] }
 			for i := range p {
@@ -47,8 +53,12 @@ func (s *Set) SolveBatch(x, a blas64.General, p int, ok []bool, tolerance float6
 				s.eliminate(n, at(i), at(i), p-1-i, l(p-1, i), -p*w, at(p-1), -x.Stride, l(i, i))
 			}
 		}
+
+		// A pivot that failed has left a reciprocal of zero.
 		for lane, smallest := range least[:n] {
-			if ok[first+lane] = smallest > 0; !ok[first+lane] {
+			solved := smallest > 0
+			ok[first+lane] = solved
+			if !solved {
 				for i := range x.Rows {
 					x.Data[i*x.Stride+first+lane] = 0
 				}
@@ -72,9 +82,12 @@ func (s *Set) MulBatch(dst, a, x blas64.General, p int) {
 			}
 			for top := 0; top < x.Rows; top += p {
 				out := &dst.Data[(top+i)*dst.Stride+first]
-				s.addProducts(n, out, &zeroLanes[0], i+1, &a.Data[packed(i, 0)*a.Stride+first], a.Stride, &x.Data[top*x.Stride+first], x.Stride)
+				row := &a.Data[packed(i, 0)*a.Stride+first]
+				head := &x.Data[top*x.Stride+first]
+				s.addProducts(n, out, &zeroLanes[0], i+1, row, a.Stride, head, x.Stride)
 				if i+1 < p {
-					s.addProducts(n, out, out, p-1-i, &column[0], w, &x.Data[(top+i+1)*x.Stride+first], x.Stride)
+					tail := &x.Data[(top+i+1)*x.Stride+first]
+					s.addProducts(n, out, out, p-1-i, &column[0], w, tail, x.Stride)
 				}
 			}
 		}
@@ -93,7 +106,9 @@ func (s *Set) WindowSums(dst, x blas64.General, window int) {
 	defer scratchPool.Put(work)
 	doubled := work.take(x.Cols)
 	for j := range x.Rows {
-		out, sums, covered := dst.Data[j*dst.Stride:][:dst.Cols], x.Data[j*x.Stride:], 0
+		out := dst.Data[j*dst.Stride:][:dst.Cols]
+		sums := x.Data[j*x.Stride:] // of span values each
+		covered := 0                // how much of each window is in out
 		for span := 1; ; span *= 2 {
 			if window&span != 0 {
 				if covered == 0 {

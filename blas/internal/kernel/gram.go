@@ -21,21 +21,28 @@ func (s *Set) GramRows(dst blas64.General, sum []float64, rows [][]float64) {
 	})
 }
 
+// A rowSource gives the rows from first up to end, to be read from offset on, and the rows to prefetch meanwhile.
+type rowSource func(work *scratch, first, end int) (batch, next [][]float64, offset int)
+
+// narrowGram is the widest tile that counts as narrow.
+const narrowGram = 32
+
 // gram packs each batch of rows into an aligned tile, and works on it while the next is being fetched.
-func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work *scratch, first, end int) (batch, next [][]float64, offset int)) {
+func (s *Set) gram(dst blas64.General, sum []float64, count int, rows rowSource) {
 	n := dst.Rows
 	stride := roundUp(n, packVectors*s.lanes)
 	if stride%64 == 0 {
-		stride += 8 // rows a power of two apart would share cache sets
+		stride += cacheLine // rows a power of two apart would share cache sets
 	}
 	depth := s.WideGram
-	if stride <= 32 {
+	if stride <= narrowGram {
 		depth = s.NarrowGram
 	}
 	work := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(work)
 	buffer := work.take((depth + 1 + s.turns + roundUp(n, s.lanes)) * stride)
-	tile, total, gram := buffer[:depth*stride], buffer[depth*stride:][:(1+s.turns)*stride], buffer[(depth+1+s.turns)*stride:]
+	tile, buffer := carve(buffer, depth*stride)
+	total, gram := carve(buffer, (1+s.turns)*stride) // total is the sum of the rows, and then a row for each turn
 	clear(total)
 	clear(gram)
 
@@ -45,6 +52,8 @@ func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work 
 		s.lowerTriangle(gram, tile, stride, n, len(batch), next)
 	}
 	clear(work.rows[:min(count, depth)]) // the pool must not keep the caller's matrix alive
+
+	// Turn k has the product of column i with the column k further round its vector of eight.
 	for k := range s.turns {
 		for i, x := range total[(1+k)*stride:][:n] {
 			if j := i&^7 + (i+k)&7; j < n {
@@ -63,26 +72,32 @@ func (s *Set) gram(dst blas64.General, sum []float64, count int, rows func(work 
 	}
 }
 
+// widestPack is the values that a Pack copies from a row, at the widest level.
+const widestPack = packVectors * Padding
+
 // maskSource holds every mask that a Pack needs, as a window on it.
-var maskSource = func() (m [64]int64) {
-	for i := range 32 {
+var maskSource = func() (m [2 * widestPack]int64) {
+	for i := range widestPack {
 		m[i] = -1
 	}
 	return m
 }()
 
+// packRows copies n values of each row to the tile, and adds them to sum.
 func (s *Set) packRows(tile []float64, stride int, sum []float64, rows [][]float64, offset, n int) {
 	width := packVectors * s.lanes
 	for j := 0; j < n; j += width {
-		s.pack(&tile[j], stride, &sum[j], rows, offset+j, &maskSource[32-min(width, n-j)])
+		mask := &maskSource[widestPack-min(width, n-j)]
+		s.pack(&tile[j], stride, &sum[j], rows, offset+j, mask)
 	}
 }
 
-// lowerTriangle adds tile'tile to gram, but for the blocks that packing has done. Each register tile prefetches a share of
-// next that fits its running time, so that memory and arithmetic overlap.
+// lowerTriangle adds tile'tile to gram, but for the blocks that packing has done. Each register tile prefetches
+// a share of next that fits its running time, so that memory and arithmetic overlap.
 func (s *Set) lowerTriangle(gram, tile []float64, stride, n, depth int, next [][]float64) {
 	for i := 0; i < n; i += s.lanes {
-		strip, end := s.stripFor(n-i), i+s.lanes
+		strip := s.stripFor(n - i)
+		end := i + s.lanes
 		if s.turns > 0 {
 			end = i
 		}
@@ -90,7 +105,8 @@ func (s *Set) lowerTriangle(gram, tile []float64, stride, n, depth int, next [][
 			vectors := strip.width((end - j) / s.lanes)
 			share := min(len(next), depth*vectors/min(s.lanes, 5), depth/2)
 			strip.tiles[vectors-1](depth, &tile[i], stride, &tile[j], stride, &gram[i*stride+j], stride, next[:share])
-			next, j = next[share:], j+vectors*s.lanes
+			next = next[share:]
+			j += vectors * s.lanes
 		}
 	}
 }

@@ -9,15 +9,26 @@ import (
 const (
 	jacobiLanes = 32
 	maxSweeps   = 40 // convergence is quadratic, and takes under ten
+	// offTolerance bounds the sum of squares off the diagonal, of a matrix that is scaled to about 1.
+	offTolerance = 1e-33
+	// maxScaling bounds the power of two that scales a matrix, so that the scale is finite.
+	maxScaling = 1000
 )
 
 // A jacobi diagonalises up to jacobiLanes matrices of order p together.
 type jacobi struct {
 	*Set
-	p, n          int
-	a, v          []float64 // p x p elements of jacobiLanes values: the lower triangle, and the eigenvectors as rows
-	cos, sin, off []float64
-	scale         [jacobiLanes]float64
+	p int // the order
+	n int // the lanes in use
+
+	// These have p x p elements of jacobiLanes values each.
+	a []float64 // the matrices, in the lower triangle
+	v []float64 // the eigenvectors, as rows
+
+	// These have a value for each lane.
+	cos, sin []float64 // of the current rotation
+	off      []float64 // the sum of squares off the diagonal
+	scale    [jacobiLanes]float64
 }
 
 // EigenBatch finds the eigenvalues, ascending, and eigenvectors of finite
@@ -28,7 +39,11 @@ func (s *Set) EigenBatch(values, vectors, a blas64.General) bool {
 	work := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(work)
 	buffer := work.take((2*p*p + 3) * w)
-	j := jacobi{Set: s, p: p, cos: buffer[:w], sin: buffer[w : 2*w], off: buffer[2*w : 3*w], a: buffer[3*w:][:p*p*w], v: buffer[(3+p*p)*w:]}
+	j := jacobi{Set: s, p: p}
+	j.cos, buffer = carve(buffer, w)
+	j.sin, buffer = carve(buffer, w)
+	j.off, buffer = carve(buffer, w)
+	j.a, j.v = carve(buffer, p*p*w)
 	order := make([]int, p)
 	for first := 0; first < a.Cols; first += w {
 		j.n = min(w, a.Cols-first)
@@ -59,13 +74,14 @@ func (j *jacobi) load(a blas64.General, first int) {
 	}
 	for lane, size := range largest {
 		_, exponent := math.Frexp(size)
-		j.scale[lane] = math.Ldexp(1, min(1000, max(-1000, -exponent)))
+		j.scale[lane] = math.Ldexp(1, min(maxScaling, max(-maxScaling, -exponent)))
 	}
 	clear(j.v)
 	for row := range j.p {
 		copy(lanesAt(j.at(j.v, row, row), 0, j.n), oneLanes[:])
 		for col := range row + 1 {
-			j.addProducts(j.n, j.at(j.a, row, col), &zeroLanes[0], 1, &a.Data[packed(row, col)*a.Stride+first], 0, &j.scale[0], 0)
+			element := &a.Data[packed(row, col)*a.Stride+first]
+			j.addProducts(j.n, j.at(j.a, row, col), &zeroLanes[0], 1, element, 0, &j.scale[0], 0)
 		}
 	}
 }
@@ -73,18 +89,21 @@ func (j *jacobi) load(a blas64.General, first int) {
 func (j *jacobi) converged() bool {
 	clear(j.off)
 	for row := 1; row < j.p; row++ {
-		j.addProducts(j.n, &j.off[0], &j.off[0], row, j.at(j.a, row, 0), jacobiLanes, j.at(j.a, row, 0), jacobiLanes)
+		line := j.at(j.a, row, 0)
+		j.addProducts(j.n, &j.off[0], &j.off[0], row, line, jacobiLanes, line, jacobiLanes)
 	}
 	for _, squares := range j.off[:j.n] {
-		if squares > 1e-33 {
+		if squares > offTolerance {
 			return false
 		}
 	}
 	return true
 }
 
+// sweep clears each element below the diagonal in turn.
 func (j *jacobi) sweep() {
-	across, down, cos, sin := jacobiLanes, j.p*jacobiLanes, &j.cos[0], &j.sin[0]
+	across, down := jacobiLanes, j.p*jacobiLanes // the steps to the next column and row
+	cos, sin := &j.cos[0], &j.sin[0]
 	for p := range j.p {
 		for q := p + 1; q < j.p; q++ {
 			j.angle(j.n, j.at(j.a, p, p), j.at(j.a, q, q), j.at(j.a, q, p), cos, sin)
@@ -103,6 +122,7 @@ func (j *jacobi) sweep() {
 	}
 }
 
+// store writes each lane's results in ascending order, which it finds by insertion into order.
 func (j *jacobi) store(values, vectors blas64.General, first int, order []int) {
 	for lane := range j.n {
 		value := func(k int) float64 { return j.a[k*(j.p+1)*jacobiLanes+lane] }

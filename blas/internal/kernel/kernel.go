@@ -24,27 +24,40 @@ type Tile func(depth int, a *float64, aStep int, b *float64, bStep int, c *float
 // Five turns hold all that a diagonal block of a Gram matrix needs, for which a tile would take eight products.
 type Pack func(dst *float64, dstStride int, sum *float64, rows [][]float64, offset int, mask *int64)
 
+// packVectors is how many vectors of each row a Pack copies.
 const packVectors = 4
 
 // A Set is the kernels of one CPU level.
 type Set struct {
 	Lanes
 	Tiles
-	lanes  int     // values in a vector
-	strips []strip // tallest first; the tallest has as many rows as there are lanes, the shortest has one, and none has fewer tiles than the tallest
+	lanes int // values in a vector
+	// strips are tallest first. The tallest has as many rows as there are lanes, the shortest has one,
+	// and none has fewer tiles than the tallest.
+	strips []strip
 	pack   Pack
-	turns  int
+	turns  int // see Pack
 }
 
 // Tiles are sizes that depend on the caches.
-type Tiles struct{ NarrowGram, WideGram, MulDepth, MulWidth int }
+type Tiles struct {
+	NarrowGram int // rows of a Gram matrix's operand that has at most narrowGram columns
+	WideGram   int // rows of one that has more
+	MulDepth   int // rows of a product's right operand
+	MulWidth   int // its columns
+}
 
-// DefaultTiles keep a narrow Gram tile in a 32 KB first-level cache, and the packed part of a product in the second level.
-// A wide Gram tile must be deep enough to repay its pass over the result.
-var DefaultTiles = Tiles{64, 128, 256, 240}
+// DefaultTiles keep a narrow Gram tile in a 32 KB first-level cache, and the packed part of a product in the second
+// level. A wide Gram tile must be deep enough to repay its pass over the result.
+var DefaultTiles = Tiles{NarrowGram: 64, WideGram: 128, MulDepth: 256, MulWidth: 240}
 
-// MaxGramDepth bounds the first two.
+// MaxGramDepth bounds NarrowGram and WideGram.
 const MaxGramDepth = 512
+
+const (
+	floatSize = 8 // bytes
+	cacheLine = 8 // values
+)
 
 // A strip is the tiles of one height; tiles[v-1] is v vectors wide.
 type strip struct {
@@ -83,10 +96,12 @@ type scratch struct {
 
 // take returns n values of any content that start on a cache line.
 func (s *scratch) take(n int) []float64 {
-	const line = 8
-	if len(s.data) < n+line {
-		s.data = make([]float64, n+line)
+	if len(s.data) < n+cacheLine {
+		s.data = make([]float64, n+cacheLine)
 	}
-	skip := int(-uintptr(unsafe.Pointer(&s.data[0])) / 8 % line)
+	skip := int(-uintptr(unsafe.Pointer(&s.data[0])) / floatSize % cacheLine)
 	return s.data[skip : skip+n]
 }
+
+// carve splits the first n values from a buffer.
+func carve(buffer []float64, n int) (part, rest []float64) { return buffer[:n], buffer[n:] }

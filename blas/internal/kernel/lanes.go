@@ -26,53 +26,30 @@ type Lanes struct {
 func lanesAt(p *float64, offset, n int) []float64 { return unsafe.Slice(view[float64](p, offset), n) }
 
 var portableLaneSet = Lanes{
-	addProducts: func(n int, dst, from *float64, depth int, a *float64, aStep int, b *float64, bStep int) {
-		accumulate(n, dst, from, 1, depth, a, aStep, b, bStep)
-	},
-	eliminate: func(n int, dst, from *float64, depth int, a *float64, aStep int, b *float64, bStep int, scale *float64) {
-		out := accumulate(n, dst, from, -1, depth, a, aStep, b, bStep)
-		for i, x := range lanesAt(scale, 0, n) {
-			out[i] *= x
-		}
-	},
-	sum: func(n int, dst, a, b *float64) {
-		out, y := lanesAt(dst, 0, n), lanesAt(b, 0, n)
-		for i, x := range lanesAt(a, 0, n) {
-			out[i] = x + y[i]
-		}
-	},
-	pivot: func(n int, pivot, diagonal, least *float64, tolerance float64) {
-		pivots, lows := lanesAt(pivot, 0, n), lanesAt(least, 0, n)
-		for i, d := range lanesAt(diagonal, 0, n) {
-			inverse := 0.0
-			if pivots[i] > tolerance*d {
-				inverse = 1 / math.Sqrt(pivots[i])
-			}
-			pivots[i], lows[i] = inverse, min(lows[i], inverse)
-		}
-	},
-	angle: func(n int, pp, qq, pq, cos, sin *float64) {
-		p, q, off, c, s := lanesAt(pp, 0, n), lanesAt(qq, 0, n), lanesAt(pq, 0, n), lanesAt(cos, 0, n), lanesAt(sin, 0, n)
-		for i := range n {
-			gap, twice := q[i]-p[i], 2*off[i]
-			tan := twice / (gap + math.Copysign(math.Sqrt(gap*gap+twice*twice)+0x1p-511, gap))
-			p[i], q[i], off[i] = p[i]-tan*off[i], q[i]+tan*off[i], 0
-			c[i] = 1 / math.Sqrt(1+tan*tan)
-			s[i] = tan * c[i]
-		}
-	},
-	rotate: func(n, count int, x *float64, xStep int, y *float64, yStep int, cos, sin *float64) {
-		c, s := lanesAt(cos, 0, n), lanesAt(sin, 0, n)
-		for k := range count {
-			u, v := lanesAt(x, k*xStep, n), lanesAt(y, k*yStep, n)
-			for i := range n {
-				u[i], v[i] = c[i]*u[i]-s[i]*v[i], s[i]*u[i]+c[i]*v[i]
-			}
-		}
-	},
+	addProducts: addProductsPortable,
+	eliminate:   eliminatePortable,
+	sum:         sumPortable,
+	pivot:       pivotPortable,
+	angle:       anglePortable,
+	rotate:      rotatePortable,
 }
 
-func accumulate(n int, dst, from *float64, sign float64, depth int, a *float64, aStep int, b *float64, bStep int) []float64 {
+func addProductsPortable(n int, dst, from *float64, depth int, a *float64, aStep int, b *float64, bStep int) {
+	accumulate(n, dst, from, 1, depth, a, aStep, b, bStep)
+}
+
+func eliminatePortable(
+	n int, dst, from *float64, depth int, a *float64, aStep int, b *float64, bStep int, scale *float64,
+) {
+	accumulate(n, dst, from, -1, depth, a, aStep, b, bStep)
+	out := lanesAt(dst, 0, n)
+	for i, x := range lanesAt(scale, 0, n) {
+		out[i] *= x
+	}
+}
+
+// accumulate sets dst = from + sign Σ a∘b.
+func accumulate(n int, dst, from *float64, sign float64, depth int, a *float64, aStep int, b *float64, bStep int) {
 	out := lanesAt(dst, 0, n)
 	copy(out, lanesAt(from, 0, n))
 	for k := range depth {
@@ -81,5 +58,56 @@ func accumulate(n int, dst, from *float64, sign float64, depth int, a *float64, 
 			out[i] += sign * x * y[i]
 		}
 	}
-	return out
+}
+
+func sumPortable(n int, dst, a, b *float64) {
+	out := lanesAt(dst, 0, n)
+	y := lanesAt(b, 0, n)
+	for i, x := range lanesAt(a, 0, n) {
+		out[i] = x + y[i]
+	}
+}
+
+func pivotPortable(n int, pivot, diagonal, least *float64, tolerance float64) {
+	pivots := lanesAt(pivot, 0, n)
+	lows := lanesAt(least, 0, n)
+	for i, d := range lanesAt(diagonal, 0, n) {
+		inverse := 0.0
+		if pivots[i] > tolerance*d {
+			inverse = 1 / math.Sqrt(pivots[i])
+		}
+		pivots[i] = inverse
+		lows[i] = min(lows[i], inverse)
+	}
+}
+
+func anglePortable(n int, pp, qq, pq, cos, sin *float64) {
+	const tiny = 0x1p-511 // avoids 0/0 where the matrix is diagonal already
+	p := lanesAt(pp, 0, n)
+	q := lanesAt(qq, 0, n)
+	off := lanesAt(pq, 0, n)
+	c := lanesAt(cos, 0, n)
+	s := lanesAt(sin, 0, n)
+	for i := range n {
+		gap := q[i] - p[i]
+		twice := 2 * off[i]
+		root := math.Sqrt(gap*gap+twice*twice) + tiny
+		tan := twice / (gap + math.Copysign(root, gap))
+		p[i], q[i] = p[i]-tan*off[i], q[i]+tan*off[i]
+		off[i] = 0
+		c[i] = 1 / math.Sqrt(1+tan*tan)
+		s[i] = tan * c[i]
+	}
+}
+
+func rotatePortable(n, count int, x *float64, xStep int, y *float64, yStep int, cos, sin *float64) {
+	c := lanesAt(cos, 0, n)
+	s := lanesAt(sin, 0, n)
+	for k := range count {
+		u := lanesAt(x, k*xStep, n)
+		v := lanesAt(y, k*yStep, n)
+		for i := range n {
+			u[i], v[i] = c[i]*u[i]-s[i]*v[i], s[i]*u[i]+c[i]*v[i]
+		}
+	}
 }

@@ -13,31 +13,61 @@ type Operand struct {
 }
 
 // T returns the transpose.
-func (m Operand) T() Operand { return Operand{m.Data, m.Cols, m.Rows, m.ColStride, m.RowStride} }
+func (m Operand) T() Operand {
+	return Operand{Data: m.Data, Rows: m.Cols, Cols: m.Rows, RowStride: m.ColStride, ColStride: m.RowStride}
+}
 
-// inPlace is the size of a b that stays in the first-level cache without packing.
-const inPlace = 2048
+const (
+	// inPlace is the size of a b that stays in the first-level cache without packing.
+	inPlace = 2048
+	// shortDepth divides short sums of products from long ones.
+	shortDepth = 16
+)
 
 // AddMul adds a b to dst.
 func (s *Set) AddMul(dst blas64.General, a, b Operand) {
-	if a.ColStride == 1 && b.RowStride == 1 && a.Cols >= 16 && a.Rows*b.Cols <= 3*(a.Rows+b.Cols) { // too few products to repay packing
-		for i := range a.Rows {
-			for j := range b.Cols {
-				dst.Data[i*dst.Stride+j] += floats.Dot(a.Data[i*a.RowStride:][:a.Cols], b.Data[j*b.ColStride:][:a.Cols])
-			}
-		}
-		return
-	}
-	if b.ColStride == 1 && (a.Rows <= 2*s.lanes || a.Cols <= 16 && a.RowStride == 1 || a.Cols*b.Cols <= inPlace) {
+	switch {
+	case suitsDots(a, b):
+		addByDots(dst, a, b)
+	case s.suitsThin(a, b):
 		s.addThin(dst, a, b)
-		return
+	default:
+		s.addPacked(dst, a, b)
 	}
+}
+
+// suitsDots reports whether a product is long dot products of contiguous values, too few to repay packing.
+func suitsDots(a, b Operand) bool {
+	return a.ColStride == 1 && b.RowStride == 1 && a.Cols >= shortDepth && a.Rows*b.Cols <= 3*(a.Rows+b.Cols)
+}
+
+// suitsThin reports whether b can be read where it lies, and is used too little, or is too small, to repay packing.
+func (s *Set) suitsThin(a, b Operand) bool {
+	fewRows := a.Rows <= 2*s.lanes
+	fewColumns := a.Cols <= shortDepth && a.RowStride == 1
+	return b.ColStride == 1 && (fewRows || fewColumns || a.Cols*b.Cols <= inPlace)
+}
+
+func addByDots(dst blas64.General, a, b Operand) {
+	for i := range a.Rows {
+		row := a.Data[i*a.RowStride:][:a.Cols]
+		for j := range b.Cols {
+			column := b.Data[j*b.ColStride:][:a.Cols]
+			dst.Data[i*dst.Stride+j] += floats.Dot(row, column)
+		}
+	}
+}
+
+// addPacked copies a cache-sized block of b into panels as wide as a tile, and runs each strip of a's rows past them.
+func (s *Set) addPacked(dst blas64.General, a, b Operand) {
 	tallest := &s.strips[0]
-	maxDepth, maxWidth := min(a.Cols, s.MulDepth), roundUp(min(b.Cols, s.MulWidth), s.lanes)
+	maxDepth := min(a.Cols, s.MulDepth)
+	maxWidth := roundUp(min(b.Cols, s.MulWidth), s.lanes)
 	work := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(work)
 	buffer := work.take(maxDepth*(maxWidth+s.lanes) + s.lanes*maxWidth)
-	right, left, edge := buffer[:maxDepth*maxWidth], buffer[maxDepth*maxWidth:], buffer[maxDepth*(maxWidth+s.lanes):]
+	right, buffer := carve(buffer, maxDepth*maxWidth)
+	left, edge := carve(buffer, maxDepth*s.lanes) // edge takes a tile that would stick out of dst
 
 	for k := 0; k < a.Cols; k += s.MulDepth {
 		depth := min(s.MulDepth, a.Cols-k)
@@ -45,14 +75,17 @@ func (s *Set) AddMul(dst blas64.General, a, b Operand) {
 			cols := min(s.MulWidth, b.Cols-first)
 			vectors := roundUp(cols, s.lanes) / s.lanes
 			for v := 0; v < vectors; v += tallest.width(vectors - v) {
-				packPanel(right[v*s.lanes*depth:], b, k, depth, first+v*s.lanes, tallest.width(vectors-v)*s.lanes)
+				width := tallest.width(vectors-v) * s.lanes
+				packPanel(right[v*s.lanes*depth:], b, k, depth, first+v*s.lanes, width)
 			}
 			for i := 0; i < a.Rows; i += s.lanes {
 				packPanel(left, a.T(), k, depth, i, s.lanes)
 				strip := s.stripFor(a.Rows - i)
 				for v := 0; v < vectors; v += tallest.width(vectors - v) {
-					width, j := tallest.width(vectors-v)*s.lanes, first+v*s.lanes
-					tile, panel := strip.tiles[width/s.lanes-1], &right[v*s.lanes*depth]
+					width := tallest.width(vectors-v) * s.lanes
+					j := first + v*s.lanes
+					tile := strip.tiles[width/s.lanes-1]
+					panel := &right[v*s.lanes*depth]
 					if i+strip.rows <= dst.Rows && j+width <= dst.Cols {
 						tile(depth, &left[0], s.lanes, panel, width, &dst.Data[i*dst.Stride+j], dst.Stride, nil)
 						continue
@@ -71,24 +104,33 @@ func (s *Set) addThin(dst blas64.General, a, b Operand) {
 	const thinDepth = 64 // rows of b in flight, which the prefetcher must follow
 	work := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(work)
-	buffer, vectors := work.take((2*thinDepth+s.lanes)*s.lanes), b.Cols/s.lanes
-	left, right, edge := buffer[:thinDepth*s.lanes], buffer[thinDepth*s.lanes:], buffer[2*thinDepth*s.lanes:]
+	buffer := work.take((2*thinDepth + s.lanes) * s.lanes)
+	left, buffer := carve(buffer, thinDepth*s.lanes)
+	right, edge := carve(buffer, thinDepth*s.lanes)
+	vectors := b.Cols / s.lanes
+	whole := vectors * s.lanes // the columns in whole vectors
+
 	for k := 0; k < a.Cols; k += thinDepth {
-		depth, whole := min(thinDepth, a.Cols-k), vectors*s.lanes
+		depth := min(thinDepth, a.Cols-k)
 		if whole < b.Cols {
 			packPanel(right, b, k, depth, whole, s.lanes)
 		}
-		for i, height := 0, 0; i < a.Rows; i += s.strips[height].rows {
+		height := 0 // indexes the tallest strip that fits in the rows that are left
+		for i := 0; i < a.Rows; i += s.strips[height].rows {
 			for s.strips[height].rows > a.Rows-i {
 				height++
 			}
-			strip, column, step := &s.strips[height], &a.Data[i*a.RowStride+k*a.ColStride], a.ColStride
+			strip := &s.strips[height]
+			column, step := &a.Data[i*a.RowStride+k*a.ColStride], a.ColStride
 			if strip.rows > 1 && a.RowStride != 1 {
 				packPanel(left, a.T(), k, depth, i, strip.rows)
 				column, step = &left[0], strip.rows
 			}
 			for v := 0; v < vectors; v += strip.width(vectors - v) {
-				strip.tiles[strip.width(vectors-v)-1](depth, column, step, &b.Data[k*b.RowStride+v*s.lanes], b.RowStride, &dst.Data[i*dst.Stride+v*s.lanes], dst.Stride, nil)
+				tile := strip.tiles[strip.width(vectors-v)-1]
+				panel := &b.Data[k*b.RowStride+v*s.lanes]
+				out := &dst.Data[i*dst.Stride+v*s.lanes]
+				tile(depth, column, step, panel, b.RowStride, out, dst.Stride, nil)
 			}
 			if whole < b.Cols {
 				clear(edge)
@@ -113,9 +155,13 @@ func packPanel(dst []float64, m Operand, row, depth, col, width int) {
 		}
 		return
 	}
+	// Columns are contiguous: transpose them four at a time, and then the rest.
 	j := 0
 	for ; j+4 <= cols; j += 4 {
-		a, b, c, d := src[j*m.ColStride:][:depth], src[(j+1)*m.ColStride:][:depth], src[(j+2)*m.ColStride:][:depth], src[(j+3)*m.ColStride:][:depth]
+		a := src[j*m.ColStride:][:depth]
+		b := src[(j+1)*m.ColStride:][:depth]
+		c := src[(j+2)*m.ColStride:][:depth]
+		d := src[(j+3)*m.ColStride:][:depth]
 		for k, x := range a {
 			out := dst[k*width+j:][:4]
 			out[0], out[1], out[2], out[3] = x, b[k], c[k], d[k]

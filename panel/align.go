@@ -20,7 +20,8 @@ func Align(returns, factors *Panel, names []string, from, to Period) ([]Period, 
 	}
 	f := returns.Frequency()
 	if factors.Frequency() != f {
-		return nil, fmt.Errorf("%w: the returns are %v but the factors are %v; give both at one frequency", ErrFrequency, f, factors.Frequency())
+		return nil, fmt.Errorf("%w: the returns are %v but the factors are %v; give both at one frequency",
+			ErrFrequency, f, factors.Frequency())
 	}
 	var have interval
 	have.first, have.last = returns.Span()
@@ -28,7 +29,10 @@ func Align(returns, factors *Panel, names []string, from, to Period) ([]Period, 
 		return nil, fmt.Errorf("%w: every return is missing", ErrNoOverlap)
 	}
 	asked := interval{from.First(f), to.Last(f)}
-	common, story := have.clip(asked), fmt.Sprintf("the returns run %v", have)
+
+	// Each factor may narrow the common periods. The story says which did, in case none is left.
+	common := have.clip(asked)
+	story := fmt.Sprintf("the returns run %v", have)
 	for _, name := range names {
 		s, err := factors.Lookup(name)
 		if err != nil {
@@ -38,10 +42,13 @@ func Align(returns, factors *Panel, names []string, from, to Period) ([]Period, 
 		if life.first.IsZero() {
 			return nil, &MissingError{Name: s.Name, Period: have.first, Count: 1}
 		}
-		if narrower := common.clip(life); narrower != common && !common.empty() {
-			common, story = narrower, story+fmt.Sprintf(", %s runs %v", s.Name, life)
+		narrower := common.clip(life)
+		if narrower != common && !common.empty() {
+			common = narrower
+			story += fmt.Sprintf(", %s runs %v", s.Name, life)
 		}
 	}
+
 	// A bound that was asked for stands, so that a factor that starts late is an error and not a shorter sample.
 	sample := have.clip(asked)
 	if from.IsZero() {
@@ -69,11 +76,11 @@ func Align(returns, factors *Panel, names []string, from, to Period) ([]Period, 
 func (p *Panel) Before(other *Panel) []int {
 	positions := make([]int, len(p.calendar))
 	for t, period := range p.calendar {
-		previous := period.Add(-1)
-		if t > 0 {
+		var previous Period
+		if t == 0 {
+			previous = other.preceding(period)
+		} else {
 			previous = p.calendar[t-1]
-		} else if start, end := other.between(period.Add(-7), previous); period.frequency == Daily && start < end {
-			previous = other.calendar[end-1]
 		}
 		at, found := other.Position(previous)
 		if !found {
@@ -84,6 +91,16 @@ func (p *Panel) Before(other *Panel) []int {
 	return positions
 }
 
+// preceding returns the period before the given one. For a day, that is p's last trading day in the week before it.
+func (p *Panel) preceding(period Period) Period {
+	previous := period.Add(-1)
+	start, end := p.between(period.Add(-7), previous)
+	if period.frequency == Daily && start < end {
+		return p.calendar[end-1]
+	}
+	return previous
+}
+
 // Fill sets dst, which has a row for each period and a column for each name, to
 // those series. It is meant for factors: a missing value is a [*MissingError].
 func (p *Panel) Fill(dst *mat.Dense, periods []Period, names []string) error {
@@ -92,11 +109,13 @@ func (p *Panel) Fill(dst *mat.Dense, periods []Period, names []string) error {
 	}
 	raw := dst.RawMatrix()
 	if raw.Rows != len(periods) || raw.Cols != len(names) {
-		return fmt.Errorf("%w: a %dx%d matrix for %d periods and %d names", ErrInvalid, raw.Rows, raw.Cols, len(periods), len(names))
+		return fmt.Errorf("%w: a %dx%d matrix for %d periods and %d names",
+			ErrInvalid, raw.Rows, raw.Cols, len(periods), len(names))
 	}
 	return p.visit(periods, names, func(t, j int, value float64) { raw.Data[t*raw.Stride+j] = value })
 }
 
+// visit calls use with the value of names[j] in periods[t], for every j and t. A missing value is a [*MissingError].
 func (p *Panel) visit(periods []Period, names []string, use func(t, j int, value float64)) error {
 	if err := p.checkSpacing(periods); err != nil {
 		return err
@@ -115,8 +134,9 @@ func (p *Panel) visit(periods []Period, names []string, use func(t, j int, value
 		}
 		life := p.extent(s)
 		missing := MissingError{Name: s.Name, First: life.first, Last: life.last}
-		for t, at := range slices.Backward(positions) {
-			if value := s.At(int(at)); math.IsNaN(value) {
+		for t, at := range slices.Backward(positions) { // so that the error keeps the earliest
+			value := s.At(int(at))
+			if math.IsNaN(value) {
 				missing.Period = periods[t]
 				missing.Count++
 			} else {
@@ -137,9 +157,10 @@ func (p *Panel) checkSpacing(periods []Period) error {
 		return fmt.Errorf("%w: the returns are %v but the factors are %v", ErrFrequency, f, p.Frequency())
 	}
 	first, last := periods[0], periods[len(periods)-1]
-	if start, end := p.between(first, last); first.frequency == Daily && end-start > 2*len(periods) {
-		return fmt.Errorf("%w: from %v to %v the factors have %d days but the returns only %d; give both at one frequency",
-			ErrFrequency, first, last, end-start, len(periods))
+	start, end := p.between(first, last)
+	if first.frequency == Daily && end-start > 2*len(periods) {
+		return fmt.Errorf("%w: from %v to %v the factors have %d days but the returns only %d; "+
+			"give both at one frequency", ErrFrequency, first, last, end-start, len(periods))
 	}
 	return nil
 }
@@ -147,6 +168,7 @@ func (p *Panel) checkSpacing(periods []Period) error {
 // An interval includes both its ends. A zero end is open.
 type interval struct{ first, last Period }
 
+// extent returns the periods of a series' life, or the zero interval if it has no values.
 func (p *Panel) extent(s Series) interval {
 	if len(s.Values) == 0 {
 		return interval{}
@@ -154,6 +176,7 @@ func (p *Panel) extent(s Series) interval {
 	return interval{p.calendar[s.Start], p.calendar[s.Start+len(s.Values)-1]}
 }
 
+// clip returns the part of a that lies in b. Only b may be open.
 func (a interval) clip(b interval) interval {
 	if !b.first.IsZero() && b.first.Compare(a.first) > 0 {
 		a.first = b.first

@@ -44,7 +44,8 @@ func TestAlign(t *testing.T) {
 	}
 
 	_, err := align("", "", "all", "gap")
-	if missing, ok := errors.AsType[*panel.MissingError](err); !ok || missing.Name != "gap" || missing.Period != panel.Month(2000, 7) || missing.Count != 2 {
+	missing, ok := errors.AsType[*panel.MissingError](err)
+	if !ok || missing.Name != "gap" || missing.Period != panel.Month(2000, 7) || missing.Count != 2 {
 		t.Errorf("got %v", err)
 	}
 	_, err = align("2000-02", "", "late")
@@ -54,7 +55,8 @@ func TestAlign(t *testing.T) {
 	_, err = align("", "", "nope")
 	testkit.Says(t, err, `"nope"`, "all, late, gap, none")
 	_, err = align("2001-08", "", "all")
-	testkit.Is(t, err, panel.ErrNoOverlap, "returns run from 2000-02 to 2001-12", "all runs from 1999-11 to 2001-06", "asked for runs from 2001-08")
+	testkit.Is(t, err, panel.ErrNoOverlap,
+		"returns run from 2000-02 to 2001-12", "all runs from 1999-11 to 2001-06", "asked for runs from 2001-08")
 	_, err = align("2000-09", "2000-03", "all")
 	testkit.Is(t, err, panel.ErrNoOverlap, "from 2000-09 to 2000-03")
 }

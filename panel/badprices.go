@@ -70,14 +70,16 @@ func DropReversals(returns *Panel) (screened *Panel, removed int, err error) {
 
 // remove returns the panel without the values that screen drops from each series. It copies only those that lose one.
 func (p *Panel) remove(screen func(s Series, drop func(t int))) (screened *Panel, removed int, err error) {
-	screened, err = p.transform(p.calendar, func(_ int, s Series) Series {
-		kept, copied := s, false
+	screened, err = p.transform(p.calendar, func(s Series) Series {
+		kept := s
+		copied := false
 		screen(s, func(t int) {
 			if math.IsNaN(kept.Values[t]) {
 				return
 			}
 			if !copied {
-				kept.Values, copied = slices.Clone(s.Values), true
+				kept.Values = slices.Clone(s.Values)
+				copied = true
 			}
 			kept.Values[t] = math.NaN()
 			removed++

@@ -17,7 +17,8 @@ func TestReversalsAndLargeReturns(t *testing.T) {
 	before := testkit.Dump(p)
 	got, removed, err := panel.DropReversals(p)
 	testkit.Must(t, err)
-	want := "2000-01..2000-04 up@0[0.1 NaN NaN 0.2] down@2[0.1 0.2] twice@3[0.2] real@0[0.1 4 -0.5 0.2] gap@0[9 NaN -0.9 0.2] edge@0[3 -0.75 0.1 0.2]"
+	want := "2000-01..2000-04 up@0[0.1 NaN NaN 0.2] down@2[0.1 0.2] twice@3[0.2] " +
+		"real@0[0.1 4 -0.5 0.2] gap@0[9 NaN -0.9 0.2] edge@0[3 -0.75 0.1 0.2]"
 	if testkit.Dump(got) != want || removed != 7 {
 		t.Errorf("got %s with %d removed", testkit.Dump(got), removed)
 	}
@@ -37,8 +38,10 @@ func TestReversalsAndLargeReturns(t *testing.T) {
 // At any frequency, a misplaced decimal point costs the two returns around it and no other.
 func TestAWrongPriceIsRemoved(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
-		first := rapid.SampledFrom([]panel.Period{panel.Day(2020, 1, 1), panel.Month(2020, 1), panel.Quarter(2020, 1), panel.Year(2020)}).Draw(r, "first")
-		prices, at := rapid.SliceOfN(rapid.Float64Range(10, 11), 12, 12).Draw(r, "prices"), rapid.IntRange(1, 10).Draw(r, "at")
+		starts := []panel.Period{panel.Day(2020, 1, 1), panel.Month(2020, 1), panel.Quarter(2020, 1), panel.Year(2020)}
+		first := rapid.SampledFrom(starts).Draw(r, "first")
+		prices := rapid.SliceOfN(rapid.Float64Range(10, 11), 12, 12).Draw(r, "prices")
+		at := rapid.IntRange(1, 10).Draw(r, "at")
 		prices[at] *= rapid.SampledFrom([]float64{0.01, 0.1, 10, 100}).Draw(r, "off")
 		returns, err := panel.FromPrices(columns(t, panel.Range(first, 12), []string{"a"}, prices))
 		testkit.Must(t, err)
@@ -72,7 +75,9 @@ func TestSizeScreensLookBackOnePeriod(t *testing.T) {
 
 func TestTheDayBeforeAMondayIsTheFriday(t *testing.T) {
 	days := []panel.Period{panel.Day(2020, 1, 3), panel.Day(2020, 1, 6), panel.Day(2020, 1, 7)}
-	got, removed, err := panel.MinSize(columns(t, days[1:], []string{"a"}, []float64{1, 2}), columns(t, days, []string{"a"}, []float64{9, 1, 9}), 5)
+	returns := columns(t, days[1:], []string{"a"}, []float64{1, 2})
+	sizes := columns(t, days, []string{"a"}, []float64{9, 1, 9})
+	got, removed, err := panel.MinSize(returns, sizes, 5)
 	testkit.Must(t, err)
 	if want := "2020-01-06..2020-01-07 a@0[1]"; testkit.Dump(got) != want || removed != 1 {
 		t.Errorf("got %s with %d removed", testkit.Dump(got), removed)

@@ -32,29 +32,43 @@ func (p *Panel) Blocks(periods []Period, length int) (*Blocks, error) {
 	}
 	b := &Blocks{panel: p, length: length, starts: make([]int, len(periods)/length)}
 	for i := range b.starts {
-		block := periods[i*length:][:length]
-		start, end := p.between(block[0], block[length-1])
+		start, err := p.locate(periods[i*length:][:length])
+		if err != nil {
+			return nil, err
+		}
 		b.starts[i] = start
-		if slices.Equal(p.calendar[start:end], block) {
-			continue
-		}
-		b.starts[i] = -1
-		for _, day := range p.calendar[start:end] {
-			if _, found := position(block, day); !found {
-				return nil, fmt.Errorf("%w: the panel has the day %v, which the blocks skip", ErrFrequency, day)
-			}
-		}
 	}
 	b.findMembers()
 	return b, nil
 }
+
+// locate returns where a block starts on the calendar, or -1 if it is not all there.
+func (p *Panel) locate(block []Period) (int, error) {
+	start, end := p.between(block[0], block[len(block)-1])
+	if slices.Equal(p.calendar[start:end], block) {
+		return start, nil
+	}
+	for _, day := range p.calendar[start:end] {
+		if _, found := position(block, day); !found {
+			return 0, fmt.Errorf("%w: the panel has the day %v, which the blocks skip", ErrFrequency, day)
+		}
+	}
+	return -1, nil
+}
+
+// A word of a set has a bit for each of 64 series.
+const (
+	wordShift = 6
+	wordBits  = 1 << wordShift
+)
 
 // findMembers flips a series' bit in the first block that a spell covers and
 // in the first after that which it does not. A running XOR then fills the
 // blocks between, 64 series at a time.
 func (b *Blocks) findMembers() {
 	// For each position, the first block that starts there or later, and the first that ends after it.
-	startsFrom, endsAfter := make([]int32, len(b.panel.calendar)+1), make([]int32, len(b.panel.calendar)+1)
+	startsFrom := make([]int32, len(b.panel.calendar)+1)
+	endsAfter := make([]int32, len(b.panel.calendar)+1)
 	first, end := 0, 0
 	for t := range startsFrom {
 		for first < b.Len() && b.starts[first] < t {
@@ -63,18 +77,24 @@ func (b *Blocks) findMembers() {
 		for end < b.Len() && (b.starts[end] < 0 || b.starts[end]+b.length <= t) {
 			end++
 		}
-		startsFrom[t], endsAfter[t] = int32(first), int32(end)
+		startsFrom[t] = int32(first)
+		endsAfter[t] = int32(end)
 	}
-	b.words = (b.panel.Len() + 63) / 64
-	sets, words := make([]uint64, (b.Len()+1)*b.words), b.words
+
+	words := (b.panel.Len() + wordBits - 1) / wordBits
+	sets := make([]uint64, (b.Len()+1)*words)
 	for _, s := range b.panel.spells {
-		from, word, bit := int(startsFrom[s.start]), int(s.series>>6), uint64(1)<<(s.series&63)
+		word := int(s.series >> wordShift)
+		bit := uint64(1) << (s.series & (wordBits - 1))
+		from := int(startsFrom[s.start])
 		sets[from*words+word] ^= bit
-		sets[max(from, int(endsAfter[s.end]))*words+word] ^= bit
+		to := max(from, int(endsAfter[s.end]))
+		sets[to*words+word] ^= bit
 	}
 	for i := words; i < len(sets); i++ {
 		sets[i] ^= sets[i-words]
 	}
+	b.words = words
 	b.sets = sets
 	for i, start := range b.starts {
 		if start < 0 {
@@ -93,11 +113,14 @@ func (b *Blocks) Len() int { return len(b.starts) }
 // panel and must not be modified.
 func (b *Blocks) Rows(i int, buffer [][]float64) iter.Seq[[][]float64] {
 	return func(yield func([][]float64) bool) {
-		rows, start, length := slices.Grow(buffer[:0], 1), b.starts[i], b.length
+		rows := slices.Grow(buffer[:0], 1)
+		start, length := b.starts[i], b.length
 		for word, members := range b.set(i) {
-			for lives := b.panel.lives[64*word:]; members != 0; members &= members - 1 {
+			lives := b.panel.lives[wordBits*word:]
+			for ; members != 0; members &= members - 1 {
 				life := lives[bits.TrailingZeros64(members)]
-				if rows = append(rows, life.values()[start-int(life.start):][:length]); len(rows) == cap(rows) {
+				rows = append(rows, life.values()[start-int(life.start):][:length])
+				if len(rows) == cap(rows) {
 					if !yield(rows) {
 						return
 					}

@@ -16,7 +16,8 @@ func FromColumns(periods []Period, names []string, columns [][]float64) (*Panel,
 	}
 	for i, column := range columns {
 		if len(column) != len(periods) {
-			return nil, fmt.Errorf("%w: %s has %d values for %d periods", ErrInvalid, names[i], len(column), len(periods))
+			return nil, fmt.Errorf("%w: %s has %d values for %d periods",
+				ErrInvalid, names[i], len(column), len(periods))
 		}
 	}
 	return fromTable(periods, names, func(t, i int) float64 { return columns[i][t] })
@@ -24,17 +25,19 @@ func FromColumns(periods []Period, names []string, columns [][]float64) (*Panel,
 
 // FromMatrix is [FromColumns] for a matrix with a row for each period and a column for each name.
 func FromMatrix(periods []Period, names []string, m mat.Matrix) (*Panel, error) {
-	if dense, ok := m.(*mat.Dense); m == nil || ok && dense == nil {
+	dense, isDense := m.(*mat.Dense)
+	if m == nil || isDense && dense == nil {
 		return nil, fmt.Errorf("%w: the matrix is nil", ErrInvalid)
 	}
 	if rows, cols := m.Dims(); rows != len(periods) || cols != len(names) {
-		return nil, fmt.Errorf("%w: a %dx%d matrix for %d periods and %d names", ErrInvalid, rows, cols, len(periods), len(names))
+		return nil, fmt.Errorf("%w: a %dx%d matrix for %d periods and %d names",
+			ErrInvalid, rows, cols, len(periods), len(names))
 	}
 	return fromTable(periods, names, m.At)
 }
 
 func fromTable(periods []Period, names []string, at func(t, i int) float64) (*Panel, error) {
-	return build(periods, names, func(put func(series int, period Period, value float64)) {
+	return build(periods, names, func(put putter) {
 		for i := range names {
 			for t, period := range periods {
 				put(i, period, at(t, i))
@@ -48,7 +51,8 @@ func fromTable(periods []Period, names []string, at func(t, i int) float64) (*Pa
 // name. A repeated row counts once, and two different values are a [*ConflictError].
 func FromLong(names []string, periods []Period, values []float64) (*Panel, error) {
 	if len(periods) != len(names) || len(values) != len(names) {
-		return nil, fmt.Errorf("%w: %d names, %d periods and %d values", ErrInvalid, len(names), len(periods), len(values))
+		return nil, fmt.Errorf("%w: %d names, %d periods and %d values",
+			ErrInvalid, len(names), len(periods), len(values))
 	}
 	index := map[string]int{}
 	var distinct []string
@@ -62,7 +66,7 @@ func FromLong(names []string, periods []Period, values []float64) (*Panel, error
 	for i, name := range distinct {
 		index[name] = i
 	}
-	return build(periods, distinct, func(put func(int, Period, float64)) {
+	return build(periods, distinct, func(put putter) {
 		for k, name := range names {
 			put(index[name], periods[k], values[k])
 		}
@@ -77,7 +81,7 @@ func Join(panels ...*Panel) (*Panel, error) {
 	index := map[string]int{}
 	for _, p := range panels {
 		if p.Len() == 0 {
-			return nil, fmt.Errorf("%w: it has no series", ErrInvalid)
+			return nil, errEmpty
 		}
 		periods = append(periods, p.calendar...)
 		for _, name := range p.names {
@@ -87,43 +91,37 @@ func Join(panels ...*Panel) (*Panel, error) {
 			}
 		}
 	}
-	joined, err := build(periods, names, func(put func(int, Period, float64)) {
+	joined, err := build(periods, names, func(put putter) {
 		for _, p := range panels {
 			for k, name := range p.names {
-				i, s := index[name], p.Series(k)
+				i := index[name]
+				s := p.Series(k)
 				for t, value := range s.Values {
 					put(i, p.calendar[s.Start+t], value)
 				}
 			}
 		}
 	})
-	if err == nil {
-		joined.excess = !slices.ContainsFunc(panels, func(p *Panel) bool { return !p.excess })
+	if err != nil {
+		return nil, err
 	}
-	return joined, err
+	joined.excess = !slices.ContainsFunc(panels, func(p *Panel) bool { return !p.excess })
+	return joined, nil
 }
 
-// build goes through the values twice: to measure each life, and to fill it.
-func build(periods []Period, names []string, each func(put func(series int, period Period, value float64))) (*Panel, error) {
+// A putter takes one value of a panel that is being built.
+type putter func(series int, period Period, value float64)
+
+// build calls each twice, and it must put the same values both times: to measure each life, and to fill it.
+func build(periods []Period, names []string, each func(put putter)) (*Panel, error) {
 	calendar, err := Calendar(periods)
 	if err != nil {
 		return nil, err
 	}
-	series, ends := make([]Series, len(names)), make([]int, len(names))
-	for i, name := range names {
-		series[i] = Series{Name: name, Start: len(calendar)}
-	}
+	series := emptyLives(calendar, names, each)
+	var conflict error
 	each(func(i int, period Period, value float64) {
-		if !math.IsNaN(value) {
-			t, _ := position(calendar, period)
-			series[i].Start, ends[i] = min(series[i].Start, t), max(ends[i], t+1)
-		}
-	})
-	for i := range series {
-		series[i].Values = slices.Repeat([]float64{math.NaN()}, max(0, ends[i]-series[i].Start))
-	}
-	each(func(i int, period Period, value float64) {
-		if math.IsNaN(value) || err != nil {
+		if math.IsNaN(value) || conflict != nil {
 			return
 		}
 		t, _ := position(calendar, period)
@@ -131,13 +129,34 @@ func build(periods []Period, names []string, each func(put func(series int, peri
 		if math.IsNaN(*slot) {
 			*slot = value
 		} else if !sameValue(*slot, value) {
-			err = &ConflictError{names[i], period, *slot, value}
+			conflict = &ConflictError{Name: names[i], Period: period, First: *slot, Second: value}
 		}
 	})
-	if err != nil {
-		return nil, err
+	if conflict != nil {
+		return nil, conflict
 	}
 	return New(calendar, series)
+}
+
+// emptyLives returns series of NaN that are just long enough for the values.
+func emptyLives(calendar []Period, names []string, each func(put putter)) []Series {
+	series := make([]Series, len(names))
+	for i, name := range names {
+		series[i] = Series{Name: name, Start: len(calendar)}
+	}
+	ends := make([]int, len(names))
+	each(func(i int, period Period, value float64) {
+		if !math.IsNaN(value) {
+			t, _ := position(calendar, period)
+			series[i].Start = min(series[i].Start, t)
+			ends[i] = max(ends[i], t+1)
+		}
+	})
+	for i := range series {
+		length := max(0, ends[i]-series[i].Start)
+		series[i].Values = slices.Repeat([]float64{math.NaN()}, length)
+	}
+	return series
 }
 
 // sameValue allows for the rounding by which 0.27/100 differs from 0.0027.

@@ -11,7 +11,8 @@ func Calendar(periods []Period) ([]Period, error) {
 	if err := checkPeriods(periods); err != nil {
 		return nil, err
 	}
-	first, last := slices.MinFunc(periods, Period.Compare), slices.MaxFunc(periods, Period.Compare)
+	first := slices.MinFunc(periods, Period.Compare)
+	last := slices.MaxFunc(periods, Period.Compare)
 	calendar := Range(first, last.Sub(first)+1)
 	if !first.frequency.mayBeClosed() {
 		return calendar, nil
@@ -28,7 +29,8 @@ func checkPeriods(periods []Period) error {
 		return fmt.Errorf("%w: it has no periods", ErrInvalid)
 	}
 	f := periods[0].frequency
-	earliest, latest := Year(1).First(f), Year(9999).Last(f)
+	earliest := Year(1).First(f)
+	latest := Year(9999).Last(f)
 	for i, p := range periods {
 		switch {
 		case p.IsZero():
@@ -47,7 +49,8 @@ func checkCalendar(calendar []Period) error {
 		return err
 	}
 	for i, p := range calendar[1:] {
-		if step := p.Sub(calendar[i]); step < 1 || step > 1 && !p.frequency.mayBeClosed() {
+		step := p.Sub(calendar[i])
+		if step < 1 || step > 1 && !p.frequency.mayBeClosed() {
 			return fmt.Errorf("%w: the calendar goes from %v to %v", ErrInvalid, calendar[i], p)
 		}
 	}
@@ -58,8 +61,9 @@ func checkCalendar(calendar []Period) error {
 func (p *Panel) Position(period Period) (int, bool) { return position(p.calendar, period) }
 
 func position(calendar []Period, period Period) (int, bool) {
-	if len(calendar) > 0 {
-		if t := period.Sub(calendar[0]); t >= 0 && t < len(calendar) && calendar[t] == period {
+	if len(calendar) > 0 { // most calendars skip nothing, and need no search
+		t := period.Sub(calendar[0])
+		if t >= 0 && t < len(calendar) && calendar[t] == period {
 			return t, true
 		}
 	}

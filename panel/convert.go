@@ -6,22 +6,22 @@ import (
 	"slices"
 )
 
-// transform returns a panel on the given calendar in which each series is what change returns.
-func (p *Panel) transform(calendar []Period, change func(i int, s Series) Series) (*Panel, error) {
+// transform returns a panel on the given calendar in which each series that has values is what change returns.
+func (p *Panel) transform(calendar []Period, change func(s Series) Series) (*Panel, error) {
 	series := make([]Series, p.Len())
 	for i := range series {
-		if series[i] = p.Series(i); len(series[i].Values) > 0 {
-			series[i] = change(i, series[i])
+		series[i] = p.Series(i)
+		if len(series[i].Values) > 0 {
+			series[i] = change(series[i])
 		}
 	}
 	changed, err := New(calendar, series)
-	if err == nil {
-		changed.excess = p.excess
+	if err != nil {
+		return nil, err
 	}
-	return changed, err
+	changed.excess = p.excess
+	return changed, nil
 }
-
-var errEmpty = fmt.Errorf("%w: it has no series", ErrInvalid)
 
 // FromPrices returns the simple returns between consecutive periods of a panel
 // of positive prices. There is no return into or out of a gap.
@@ -29,29 +29,33 @@ func FromPrices(prices *Panel) (*Panel, error) {
 	if prices.Len() == 0 {
 		return nil, errEmpty
 	}
-	if low := prices.Extremes(Period{}, Period{}, math.SmallestNonzeroFloat64, math.Inf(1)); len(low) > 0 {
-		return nil, fmt.Errorf("%w: the price of %s in %v is %v, which is not positive", ErrInvalid, low[0].Name, low[0].Period, low[0].Value)
+	low := prices.Extremes(Period{}, Period{}, math.SmallestNonzeroFloat64, math.Inf(1))
+	if len(low) > 0 {
+		return nil, fmt.Errorf("%w: the price of %s in %v is %v, which is not positive",
+			ErrInvalid, low[0].Name, low[0].Period, low[0].Value)
 	}
-	return prices.transform(prices.calendar, func(_ int, s Series) Series {
+	return prices.transform(prices.calendar, func(s Series) Series {
 		returns := make([]float64, len(s.Values)-1)
 		for t := range returns {
 			returns[t] = s.Values[t+1]/s.Values[t] - 1
 		}
-		return Series{s.Name, s.Start + 1, returns}
+		return Series{Name: s.Name, Start: s.Start + 1, Values: returns}
 	})
 }
 
 // Compound returns simple returns over longer periods, and how many values it
 // left out: a series has a return only if it has one for every part of the period.
 func Compound(returns *Panel, f Frequency) (compounded *Panel, leftOut int, err error) {
-	compounded, err = returns.coarsen(f, func(s Series, start, end int, begins, ends bool) float64 {
-		total, count := 0.0, 0
-		for t := start; t < end; t++ {
+	compounded, err = returns.coarsen(f, func(s Series, over stretch) float64 {
+		total := 0.0
+		count := 0
+		for t := over.start; t < over.end; t++ {
 			if r := s.At(t); !math.IsNaN(r) {
-				total, count = total+r+total*r, count+1
+				total = total + r + total*r
+				count++
 			}
 		}
-		if count < end-start || !begins || !ends {
+		if count < over.end-over.start || !over.begins || !over.ends {
 			leftOut += count
 			return math.NaN()
 		}
@@ -62,8 +66,11 @@ func Compound(returns *Panel, f Frequency) (compounded *Panel, leftOut int, err 
 
 // PeriodEnds returns each series' last value in each longer period. It suits prices and other levels.
 func PeriodEnds(levels *Panel, f Frequency) (*Panel, error) {
-	return levels.coarsen(f, func(s Series, start, end int, _, ends bool) float64 {
-		for t := end - 1; t >= start && ends; t-- {
+	return levels.coarsen(f, func(s Series, over stretch) float64 {
+		if !over.ends {
+			return math.NaN()
+		}
+		for t := over.end - 1; t >= over.start; t-- {
 			if x := s.At(t); !math.IsNaN(x) {
 				return x
 			}
@@ -72,52 +79,75 @@ func PeriodEnds(levels *Panel, f Frequency) (*Panel, error) {
 	})
 }
 
-// coarsen reduces each series over the positions from start up to end that make
-// a longer period. The calendar may not reach back to its beginning, or on to its end.
-func (p *Panel) coarsen(f Frequency, reduce func(s Series, start, end int, begins, ends bool) float64) (*Panel, error) {
+// A stretch is the part of a calendar that lies in one longer period.
+type stretch struct {
+	start, end int // positions
+	// The calendar may not reach back to the period's beginning, or on to its end.
+	begins, ends bool
+}
+
+// coarsen returns a panel of longer periods, in which reduce gives each value.
+func (p *Panel) coarsen(f Frequency, reduce func(s Series, over stretch) float64) (*Panel, error) {
 	switch {
 	case p.Len() == 0:
 		return nil, errEmpty
 	case f == p.Frequency():
 		return p, nil
 	case p.Frequency() == Weekly && f >= Monthly && f <= Annual:
-		return nil, fmt.Errorf("%w: weekly data cannot be made %v, since weeks straddle the ends of months; start from daily data", ErrFrequency, f)
+		return nil, fmt.Errorf("%w: weekly data cannot be made %v, since weeks straddle the ends of months; "+
+			"start from daily data", ErrFrequency, f)
 	case f < Daily || f > Weekly || f.PerYear() > p.Frequency().PerYear():
 		return nil, fmt.Errorf("%w: %v data cannot be made %v", ErrFrequency, p.Frequency(), f)
 	}
-	first, last := p.calendar[0].First(f), p.calendar[len(p.calendar)-1].First(f)
+	calendar := p.longerCalendar(f)
+	stretches := p.stretches(calendar, f)
+	return p.transform(calendar, func(s Series) Series {
+		life := p.extent(s)
+		from, _ := position(calendar, life.first.First(f))
+		to, _ := position(calendar, life.last.First(f))
+		values := make([]float64, to+1-from)
+		for i, over := range stretches[from:][:len(values)] {
+			values[i] = reduce(s, over)
+		}
+		return Series{Name: s.Name, Start: from, Values: values}
+	})
+}
+
+// longerCalendar returns the periods that cover the panel's. It skips the weeks in which the market was closed.
+func (p *Panel) longerCalendar(f Frequency) []Period {
+	first := p.calendar[0].First(f)
+	last := p.calendar[len(p.calendar)-1].First(f)
 	calendar := Range(first, last.Sub(first)+1)
+	if f != Weekly {
+		return calendar
+	}
+	return slices.DeleteFunc(calendar, func(week Period) bool {
+		start, end := p.between(week, week)
+		return start == end
+	})
+}
+
+// stretches returns the stretch of each longer period, whose frequency is f.
+func (p *Panel) stretches(longer []Period, f Frequency) []stretch {
+	// The panel may start late or end early by so many days, on which the market could have been closed.
 	var lateStart, earlyEnd int
 	if f == Weekly {
 		earlyEnd = 2 // a weekend
-		calendar = slices.DeleteFunc(calendar, func(week Period) bool {
-			start, end := p.between(week, week)
-			return start == end
-		})
 	} else if p.Frequency() == Daily {
 		lateStart, earlyEnd = 4, 4 // a weekend and two holidays
 	}
-	type stretch struct {
-		start, end   int
-		begins, ends bool
-	}
-	stretches := make([]stretch, len(calendar))
-	for i, period := range calendar {
-		start, end := p.between(period, period)
+	stretches := make([]stretch, len(longer))
+	for i, period := range longer {
+		s := &stretches[i]
+		s.start, s.end = p.between(period, period)
 		// Inside the calendar a closed market is no gap, but a period with no days at all is.
-		stretches[i] = stretch{
-			start, end,
-			start < end && (i > 0 || p.calendar[start].Sub(period.First(p.Frequency())) <= lateStart),
-			start < end && (i < len(calendar)-1 || period.Last(p.Frequency()).Sub(p.calendar[end-1]) <= earlyEnd),
+		if s.start == s.end {
+			continue
 		}
+		late := p.calendar[s.start].Sub(period.First(p.Frequency()))
+		early := period.Last(p.Frequency()).Sub(p.calendar[s.end-1])
+		s.begins = i > 0 || late <= lateStart
+		s.ends = i < len(longer)-1 || early <= earlyEnd
 	}
-	return p.transform(calendar, func(_ int, s Series) Series {
-		from, _ := position(calendar, p.calendar[s.Start].First(f))
-		to, _ := position(calendar, p.calendar[s.Start+len(s.Values)-1].First(f))
-		values := make([]float64, to+1-from)
-		for i, r := range stretches[from:][:len(values)] {
-			values[i] = reduce(s, r.start, r.end, r.begins, r.ends)
-		}
-		return Series{s.Name, from, values}
-	})
+	return stretches
 }

@@ -22,13 +22,16 @@ func (p *Panel) Describe(from, to Period) Sample {
 		return Sample{}
 	}
 	sample := Sample{From: p.calendar[start], To: p.calendar[end-1], Periods: end - start}
-	last := int32(-1)
+	counted := int32(-1) // the last series
 	for _, s := range p.spells {
-		if n := min(int(s.end), end) - max(int(s.start), start); n > 0 {
-			sample.Observations += n
-			if s.series != last {
-				sample.Assets, last = sample.Assets+1, s.series
-			}
+		inside := min(int(s.end), end) - max(int(s.start), start)
+		if inside <= 0 {
+			continue
+		}
+		sample.Observations += inside
+		if s.series != counted {
+			sample.Assets++
+			counted = s.series
 		}
 	}
 	return sample
@@ -49,7 +52,7 @@ func (p *Panel) Extremes(from, to Period, low, high float64) []Observation {
 	search := func(s Series) {
 		for t := max(start, s.Start); t < min(end, s.Start+len(s.Values)); t++ {
 			if x := s.Values[t-s.Start]; x < low || x > high {
-				found = append(found, Observation{s.Name, p.calendar[t], x})
+				found = append(found, Observation{Name: s.Name, Period: p.calendar[t], Value: x})
 			}
 		}
 	}
@@ -62,7 +65,9 @@ func (p *Panel) Extremes(from, to Period, low, high float64) []Observation {
 			search(p.Series(i))
 		}
 	}
-	slices.SortStableFunc(found, func(a, b Observation) int { return cmp.Compare(math.Abs(b.Value), math.Abs(a.Value)) })
+	slices.SortStableFunc(found, func(a, b Observation) int {
+		return cmp.Compare(math.Abs(b.Value), math.Abs(a.Value))
+	})
 	return found
 }
 
@@ -86,7 +91,7 @@ type Spell struct{ Series, Start, End int }
 func (p *Panel) Spells() iter.Seq[Spell] {
 	return func(yield func(Spell) bool) {
 		for _, s := range p.spells {
-			if !yield(Spell{int(s.series), int(s.start), int(s.end)}) {
+			if !yield(Spell{Series: int(s.series), Start: int(s.start), End: int(s.end)}) {
 				return
 			}
 		}

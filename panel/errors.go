@@ -16,6 +16,8 @@ var (
 	ErrNoOverlap = errors.New("no periods in common")
 )
 
+var errEmpty = fmt.Errorf("%w: it has no series", ErrInvalid)
+
 // An UnknownError says that a panel has no series of some name.
 type UnknownError struct {
 	Name      string
@@ -47,7 +49,8 @@ func (e *MissingError) Error() string {
 	if e.First.IsZero() {
 		return text + ": it has no values at all"
 	}
-	return fmt.Sprintf("%s, inside the sample (its values run from %v to %v): supply the values, or narrow the sample", text, e.First, e.Last)
+	return fmt.Sprintf("%s, inside the sample (its values run from %v to %v): supply the values, or narrow the sample",
+		text, e.First, e.Last)
 }
 
 // A ConflictError says that one series was given two different values for one period.

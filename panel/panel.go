@@ -34,21 +34,26 @@ type Panel struct {
 	large    []int32 // the series that have a value outside [-1, 1]
 	// The values lie from position start up to end.
 	start, end int
-	excess     bool
+
+	excess bool // see AsExcess
 }
 
 // A life is a Series without its name, in a third of the space: gathering a
 // block visits every life, and they should stay in cache.
 type life struct {
-	first         *float64
-	start, length int32
+	first  *float64
+	start  int32 // on the calendar
+	length int32
 }
 
 func (l life) values() []float64 { return unsafe.Slice(l.first, l.length) }
 
 // A spell is a stretch of one series with no gap, from start up to end on the
 // calendar. Blocks are found from these without reading any value.
-type spell struct{ series, start, end int32 }
+type spell struct {
+	series     int32
+	start, end int32
+}
 
 // New returns a panel of the given series, and keeps their values without
 // copying them. The calendar must be one that [Calendar] could return, names
@@ -61,8 +66,11 @@ func New(calendar []Period, series []Series) (*Panel, error) {
 		return nil, err
 	}
 	p := &Panel{
-		calendar: slices.Clone(calendar), names: make([]string, len(series)), lives: make([]life, len(series)),
-		spells: make([]spell, 0, len(series)*3/2), start: len(calendar),
+		calendar: slices.Clone(calendar),
+		names:    make([]string, len(series)),
+		lives:    make([]life, len(series)),
+		spells:   make([]spell, 0, len(series)*3/2),
+		start:    len(calendar),
 	}
 	for i, s := range series {
 		if s.Start < 0 || s.Start > len(calendar)-len(s.Values) {
@@ -79,12 +87,14 @@ func New(calendar []Period, series []Series) (*Panel, error) {
 // index finds the spells of a series, and trims it to its life.
 func (p *Panel) index(i int, s Series) error {
 	p.names[i] = s.Name
-	firstSpell, from := len(p.spells), 0
+	firstSpell := len(p.spells)
+	from := 0 // where the current spell began
 	for t := nextUnusual(s.Values, 0); t <= len(s.Values); t = nextUnusual(s.Values, t+1) {
 		switch {
 		case t == len(s.Values) || math.IsNaN(s.Values[t]):
 			if t > from {
-				p.spells = append(p.spells, spell{int32(i), int32(s.Start + from), int32(s.Start + t)})
+				found := spell{series: int32(i), start: int32(s.Start + from), end: int32(s.Start + t)}
+				p.spells = append(p.spells, found)
 			}
 			from = t + 1
 		case math.IsInf(s.Values[t], 0):
@@ -96,9 +106,11 @@ func (p *Panel) index(i int, s Series) error {
 	if len(p.spells) == firstSpell {
 		return nil
 	}
-	start, end := int(p.spells[firstSpell].start), int(p.spells[len(p.spells)-1].end)
-	p.start, p.end = min(p.start, start), max(p.end, end)
-	p.lives[i] = life{&s.Values[start-s.Start], int32(start), int32(end - start)}
+	start := int(p.spells[firstSpell].start)
+	end := int(p.spells[len(p.spells)-1].end)
+	p.start = min(p.start, start)
+	p.end = max(p.end, end)
+	p.lives[i] = life{first: &s.Values[start-s.Start], start: int32(start), length: int32(end - start)}
 	return nil
 }
 
@@ -107,7 +119,9 @@ func nextUnusual(values []float64, t int) int {
 	// A sum of squares clears eight ordinary values with one branch.
 	for ; t+8 <= len(values); t += 8 {
 		v := values[t : t+8 : t+8]
-		if !((v[0]*v[0]+v[1]*v[1])+(v[2]*v[2]+v[3]*v[3])+((v[4]*v[4]+v[5]*v[5])+(v[6]*v[6]+v[7]*v[7])) <= 1) {
+		left := (v[0]*v[0] + v[1]*v[1]) + (v[2]*v[2] + v[3]*v[3])
+		right := (v[4]*v[4] + v[5]*v[5]) + (v[6]*v[6] + v[7]*v[7])
+		if !(left+right <= 1) {
 			break
 		}
 	}
@@ -119,9 +133,9 @@ func nextUnusual(values []float64, t int) int {
 
 func checkNames(series []Series) error {
 	if len(series) == 0 {
-		return fmt.Errorf("%w: it has no series", ErrInvalid)
+		return errEmpty
 	}
-	ascending := true
+	ascending := true // which proves that they differ, without a map
 	for i, s := range series {
 		if s.Name == "" {
 			return fmt.Errorf("%w: series %d has no name", ErrInvalid, i)
@@ -174,7 +188,7 @@ func (p *Panel) Len() int {
 // Series returns series i, 0 ≤ i < Len. Its values begin and end with a number,
 // or are empty, and must not be modified.
 func (p *Panel) Series(i int) Series {
-	return Series{p.names[i], int(p.lives[i].start), p.lives[i].values()}
+	return Series{Name: p.names[i], Start: int(p.lives[i].start), Values: p.lives[i].values()}
 }
 
 // Names returns the names of the series, in order.
@@ -195,7 +209,7 @@ func (p *Panel) Lookup(name string) (Series, error) {
 		}
 	}
 	if matches != 1 {
-		return Series{}, &UnknownError{name, p.Names()}
+		return Series{}, &UnknownError{Name: name, Available: p.Names()}
 	}
 	return found, nil
 }

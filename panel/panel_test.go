@@ -30,10 +30,13 @@ func columns(t *testing.T, periods []panel.Period, names []string, values ...[]f
 func TestConstructorsAgree(t *testing.T) {
 	const want = "2000-01..2000-04 a@1[0.1 NaN 0.3] b@0[0.5] c@0[]"
 	names := []string{"a", "b", "c"}
-	a, b, c := []float64{nan, 0.1, nan, 0.3}, []float64{0.5, nan, nan, nan}, []float64{nan, nan, nan, nan}
+	a := []float64{nan, 0.1, nan, 0.3}
+	b := []float64{0.5, nan, nan, nan}
+	c := []float64{nan, nan, nan, nan}
 	for name, build := range map[string]func() (*panel.Panel, error){
 		"New": func() (*panel.Panel, error) {
-			return panel.New(months, []panel.Series{{Name: "a", Values: a}, {Name: "b", Values: b}, {Name: "c", Values: c}})
+			series := []panel.Series{{Name: "a", Values: a}, {Name: "b", Values: b}, {Name: "c", Values: c}}
+			return panel.New(months, series)
 		},
 		"FromColumns": func() (*panel.Panel, error) { return panel.FromColumns(months, names, [][]float64{a, b, c}) },
 		"FromMatrix, unordered with a month absent": func() (*panel.Panel, error) {
@@ -45,7 +48,9 @@ func TestConstructorsAgree(t *testing.T) {
 				[]panel.Period{jan, months[3], jan, months[1], months[3]}, []float64{nan, 0.3, 0.5, 0.1, 0.3})
 		},
 		"Join": func() (*panel.Panel, error) {
-			return panel.Join(columns(t, months[1:], names[:1], a[1:]), columns(t, months[:2], names, a[:2], b[:2], c[:2]))
+			late := columns(t, months[1:], names[:1], a[1:])
+			early := columns(t, months[:2], names, a[:2], b[:2], c[:2])
+			return panel.Join(late, early)
 		},
 	} {
 		p, err := build()
@@ -82,7 +87,8 @@ func TestBadPanels(t *testing.T) {
 	testkit.Is(t, err, panel.ErrFrequency, "monthly", "annual")
 
 	_, err = panel.FromLong([]string{"a", "a"}, []panel.Period{jan, jan}, []float64{1, 2})
-	if conflict, ok := errors.AsType[*panel.ConflictError](err); !ok || *conflict != (panel.ConflictError{Name: "a", Period: jan, First: 1, Second: 2}) {
+	conflict, ok := errors.AsType[*panel.ConflictError](err)
+	if !ok || *conflict != (panel.ConflictError{Name: "a", Period: jan, First: 1, Second: 2}) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -112,7 +118,8 @@ func TestQueriesMatchTheRectangle(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		offset, length := rapid.IntRange(-3, len(periods)-1).Draw(t, "offset"), rapid.IntRange(1, 6).Draw(t, "length")
+		offset := rapid.IntRange(-3, len(periods)-1).Draw(t, "offset")
+		length := rapid.IntRange(1, 6).Draw(t, "length")
 		window := panel.Range(jan.Add(offset), rapid.IntRange(1, 45).Draw(t, "window"))
 		blocks, err := p.Blocks(window, length)
 		if err != nil || blocks.Len() != len(window)/length {
@@ -123,8 +130,10 @@ func TestQueriesMatchTheRectangle(t *testing.T) {
 			var want [][]float64
 			for i, column := range data {
 				start := offset + b*length
-				if start >= 0 && start+length <= len(periods) && !slices.ContainsFunc(column[start:start+length], math.IsNaN) {
-					want, members[i] = append(want, column[start:start+length]), true
+				end := start + length
+				if start >= 0 && end <= len(periods) && !slices.ContainsFunc(column[start:end], math.IsNaN) {
+					want = append(want, column[start:end])
+					members[i] = true
 				}
 			}
 			if got := rowsOf(blocks, b); !slices.EqualFunc(got, want, slices.Equal) {
@@ -143,7 +152,10 @@ func TestQueriesMatchTheRectangle(t *testing.T) {
 		}
 		from, to := window[0], window[len(window)-1]
 		sample := p.Describe(from, to)
-		got := []int{blocks.Members(), sample.Assets, sample.Observations, len(p.Extremes(from, to, -1, 3)), len(p.Extremes(from, to, -9, 0))}
+		got := []int{
+			blocks.Members(), sample.Assets, sample.Observations,
+			len(p.Extremes(from, to, -1, 3)), len(p.Extremes(from, to, -9, 0)),
+		}
 		if want := []int{len(members), series, values, extreme, positive}; !slices.Equal(got, want) {
 			t.Fatalf("got %v, want %v", got, want)
 		}

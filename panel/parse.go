@@ -14,35 +14,50 @@ import (
 //	1963Q3      1963-Q3               a quarter
 //	1963                              a year
 func ParsePeriod(text string) (Period, error) {
-	if p := parsePeriod(text); !p.IsZero() {
-		return p, nil
+	p := parsePeriod(text)
+	if p.IsZero() {
+		return Period{}, fmt.Errorf(
+			"%.40q is not a date: write it like 1963-07-31, 19630731, 1963-07, 196307, 1963Q3 or 1963", text)
 	}
-	return Period{}, fmt.Errorf("%.40q is not a date: write it like 1963-07-31, 19630731, 1963-07, 196307, 1963Q3 or 1963", text)
+	return p, nil
 }
 
+// parsePeriod returns the zero Period for text that is not one.
 func parsePeriod(text string) Period {
-	if len(text) < 4 || number(text[:4]) < 1 {
+	if len(text) < 4 {
 		return Period{}
 	}
-	year, rest := number(text[:4]), text[4:]
+	year := number(text[:4])
+	if year < 1 {
+		return Period{}
+	}
+	rest := text[4:]
 	if rest == "" {
 		return Year(year)
 	}
-	if q := strings.TrimPrefix(rest, "-"); len(q) == 2 && (q[0] == 'Q' || q[0] == 'q') && q[1] >= '1' && q[1] <= '4' {
-		return Quarter(year, number(q[1:]))
+	tagged := strings.TrimPrefix(rest, "-")
+	if len(tagged) == 2 && (tagged[0] == 'Q' || tagged[0] == 'q') && tagged[1] >= '1' && tagged[1] <= '4' {
+		return Quarter(year, number(tagged[1:]))
 	}
-	if week, is := strings.CutPrefix(strings.TrimPrefix(rest, "-"), "W"); is {
+	if week, is := strings.CutPrefix(tagged, "W"); is {
 		return isoWeek(year, number(week))
 	}
+	return monthOrDay(year, rest)
+}
+
+// monthOrDay reads what follows the year, as in -07-31, /7 and 0731.
+func monthOrDay(year int, rest string) Period {
 	var monthText, dayText string
 	var hasDay bool
 	switch {
 	case rest[0] == '-' || rest[0] == '/':
 		monthText, dayText, hasDay = strings.Cut(rest[1:], rest[:1])
 	case len(rest) == 2 || len(rest) == 4:
-		monthText, dayText, hasDay = rest[:2], rest[2:], len(rest) == 4
+		monthText, dayText = rest[:2], rest[2:]
+		hasDay = len(rest) == 4
 	}
-	month, day := time.Month(number(monthText)), number(dayText)
+	month := time.Month(number(monthText))
+	day := number(dayText)
 	switch {
 	case month < time.January || month > time.December:
 		return Period{}

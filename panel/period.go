@@ -3,68 +3,8 @@ package panel
 import (
 	"cmp"
 	"fmt"
-	"strings"
 	"time"
 )
-
-// A Frequency is the length of a period. A coarser one compares as greater, but for Weekly: [Frequency.PerYear] orders them all.
-type Frequency int32
-
-// The frequencies. The zero value is none of them.
-const (
-	Daily Frequency = iota + 1
-	Monthly
-	Quarterly
-	Annual
-	Weekly // from Monday to Sunday
-)
-
-// String returns "daily", "weekly", "monthly", "quarterly" or "annual", and "" for the zero value.
-func (f Frequency) String() string {
-	if f == 0 {
-		return ""
-	}
-	if f < Daily || f > Weekly {
-		return fmt.Sprintf("Frequency(%d)", int(f))
-	}
-	return [...]string{"daily", "monthly", "quarterly", "annual", "weekly"}[f-Daily]
-}
-
-// ParseFrequency is the inverse of [Frequency.String], in any letter case.
-func ParseFrequency(name string) (Frequency, error) {
-	for f := Daily; f <= Weekly; f++ {
-		if strings.EqualFold(name, f.String()) {
-			return f, nil
-		}
-	}
-	return 0, fmt.Errorf("unknown frequency %q: choose daily, weekly, monthly, quarterly or annual", name)
-}
-
-// PerYear returns the number of periods in a year, taking 252 trading days.
-func (f Frequency) PerYear() int {
-	switch f {
-	case Daily:
-		return 252
-	case Weekly:
-		return 52
-	default:
-		return 12 / f.months()
-	}
-}
-
-// mayBeClosed reports whether a calendar may skip periods, in which the market was closed.
-func (f Frequency) mayBeClosed() bool { return f == Daily || f == Weekly }
-
-func (f Frequency) months() int {
-	switch f {
-	case Annual:
-		return 12
-	case Quarterly:
-		return 3
-	default:
-		return 1
-	}
-}
 
 // A Period is a day, week, month, quarter or year. Periods can be compared with ==
 // and used as map keys. The zero Period means "not set".
@@ -81,7 +21,8 @@ const firstMonday = -3
 // Day returns a daily period. Like the other constructors, it carries values
 // outside their usual range over, as [time.Date] does.
 func Day(year int, month time.Month, day int) Period {
-	return Period{Daily, int32(time.Date(year, month, day, 0, 0, 0, 0, time.UTC).Unix() / secondsPerDay)}
+	midnight := time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
+	return Period{Daily, int32(midnight.Unix() / secondsPerDay)}
 }
 
 // Month returns a monthly period.
@@ -102,7 +43,8 @@ func PeriodOf(t time.Time, f Frequency) Period {
 	case Daily:
 		return Day(year, month, day)
 	case Weekly:
-		monday := Day(year, month, day-(int(t.Weekday())+6)%7)
+		sinceMonday := (int(t.Weekday()) + 6) % 7
+		monday := Day(year, month, day-sinceMonday)
 		return Period{Weekly, (monday.index - firstMonday) / 7}
 	case Monthly:
 		return Month(year, month)
@@ -140,18 +82,23 @@ func (p Period) Compare(q Period) int {
 	if p.frequency == q.frequency {
 		return cmp.Compare(p.index, q.index)
 	}
-	return cmp.Or(p.Start().Compare(q.Start()), cmp.Compare(q.frequency.PerYear(), p.frequency.PerYear()))
+	if order := p.Start().Compare(q.Start()); order != 0 {
+		return order
+	}
+	return cmp.Compare(q.frequency.PerYear(), p.frequency.PerYear())
 }
 
 // Start returns midnight UTC on the period's first day.
 func (p Period) Start() time.Time {
-	if p.frequency == Weekly {
+	switch p.frequency {
+	case Weekly:
 		return Period{Daily, firstMonday + 7*p.index}.Start()
-	}
-	if p.frequency == Daily {
+	case Daily:
 		return time.Unix(int64(p.index)*secondsPerDay, 0).UTC()
+	default:
+		months := int(p.index) * p.frequency.months()
+		return time.Date(0, time.Month(months+1), 1, 0, 0, 0, 0, time.UTC)
 	}
-	return time.Date(0, time.Month(int(p.index)*p.frequency.months()+1), 1, 0, 0, 0, 0, time.UTC)
 }
 
 // First returns the period of frequency f that holds p's first day.
@@ -164,12 +111,14 @@ func (p Period) First(f Frequency) Period {
 
 // Last returns the period of frequency f that holds p's last day.
 func (p Period) Last(f Frequency) Period {
-	return p.Add(1).First(Daily).Add(-1).First(f)
+	lastDay := p.Add(1).First(Daily).Add(-1)
+	return lastDay.First(f)
 }
 
 // String returns 1963-07-31, 1963-W31, 1963-07, 1963Q3 or 1963, and "" for the zero Period.
 func (p Period) String() string {
-	switch start := p.Start(); p.frequency {
+	start := p.Start()
+	switch p.frequency {
 	case Daily:
 		return start.Format(time.DateOnly)
 	case Weekly:

@@ -10,8 +10,11 @@ import (
 // least the given one, and counts those removed. An unknown price fails. Both
 // panels must have the same calendar; series are matched by name.
 func MinPrice(returns, prices *Panel, least float64) (screened *Panel, removed int, err error) {
-	if returns.Len() == 0 || prices.Len() == 0 || !slices.Equal(returns.calendar, prices.calendar) || math.IsNaN(least) {
-		return nil, 0, fmt.Errorf("%w: a price screen needs a number, and returns and prices on one calendar", ErrInvalid)
+	matched := returns.Len() > 0 && prices.Len() > 0 && slices.Equal(returns.calendar, prices.calendar)
+	if !matched || math.IsNaN(least) {
+		return nil, 0, fmt.Errorf("%w: a price screen needs a number, and returns and prices on one calendar",
+			ErrInvalid)
+
 	}
 	return returns.keepLarge(prices, slices.Repeat([]float64{least}, len(prices.calendar)))
 }
@@ -30,7 +33,8 @@ func MinSize(returns, sizes *Panel, least float64) (screened *Panel, removed int
 // After a period with no reference size, every return fails.
 func MinRelativeSize(returns, sizes, reference *Panel, share float64) (screened *Panel, removed int, err error) {
 	if returns.Len() == 0 || sizes.Len() == 0 || reference.Len() == 0 || !(share >= 0 && share <= 1) {
-		return nil, 0, fmt.Errorf("%w: a size screen needs returns, sizes, reference sizes and a share from 0 to 1", ErrInvalid)
+		return nil, 0, fmt.Errorf("%w: a size screen needs returns, sizes, reference sizes and a share from 0 to 1",
+			ErrInvalid)
 	}
 	if !slices.Equal(sizes.calendar, reference.calendar) {
 		return nil, 0, fmt.Errorf("%w: the sizes and the reference sizes must be on one calendar", ErrInvalid)
@@ -47,7 +51,8 @@ func MinRelativeSize(returns, sizes, reference *Panel, share float64) (screened 
 // keepLarge keeps the returns whose level in the period before reached that period's bound.
 func (p *Panel) keepLarge(levels *Panel, bounds []float64) (screened *Panel, removed int, err error) {
 	if levels.Frequency() != p.Frequency() {
-		return nil, 0, fmt.Errorf("%w: the returns are %v but the sizes are %v", ErrFrequency, p.Frequency(), levels.Frequency())
+		return nil, 0, fmt.Errorf("%w: the returns are %v but the sizes are %v",
+			ErrFrequency, p.Frequency(), levels.Frequency())
 	}
 	index := make(map[string]int, levels.Len())
 	for i, name := range levels.names {
@@ -91,18 +96,19 @@ func Winsorize(p *Panel, share float64) (winsorized *Panel, changed int, err err
 	if p.Len() == 0 || !(share >= 0 && share < 0.5) {
 		return nil, 0, fmt.Errorf("%w: winsorizing needs a series, and a share from 0 to under 0.5", ErrInvalid)
 	}
-	sections := p.sortedSections()
-	bounds := make([][2]float64, len(sections))
-	for t, values := range sections {
+	type limit struct{ low, high float64 }
+	bounds := make([]limit, len(p.calendar))
+	for t, values := range p.sortedSections() {
 		if len(values) > 0 {
-			bounds[t] = [2]float64{quantile(values, share), quantile(values, 1-share)}
+			bounds[t] = limit{low: quantile(values, share), high: quantile(values, 1-share)}
 		}
 	}
-	winsorized, err = p.transform(p.calendar, func(_ int, s Series) Series {
+	winsorized, err = p.transform(p.calendar, func(s Series) Series {
 		s.Values = slices.Clone(s.Values)
 		for t, x := range s.Values {
-			if low, high := bounds[s.Start+t][0], bounds[s.Start+t][1]; x < low || x > high {
-				s.Values[t] = min(max(x, low), high)
+			bound := bounds[s.Start+t]
+			if x < bound.low || x > bound.high {
+				s.Values[t] = min(max(x, bound.low), bound.high)
 				changed++
 			}
 		}
@@ -111,8 +117,10 @@ func Winsorize(p *Panel, share float64) (winsorized *Panel, changed int, err err
 	return winsorized, changed, err
 }
 
+// quantile interpolates between the two nearest values.
 func quantile(sorted []float64, share float64) float64 {
 	whole, fraction := math.Modf(share * float64(len(sorted)-1))
 	below := sorted[int(whole)]
-	return below + fraction*(sorted[min(int(whole)+1, len(sorted)-1)]-below)
+	above := sorted[min(int(whole)+1, len(sorted)-1)]
+	return below + fraction*(above-below)
 }

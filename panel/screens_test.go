@@ -13,9 +13,12 @@ import (
 
 // Returns from month-end prices are the daily returns compounded.
 func TestCompoundingAgreesWithPrices(t *testing.T) {
-	days := slices.DeleteFunc(panel.Range(panel.Day(2019, 12, 31), 183), func(day panel.Period) bool { return day.Start().Weekday()%6 == 0 })
+	weekend := func(day panel.Period) bool { return day.Start().Weekday()%6 == 0 }
+	days := slices.DeleteFunc(panel.Range(panel.Day(2019, 12, 31), 183), weekend)
+	near := func(a, b float64) bool { return math.Abs(a-b) < 1e-12 }
 	rapid.Check(t, func(r *rapid.T) {
-		prices := columns(t, days, []string{"a"}, rapid.SliceOfN(rapid.Float64Range(5, 15), len(days), len(days)).Draw(r, "prices"))
+		values := rapid.SliceOfN(rapid.Float64Range(5, 15), len(days), len(days)).Draw(r, "prices")
+		prices := columns(t, days, []string{"a"}, values)
 		f := rapid.SampledFrom([]panel.Frequency{panel.Monthly, panel.Quarterly}).Draw(r, "frequency")
 		daily, err := panel.FromPrices(prices)
 		testkit.Must(t, err)
@@ -26,18 +29,20 @@ func TestCompoundingAgreesWithPrices(t *testing.T) {
 		want, err := panel.FromPrices(ends)
 		testkit.Must(t, err)
 		if leftOut != 0 || got.Observations() != f.PerYear()/2 || got.Series(0).Start != 1 ||
-			!slices.EqualFunc(got.Series(0).Values, want.Series(0).Values, func(a, b float64) bool { return math.Abs(a-b) < 1e-12 }) {
+			!slices.EqualFunc(got.Series(0).Values, want.Series(0).Values, near) {
 			r.Fatalf("got %s, want %s", testkit.Dump(got), testkit.Dump(want))
 		}
 	})
 }
 
 func TestWinsorizeIsByPeriod(t *testing.T) {
-	p := columns(t, months[:2], []string{"a", "b", "c", "d", "e"}, []float64{1, 10}, []float64{2, nan}, []float64{3, 30}, []float64{4, 50}, []float64{100, nan})
+	p := columns(t, months[:2], []string{"a", "b", "c", "d", "e"},
+		[]float64{1, 10}, []float64{2, nan}, []float64{3, 30}, []float64{4, 50}, []float64{100, nan})
 	before := testkit.Dump(p)
 	got, changed, err := panel.Winsorize(p, 0.25)
 	testkit.Must(t, err)
-	if want := "2000-01..2000-02 a@0[2 20] b@0[2] c@0[3 30] d@0[4 40] e@0[4]"; testkit.Dump(got) != want || changed != 4 || testkit.Dump(p) != before {
+	want := "2000-01..2000-02 a@0[2 20] b@0[2] c@0[3 30] d@0[4 40] e@0[4]"
+	if testkit.Dump(got) != want || changed != 4 || testkit.Dump(p) != before {
 		t.Errorf("got %s with %d changed", testkit.Dump(got), changed)
 	}
 	_, _, err = panel.Winsorize(p, 0.5)

@@ -16,25 +16,35 @@ type table interface {
 	// eachStamp visits, in the file's order, the rows of every step-th history: a
 	// stock of a long table, or the whole of a wide one.
 	eachStamp(step int, visit func(history int, date stamp, line int))
-	// segments returns a function that visits all values in the file's order.
-	segments(position func(stamp) int) func(visit func(segment))
+	// segments returns the walk over its values, given where each date is on the calendar.
+	segments(position func(stamp) int) walk
 }
 
 // A segment is values of one series in consecutive periods, from consecutive rows.
 type segment struct {
-	series, start int
-	values        []float64
-	part          *part
-	row           int
+	series int
+	start  int // on the calendar
+	values []float64
+	part   *part
+	row    int // of the first value, in the part
 }
 
-// assemble turns segments into lives. A life whose segments lie end to end in
-// memory stays where it was parsed; only the others are copied.
-func assemble(names []string, calendar []panel.Period, each func(func(segment)), wide bool) (series []panel.Series, repeated int, err error) {
+// A walk visits all the values of a table, in the file's order. It reads the parts' values anew each time.
+type walk func(visit func(segment))
+
+// from returns the segment without its first i values.
+func (s segment) from(i int) segment {
+	return segment{series: s.series, start: s.start + i, values: s.values[i:], part: s.part, row: s.row + i}
+}
+
+// assemble turns segments into lives, and counts the repeated values. A life whose segments lie
+// end to end in memory stays where it was parsed; only the others are copied.
+func assemble(names []string, calendar []panel.Period, each walk, wide bool) ([]panel.Series, int, error) {
 	series, scattered, err := measureLives(names, each)
 	if err != nil {
 		return nil, 0, err
 	}
+	repeated := 0
 	var conflict *segment
 	each(func(s segment) {
 		if !scattered[s.series] || conflict != nil {
@@ -48,14 +58,15 @@ func assemble(names []string, calendar []panel.Period, each func(func(segment)),
 			case life[i] == x:
 				repeated++
 			case !math.IsNaN(x):
-				conflict = &segment{s.series, s.start + i, s.values[i:], s.part, s.row + i}
+				conflict = new(s.from(i))
 				return
 			}
 		}
 	})
 	if conflict != nil {
 		duplicate := describeConflict(conflict, each)
-		duplicate.Name, duplicate.Period = names[conflict.series], calendar[conflict.start]
+		duplicate.Name = names[conflict.series]
+		duplicate.Period = calendar[conflict.start]
 		duplicate.wide = wide
 		return nil, 0, duplicate
 	}
@@ -63,23 +74,29 @@ func assemble(names []string, calendar []panel.Period, each func(func(segment)),
 }
 
 // measureLives returns the series. Those marked as scattered have room for their values, filled with NaN.
-func measureLives(names []string, each func(func(segment))) (series []panel.Series, scattered []bool, err error) {
-	series, scattered = make([]panel.Series, len(names)), make([]bool, len(names))
-	ends, values := make([]int, len(names)), 0
+func measureLives(names []string, each walk) (series []panel.Series, scattered []bool, err error) {
+	series = make([]panel.Series, len(names))
+	scattered = make([]bool, len(names))
+	ends := make([]int, len(names))
+	values := 0
 	each(func(s segment) {
 		values += len(s.values)
-		life, end := &series[s.series], &ends[s.series]
-		switch n := len(life.Values); {
+		life := &series[s.series]
+		end := &ends[s.series]
+		switch {
 		case scattered[s.series]:
-		case n == 0:
-			life.Start, life.Values = s.start, s.values
-		case s.start == *end && cap(life.Values) >= n+len(s.values) && &life.Values[:n+1][n] == &s.values[0]:
-			life.Values = life.Values[:n+len(s.values)]
+		case len(life.Values) == 0:
+			life.Start = s.start
+			life.Values = s.values
+		case s.start == *end && adjoins(life.Values, s.values):
+			life.Values = life.Values[:len(life.Values)+len(s.values)]
 		default:
 			scattered[s.series] = true
 		}
-		life.Start, *end = min(life.Start, s.start), max(*end, s.start+len(s.values))
+		life.Start = min(life.Start, s.start)
+		*end = max(*end, s.start+len(s.values))
 	})
+
 	total := 0
 	for i := range series {
 		series[i].Name = names[i]
@@ -88,7 +105,8 @@ func measureLives(names []string, each func(func(segment))) (series []panel.Seri
 		}
 	}
 	if total > max(spanAllowance, emptiness*values) {
-		return nil, nil, fmt.Errorf("%w: its %d values are spread over lives of %d periods in all; look for stray dates", ErrLimit, values, total)
+		return nil, nil, fmt.Errorf("%w: its %d values are spread over lives of %d periods in all; "+
+			"look for stray dates", ErrLimit, values, total)
 	}
 	room := bigmem.Floats(total)
 	for i := range room {
@@ -103,13 +121,25 @@ func measureLives(names []string, each func(func(segment))) (series []panel.Seri
 	return series, scattered, nil
 }
 
+// adjoins reports whether b lies right after a, in the same array.
+func adjoins(a, b []float64) bool {
+	n := len(a)
+	return cap(a) >= n+len(b) && &a[:n+1][n] == &b[0]
+}
+
 // describeConflict finds the earlier row that the first value of second contradicts.
-func describeConflict(second *segment, each func(func(segment))) *DuplicateError {
-	e := &DuplicateError{Lines: [2]int{0, second.part.line(second.row)}, Values: [2]float64{0, second.values[0]}}
+func describeConflict(second *segment, each walk) *DuplicateError {
+	e := new(DuplicateError)
+	e.Lines[1] = second.part.line(second.row)
+	e.Values[1] = second.values[0]
 	each(func(s segment) {
+		if e.Lines[0] != 0 || s.series != second.series {
+			return
+		}
 		i := second.start - s.start
-		if e.Lines[0] == 0 && s.series == second.series && i >= 0 && i < len(s.values) && !math.IsNaN(s.values[i]) {
-			e.Lines[0], e.Values[0] = s.part.line(s.row+i), s.values[i]
+		if i >= 0 && i < len(s.values) && !math.IsNaN(s.values[i]) {
+			e.Lines[0] = s.part.line(s.row + i)
+			e.Values[0] = s.values[i]
 		}
 	})
 	return e

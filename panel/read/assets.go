@@ -49,20 +49,25 @@ type finder struct {
 }
 
 func newFinder(names []string) finder {
-	f := finder{names, make(map[string]int, 2*len(names))}
-	for _, fold := range []func(string) string{strings.ToLower, strings.Clone} {
-		for i, name := range names {
-			f.index[fold(name)] = i + 1
-		}
+	f := finder{names: names, index: make(map[string]int, 2*len(names))}
+	for i, name := range names {
+		f.index[strings.ToLower(name)] = i + 1
+	}
+	for i, name := range names { // a name's own spelling wins
+		f.index[name] = i + 1
 	}
 	return f
 }
+
+// wildcards turns a quoted * and ? into their regular expressions, and steps over quoted backslashes.
+var wildcards = strings.NewReplacer(`\\`, `\\`, `\*`, ".*", `\?`, ".")
 
 // exact returns -1 if there is no such name.
 func (f finder) exact(name string) int {
 	return cmp.Or(f.index[name], f.index[strings.ToLower(name)]) - 1
 }
 
+// all returns the series with just this name, or else those that match it as a pattern.
 func (f finder) all(pattern string) []int {
 	if i := f.exact(pattern); i >= 0 {
 		return []int{i}
@@ -73,7 +78,7 @@ func (f finder) all(pattern string) []int {
 // matching knows only * and ?, since names such as BRK/B and S[1] hold what other patterns reserve.
 func (f finder) matching(pattern string) (found []int) {
 	literal := regexp.QuoteMeta(strings.ToValidUTF8(pattern, "?"))
-	expression, err := regexp.Compile("(?is)^" + strings.NewReplacer(`\\`, `\\`, `\*`, ".*", `\?`, ".").Replace(literal) + "$")
+	expression, err := regexp.Compile("(?is)^" + wildcards.Replace(literal) + "$")
 	if err != nil { // it is too long to be a name
 		return nil
 	}

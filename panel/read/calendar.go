@@ -9,8 +9,8 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// place returns a table's calendar, and a function that visits its values on it.
-func (j *job) place(t table) ([]panel.Period, func(func(segment)), error) {
+// place returns a table's calendar, and the walk over its values on it.
+func (j *job) place(t table) ([]panel.Period, walk, error) {
 	reading, err := j.chooseReading(t)
 	if err != nil {
 		return nil, nil, err
@@ -21,22 +21,40 @@ func (j *job) place(t table) ([]panel.Period, func(func(segment)), error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	// A holiday is no gap: it would cost every stock its return across it.
-	if wide, ok := t.(*wideTable); ok && calendar[0].Frequency().PerYear() > 12 {
-		if closed := wide.dropEmptyRows(); closed > 0 {
-			j.note("days with no values at all are taken for holidays: %d", closed)
-			if calendar, err = calendarOf(days.dates(), calendar[0].Frequency()); err != nil {
-				return nil, nil, fmt.Errorf("%w: every value is missing", ErrFormat)
-			}
-		}
+	calendar, err = j.dropHolidays(days, calendar)
+	if err != nil {
+		return nil, nil, err
 	}
-	if j.lead && calendar[0].Frequency() != panel.Monthly {
-		return nil, nil, fmt.Errorf("%w: %s is a monthly return, but the dates are %v", panel.ErrFrequency, leadColumn, calendar[0].Frequency())
+	f := calendar[0].Frequency()
+	if j.lead && f != panel.Monthly {
+		return nil, nil, fmt.Errorf("%w: %s is a monthly return, but the dates are %v",
+			panel.ErrFrequency, leadColumn, f)
 	}
-	return calendar, t.segments(func(date stamp) int {
-		position, _ := slices.BinarySearchFunc(calendar, days.period(date).First(calendar[0].Frequency()), panel.Period.Compare)
-		return position
-	}), nil
+	position := func(date stamp) int {
+		at, _ := slices.BinarySearchFunc(calendar, days.period(date).First(f), panel.Period.Compare)
+		return at
+	}
+	return calendar, t.segments(position), nil
+}
+
+// dropHolidays takes the days or weeks with no values out of a wide table and its calendar.
+// A holiday is no gap: it would cost every stock its return across it.
+func (j *job) dropHolidays(t dated, calendar []panel.Period) ([]panel.Period, error) {
+	f := calendar[0].Frequency()
+	wide, isWide := t.table.(*wideTable)
+	if !isWide || f.PerYear() <= panel.Monthly.PerYear() {
+		return calendar, nil
+	}
+	closed := wide.dropEmptyRows()
+	if closed == 0 {
+		return calendar, nil
+	}
+	j.note("days with no values at all are taken for holidays: %d", closed)
+	calendar, err := calendarOf(t.dates(), f)
+	if err != nil {
+		return nil, fmt.Errorf("%w: every value is missing", ErrFormat)
+	}
+	return calendar, nil
 }
 
 // dated is a table under one reading of its dates.
@@ -84,6 +102,7 @@ func (j *job) findCalendar(t dated) ([]panel.Period, error) {
 	return calendarOf(dates, f)
 }
 
+// calendarOf returns the calendar of frequency f that covers the dates. It overwrites them.
 func calendarOf(dates []panel.Period, f panel.Frequency) ([]panel.Period, error) {
 	for i, date := range dates {
 		dates[i] = date.First(f)
@@ -91,6 +110,16 @@ func calendarOf(dates []panel.Period, f panel.Frequency) ([]panel.Period, error)
 	return panel.Calendar(dates)
 }
 
+// The typical gaps between dates, in days, that tell frequencies apart.
+const (
+	leastWeeklyGap  = 5
+	mostWeeklyGap   = 10 // beyond it, weeks are skipped
+	leastMonthlyGap = 20
+	// mostSharedWeeks is the share of gaps that may lie inside one week, in weekly data.
+	mostSharedWeeks = 0.02
+)
+
+// mixedDates is the error for the first date whose frequency is not that of the table's first.
 func mixedDates(t dated) (err error) {
 	var first panel.Period
 	t.eachDate(1, func(_ int, date panel.Period, line int) {
@@ -109,30 +138,37 @@ func mixedDates(t dated) (err error) {
 func (j *job) spacing(t dated, dates []panel.Period) panel.Frequency {
 	gap, sharedWeeks := typicalGap(t)
 	// Levels that are to be made monthly keep their days, which say what month each is in.
-	keepsDays := j.Frequency == panel.Daily || j.Frequency != 0 && j.Frequency != panel.Weekly && !j.returns && j.Aggregate == LastValue
+	areLevels := !j.returns && j.Aggregate == LastValue
+	keepsDays := j.Frequency == panel.Daily || areLevels && j.Frequency != 0 && j.Frequency != panel.Weekly
 	switch {
-	case gap >= 20:
+	case gap >= leastMonthlyGap:
 		return panel.Monthly
-	case gap < 5 || sharedWeeks > 0.02 || keepsDays:
+	case gap < leastWeeklyGap || sharedWeeks > mostSharedWeeks || keepsDays:
 		return panel.Daily
-	case gap > 10:
+	case gap > mostWeeklyGap:
 		j.warn("its dates are typically %d days apart, and are taken for weeks with others skipped between them", gap)
 	}
+	usual := usualWeekday(dates)
+	if usual >= time.Tuesday && usual <= time.Thursday && !j.yields {
+		j.warn("its weeks are dated on %vs, and files are matched by calendar week: "+
+			"check that the others' weeks end on that day too", usual)
+	}
+	return panel.Weekly
+}
+
+func usualWeekday(dates []panel.Period) time.Weekday {
 	var counts [7]int
 	for _, date := range dates {
 		counts[date.Start().Weekday()]++
 	}
-	usual := time.Weekday(slices.Index(counts[:], slices.Max(counts[:])))
-	if usual >= time.Tuesday && usual <= time.Thursday && !j.yields {
-		j.warn("its weeks are dated on %vs, and files are matched by calendar week: check that the others' weeks end on that day too", usual)
-	}
-	return panel.Weekly
+	most := slices.Max(counts[:])
+	return time.Weekday(slices.Index(counts[:], most))
 }
 
 // typicalGap returns the median days from a series' date to its next, and the share of those that are in the same week.
 // The dates alone cannot tell: stocks may end a month on different days.
 func typicalGap(t dated) (median int, sharedWeeks float64) {
-	const sample = 50
+	const sample = 50 // series
 	names, _ := t.contents()
 	histories := map[int][]panel.Period{}
 	t.eachDate(len(names)/sample+1, func(history int, date panel.Period, _ int) {
@@ -159,11 +195,10 @@ func typicalGap(t dated) (median int, sharedWeeks float64) {
 
 // monthsOrLonger returns the coarsest frequency that divides every gap between the dates' months.
 func monthsOrLonger(dates []panel.Period) panel.Frequency {
-	first, step := dates[0].First(panel.Monthly), 0
+	first := dates[0].First(panel.Monthly)
+	step := 0
 	for _, date := range dates {
-		for gap := date.First(panel.Monthly).Sub(first); gap != 0; {
-			step, gap = gap, step%gap
-		}
+		step = gcd(step, date.First(panel.Monthly).Sub(first))
 	}
 	switch {
 	case step == 0 || step%3 != 0:
@@ -172,4 +207,12 @@ func monthsOrLonger(dates []panel.Period) panel.Frequency {
 		return panel.Annual
 	}
 	return panel.Quarterly
+}
+
+// gcd returns the greatest common divisor, with either sign.
+func gcd(a, b int) int {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a
 }

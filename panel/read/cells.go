@@ -11,7 +11,6 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/xuri/excelize/v2"
 	"golang.org/x/text/encoding/htmlindex"
@@ -23,6 +22,7 @@ type oddCell struct {
 	text        string
 }
 
+// A sheetCell is a cell as a sheet's XML has it.
 type sheetCell struct {
 	Place   string  `xml:"r,attr"`
 	Type    string  `xml:"t,attr"`
@@ -31,29 +31,35 @@ type sheetCell struct {
 	Value   *string `xml:"v"`
 }
 
-// findOddCells goes over a sheet's XML, since excelize's rows have neither types nor styles, and end quietly at a fault.
+type sheetRow struct {
+	Number int         `xml:"r,attr"`
+	Cells  []sheetCell `xml:"c"`
+}
+
+// findOddCells goes over a sheet's XML, since excelize's rows have neither types nor styles,
+// and end quietly at a fault.
 func (j *job) findOddCells(book *excelize.File, archive *zip.Reader, sheet string) (odd []oddCell, err error) {
 	part, err := sheetPart(archive, sheet)
 	if err != nil {
 		return nil, err
 	}
-	dateStyles, row := map[int]bool{}, 0
+	dateStyles := map[int]bool{}
 	isDate := func(style int) bool {
 		if _, known := dateStyles[style]; !known {
 			dateStyles[style] = isDateStyle(book, style)
 		}
 		return dateStyles[style]
 	}
-	err = eachElement(archive, part, "row", func(r *struct {
-		Number int         `xml:"r,attr"`
-		Cells  []sheetCell `xml:"c"`
-	}) error {
+	// A row or cell that does not give its place follows the one before.
+	row := 0
+	err = eachElement(archive, part, "row", func(r *sheetRow) (err error) {
 		row = cmp.Or(r.Number, row+1)
 		column := 0
 		for _, c := range r.Cells {
 			column++
 			if c.Place != "" {
-				if column, _, err = excelize.CellNameToCoordinates(c.Place); err != nil {
+				column, _, err = excelize.CellNameToCoordinates(c.Place)
+				if err != nil {
 					return err
 				}
 			}
@@ -61,7 +67,7 @@ func (j *job) findOddCells(book *excelize.File, archive *zip.Reader, sheet strin
 				return fmt.Errorf("there is no row %d", row)
 			}
 			if text := j.oddText(c, isDate); text != "" {
-				odd = append(odd, oddCell{column, row, text})
+				odd = append(odd, oddCell{column: column, row: row, text: text})
 			}
 		}
 		return nil
@@ -71,7 +77,10 @@ func (j *job) findOddCells(book *excelize.File, archive *zip.Reader, sheet strin
 
 // oddText returns "" for a cell whose raw value is right.
 func (j *job) oddText(c sheetCell, isDate func(style int) bool) string {
-	value := *cmp.Or(c.Value, new(""))
+	value := ""
+	if c.Value != nil {
+		value = *c.Value
+	}
 	switch {
 	case c.Formula != nil && value == "" && (c.Value == nil || c.Type != "str"):
 		return "a formula with no stored value"
@@ -82,41 +91,43 @@ func (j *job) oddText(c sheetCell, isDate func(style int) bool) string {
 	case c.Type != "" && c.Type != "n":
 		return ""
 	}
+	// An early date's serial would be read as a year.
 	serial, err := strconv.ParseFloat(value, 64)
 	if err != nil || !(serial >= 1 && serial < firstSerial) || !isDate(c.Style) {
 		return ""
 	}
-	day := time.Date(1904, 1, 1+int(serial), 0, 0, 0, 0, time.UTC)
-	if j.dates.epoch != 1904 {
-		day = time.Date(1899, 12, 30+int(serial), 0, 0, 0, 0, time.UTC)
-		if serial < 60 { // which is Excel's February 29, 1900
-			day = day.AddDate(0, 0, 1)
-		}
-	}
-	return day.Format(time.DateOnly)
+	return j.dates.serialDay(int(serial)).String()
 }
 
 // formatText is what a number format shows as it stands, and its colours and locales.
 var formatText = regexp.MustCompile(`"[^"]*"|\[[^]]*]|[\\_*].`)
 
 func isDateStyle(book *excelize.File, id int) bool {
+	// These are the numbers of Excel's built-in formats.
+	const (
+		firstDate   = 14
+		lastDate    = 17
+		dateAndTime = 22
+	)
 	style, err := book.GetStyle(id)
 	if err != nil {
 		return false
 	}
 	if style.CustomNumFmt != nil {
-		return strings.ContainsAny(formatText.ReplaceAllString(*style.CustomNumFmt, ""), "yYdD")
+		codes := formatText.ReplaceAllString(*style.CustomNumFmt, "")
+		return strings.ContainsAny(codes, "yYdD")
 	}
-	return style.NumFmt >= 14 && style.NumFmt <= 17 || style.NumFmt == 22
+	return style.NumFmt >= firstDate && style.NumFmt <= lastDate || style.NumFmt == dateAndTime
 }
 
 // sheetPart returns the member of the archive that holds a sheet.
 func sheetPart(archive *zip.Reader, sheet string) (part string, err error) {
-	var id string
-	err = eachElement(archive, "xl/workbook.xml", "sheet", func(s *struct {
+	type entry struct {
 		Name string `xml:"name,attr"`
 		ID   string `xml:"id,attr"`
-	}) error {
+	}
+	var id string
+	err = eachElement(archive, workbookPart, "sheet", func(s *entry) error {
 		if s.Name == sheet {
 			id = s.ID
 		}
@@ -125,19 +136,27 @@ func sheetPart(archive *zip.Reader, sheet string) (part string, err error) {
 	if err != nil {
 		return "", err
 	}
-	err = eachElement(archive, "xl/_rels/workbook.xml.rels", "Relationship", func(r *struct {
+
+	type relationship struct {
 		ID     string `xml:"Id,attr"`
 		Target string `xml:"Target,attr"`
-	}) error {
+	}
+	err = eachElement(archive, "xl/_rels/workbook.xml.rels", "Relationship", func(r *relationship) error {
 		if r.ID == id {
-			target, absolute := strings.CutPrefix(strings.ReplaceAll(r.Target, `\`, "/"), "/")
-			if part = target; !absolute {
-				part = path.Join("xl", target)
-			}
+			part = memberName(r.Target)
 		}
 		return nil
 	})
 	return part, err
+}
+
+// memberName resolves a path that is absolute, or relative to the workbook's folder.
+func memberName(target string) string {
+	target = strings.ReplaceAll(target, `\`, "/")
+	if name, absolute := strings.CutPrefix(target, "/"); absolute {
+		return name
+	}
+	return path.Join("xl", target)
 }
 
 // eachElement decodes the elements with a name in one member, and fails if any of its XML is broken.
@@ -159,7 +178,8 @@ func eachElement[T any](archive *zip.Reader, part, name string, visit func(*T) e
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
 			return nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		start, is := token.(xml.StartElement)

@@ -30,11 +30,28 @@ func TestCharacteristics(t *testing.T) {
 		text, want string
 		names      []string
 	}{
-		{"portfolio,size,bm\nSMALL LoBM,1.5,-2\nBIG,1200,\n", "size: map[BIG:1200 SMALL LoBM:1.5]; bm: map[BIG:NaN SMALL LoBM:-2]; ", nil},
-		{"\ufeff# made today\r\n\r\n;size;note\r\n\"a;b\";1,5;x\r\n;;\r\nc;2;y\r\n", "size: map[a;b:1.5 c:2]; ", []string{"SIZE"}},
-		{"size\tPERMNO\n3\t10001.0\n4\t199001\n", "size: map[10001:3 199001:4]; ", nil},
-		{"permno,date,me,bm\n1,2000-01-31,500,0.5\n1,2000-02-29,-600,\n", "me: 2000-01..2000-02 1@0[500 -600]; bm: 2000-01..2000-02 1@0[0.5]; ", nil},
-		{"date,a,b\n200001,50,60\n200002,51,61\n", "size: 2000-01..2000-02 a@0[50 51] b@0[60 61]; ", []string{"size"}},
+		{
+			text: "portfolio,size,bm\nSMALL LoBM,1.5,-2\nBIG,1200,\n",
+			want: "size: map[BIG:1200 SMALL LoBM:1.5]; bm: map[BIG:NaN SMALL LoBM:-2]; ",
+		},
+		{
+			text:  "\ufeff# made today\r\n\r\n;size;note\r\n\"a;b\";1,5;x\r\n;;\r\nc;2;y\r\n",
+			names: []string{"SIZE"},
+			want:  "size: map[a;b:1.5 c:2]; ",
+		},
+		{
+			text: "size\tPERMNO\n3\t10001.0\n4\t199001\n",
+			want: "size: map[10001:3 199001:4]; ",
+		},
+		{
+			text: "permno,date,me,bm\n1,2000-01-31,500,0.5\n1,2000-02-29,-600,\n",
+			want: "me: 2000-01..2000-02 1@0[500 -600]; bm: 2000-01..2000-02 1@0[0.5]; ",
+		},
+		{
+			text:  "date,a,b\n200001,50,60\n200002,51,61\n",
+			names: []string{"size"},
+			want:  "size: 2000-01..2000-02 a@0[50 51] b@0[60 61]; ",
+		},
 	} {
 		got, err := readCharacteristics(t, c.text, c.names...)
 		if err != nil || got != c.want {
@@ -67,7 +84,8 @@ func TestBadCharacteristics(t *testing.T) {
 }
 
 func TestEveryColumnOfAParquetFileIsACharacteristic(t *testing.T) {
-	found, _, err := read.Characteristics(t.Context(), "../../testdata/cases/characteristics.parquet", nil, read.Options{})
+	const path = "../../testdata/cases/characteristics.parquet"
+	found, _, err := read.Characteristics(t.Context(), path, nil, read.Options{})
 	testkit.Must(t, err)
 	if len(found) != 3 || found[1].Name != "size" || found[2].Name != "bm" || found[2].ByPeriod.Observations() != 15 {
 		t.Errorf("got %v", found)

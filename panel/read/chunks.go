@@ -9,7 +9,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/apm/apm/internal/bigmem"
 	"github.com/apm/apm/internal/parallel"
 	"github.com/apm/apm/panel/read/internal/scan"
 )
@@ -17,45 +16,15 @@ import (
 // defaultChunkSize keeps a chunk and its index in the second-level cache.
 const defaultChunkSize = 256 << 10
 
-// A part is what remains of a chunk once it is parsed.
-type part struct {
-	firstLine                  int     // known when all earlier parts are
-	lineCount                  int     // lines in the chunk
-	lines                      []int32 // each row's line within the chunk; nil if row r is line r
-	rows                       int
-	missing                    int
-	filled, delisted, uncommon int   // what the rules did
-	unpaid                     int   // CIZ rows that may lack their delisting return
-	err                        error // a *LineError counts lines from 0 within the chunk
-
-	worker int
-	values []float64
-	prices []float64 // of a long table, for the price screen
-	// Likewise the market values, and those of NYSE stocks alone.
-	sizes, nyseSizes []float64
-	listings         []listing    // of a long table, if a rule needs the codes of the row before
-	exits            map[int]exit // the rows that wait for those
-	runs             []run        // of a long table
-	columns          []int32      // of a wide table: the series of each value
-	dated            []wideRow    // of a wide table
-}
-
-func (p *part) line(row int) int {
-	if p.lines != nil {
-		row = int(p.lines[row])
-	}
-	return p.firstLine + row
-}
-
 // A splitter deals out a stream in chunks of whole records. Workers take turns
 // to read, so one mechanism serves files, pipes and compressed data, and a
 // line end inside quotes is never taken for the end of a record.
 type splitter struct {
 	head    *header
-	size    int
+	size    int // of a chunk
 	workers int
 
-	mu    sync.Mutex
+	mu    sync.Mutex // guards the rest
 	text  io.Reader
 	carry []byte // the start of a record that the last chunk cut
 	parts []*part
@@ -66,25 +35,13 @@ func newSplitter(text io.Reader, head *header, size, threads int) *splitter {
 	return &splitter{text: text, head: head, size: cmp.Or(size, defaultChunkSize), workers: parallel.Workers(threads)}
 }
 
+// A chunkParser reads a chunk's records into its part.
+type chunkParser func(worker int, r *records, p *part) error
+
 // each parses every chunk, and returns the parts in order or the first error in the file.
-func (s *splitter) each(ctx context.Context, parse func(worker int, r *records, p *part) error) ([]*part, error) {
+func (s *splitter) each(ctx context.Context, parse chunkParser) ([]*part, error) {
 	err := parallel.For(ctx, s.workers, s.workers, func(worker, _ int) error {
-		var r records
-		for ctx.Err() == nil {
-			p := s.next(&r)
-			if p == nil {
-				break
-			}
-			if p.worker = worker; p.err == nil {
-				malformed := r.index(s.head, p) // the rows above it may hold an earlier fault
-				p.err = cmp.Or(parse(worker, &r, p), malformed)
-			}
-			if p.err != nil {
-				s.mu.Lock()
-				s.done = true
-				s.mu.Unlock()
-			}
-		}
+		s.work(ctx, worker, parse)
 		return ctx.Err()
 	})
 	if err != nil {
@@ -98,9 +55,37 @@ func (s *splitter) each(ctx context.Context, parse func(worker int, r *records, 
 		if p.err != nil {
 			return nil, p.err
 		}
-		p.firstLine, line = line, line+p.lineCount
+		p.firstLine = line
+		line += p.lineCount
 	}
 	return s.parts, nil
+}
+
+// work parses chunks until there are no more, or one has a fault.
+func (s *splitter) work(ctx context.Context, worker int, parse chunkParser) {
+	var r records
+	for ctx.Err() == nil {
+		p := s.next(&r)
+		if p == nil || p.err != nil {
+			return
+		}
+		p.worker = worker
+		// The rows above a malformed record are parsed all the same, since they may hold an earlier fault.
+		malformed := r.index(s.head, p)
+		p.err = parse(worker, &r, p)
+		if p.err == nil {
+			p.err = malformed
+		}
+		if p.err != nil {
+			s.stop()
+		}
+	}
+}
+
+func (s *splitter) stop() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.done = true
 }
 
 // next reads a chunk into r, and returns its part, or nil at the end.
@@ -112,33 +97,39 @@ func (s *splitter) next(r *records) *part {
 	}
 	p := new(part)
 	s.parts = append(s.parts, p)
+	if err := s.readChunk(r); err != nil {
+		p.err = err
+		s.done = true
+	}
+	return p
+}
+
+// readChunk doubles the chunk until it holds a whole record. The caller holds the lock.
+func (s *splitter) readChunk(r *records) (err error) {
 	text := r.text[:0]
 	text = append(text, s.carry...)
 	for want := s.size; ; want = len(text) {
-		var err error
 		text, err = fill(text, want, s.text)
-		cut := len(text)
 		r.quoted = bytes.IndexByte(text, '"') >= 0
-		switch {
-		case errors.Is(err, io.EOF):
+		if errors.Is(err, io.EOF) {
 			s.done = true
-			if cut > 0 && text[cut-1] != '\n' {
+			if len(text) > 0 && text[len(text)-1] != '\n' {
 				text = append(text, '\n')
 			}
 			r.text = text
-			return p
-		case err == nil:
-			if cut = lastRecordEnd(text, r.quoted); cut > 0 {
-				r.text, s.carry = text[:cut], append(s.carry[:0], text[cut:]...)
-				return p
-			}
-			if len(text) <= maxLine {
-				continue
-			}
-			err = &LineError{Err: errLongLine}
+			return nil
 		}
-		p.err, s.done = err, true
-		return p
+		if err != nil {
+			return err
+		}
+		if cut := lastRecordEnd(text, r.quoted); cut > 0 {
+			r.text = text[:cut]
+			s.carry = append(s.carry[:0], text[cut:]...)
+			return nil
+		}
+		if len(text) > maxLine {
+			return &LineError{Err: errLongLine}
+		}
 	}
 }
 
@@ -164,26 +155,11 @@ func lastRecordEnd(text []byte, quoted bool) int {
 		return end
 	}
 	quote := []byte{'"'}
-	for open := bytes.Count(text[:end], quote); open%2 == 1; {
+	quotes := bytes.Count(text[:end], quote)
+	for quotes%2 == 1 {
 		previous := bytes.LastIndexByte(text[:end-1], '\n') + 1
-		open -= bytes.Count(text[previous:end], quote)
+		quotes -= bytes.Count(text[previous:end], quote)
 		end = previous
 	}
 	return end
-}
-
-// An arena hands out slices from large blocks, so that parts waste no memory on rounding.
-type arena struct {
-	free  []float64
-	block int
-}
-
-func (a *arena) take(n int) []float64 {
-	if len(a.free) < n {
-		a.free = bigmem.Floats(max(a.block, n))
-		a.block = 1 << 20 // for a file that is more than one chunk
-	}
-	taken := a.free[:n]
-	a.free = a.free[n:]
-	return taken
 }

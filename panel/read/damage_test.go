@@ -25,7 +25,10 @@ func TestAFlippedBitIsRefusedOrChangesNothing(t *testing.T) {
 		return testkit.Dump(p), nil
 	}
 	for kind, file := range map[string]string{
-		"gzip": zipped(text), "zstd": string(encoder.EncodeAll([]byte(text), nil)), "zip": archive("r.csv", text), "xlsx": workbook(t),
+		"gzip": zipped(text),
+		"zstd": string(encoder.EncodeAll([]byte(text), nil)),
+		"zip":  archive("r.csv", text),
+		"xlsx": workbook(t),
 	} {
 		want, err := read([]byte(file))
 		testkit.Must(t, err)

@@ -1,7 +1,6 @@
 package read
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -13,21 +12,11 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// A stamp is a date's two readings, either of which may be zero. Most dates
-// read the same both ways; which way holds is decided once the whole file is known.
-type stamp struct {
-	// readings are month first and day first, or a count of days and a year with its quarter.
-	readings [2]panel.Period
-	counted  bool // it is a bare number
-	// lateHour is that of a time in UTC which could be the next day's midnight further east, and otherwise zero.
-	lateHour int8
-}
-
 // A dateReader knows what the options and the container say of dates.
 type dateReader struct {
-	format DateFormat
-	native bool // counts of days are the format's own, as in a workbook
-	epoch  int  // 1904 for a workbook that counts from then
+	format   DateFormat
+	native   bool // counts of days are the format's own, as in a workbook
+	from1904 bool // the workbook counts from then, and not from 1900
 }
 
 func (d dateReader) parse(field []byte) (stamp, error) {
@@ -36,15 +25,16 @@ func (d dateReader) parse(field []byte) (stamp, error) {
 	day := withoutTime(text)
 	s := d.read(day)
 	s.lateHour = lateHour(text[len(day):])
-	if s.readings == [2]panel.Period{} {
-		return s, fmt.Errorf("%.40q is not a date: write it with a four-digit year, like 1963-07-31, 7/31/1963, 31JUL1963, 196307 or 1963Q3", text)
+	if s.unreadable() {
+		return s, fmt.Errorf("%.40q is not a date: write it with a four-digit year, "+
+			"like 1963-07-31, 7/31/1963, 31JUL1963, 196307 or 1963Q3", text)
 	}
 	for i, date := range s.readings {
 		if year := date.Start().Year(); year < firstYear || year > lastYear {
 			s.readings[i] = panel.Period{}
 		}
 	}
-	if s.readings == [2]panel.Period{} {
+	if s.unreadable() {
 		return s, fmt.Errorf("%.40q is outside the years %d to %d", text, firstYear, lastYear)
 	}
 	return s, nil
@@ -52,42 +42,47 @@ func (d dateReader) parse(field []byte) (stamp, error) {
 
 // withoutTime drops a time of day, as in 1963-07-31T16:00 or SAS's 31JUL1963:00:00:00.
 func withoutTime(text string) string {
+	const shortestDate = len("19630731")
 	colon := strings.IndexByte(text, ':')
-	if colon < 8 {
+	if colon < shortestDate {
 		return text
 	}
-	if gap := strings.LastIndexAny(text[:colon], " T"); gap >= colon-3 {
+	if gap := strings.LastIndexAny(text[:colon], " T"); gap >= colon-len(" 16") {
 		return text[:gap]
 	}
 	return text[:colon]
 }
 
+// read returns an unreadable stamp for text that is no date.
 func (d dateReader) read(text string) stamp {
-	both := func(date panel.Period) stamp { return stamp{readings: [2]panel.Period{date, date}} }
-	if beginsWithDigit(strings.TrimPrefix(text, "-")) && !strings.ContainsFunc(text[1:], func(c rune) bool { return c != '.' && (c < '0' || c > '9') }) && strings.Count(text, ".") < 2 {
+	if isBareNumber(text) {
 		x, _ := strconv.ParseFloat(text, 64)
 		if s, ok := d.readCount(x); ok {
 			return s
 		}
-		if whole, fraction, _ := strings.Cut(text, "."); strings.Trim(fraction, "0") == "" {
+		whole, fraction, _ := strings.Cut(text, ".")
+		if strings.Trim(fraction, "0") == "" {
 			text = whole // as pandas writes whole numbers
 		}
 	}
 	if date, err := panel.ParsePeriod(text); err == nil {
-		return both(date)
+		return certain(date)
 	}
-	var parts []string
-	for rest := strings.ToLower(text); rest != "" && len(parts) < 4; {
-		digit := beginsWithDigit(rest)
-		end := strings.IndexFunc(rest+" ", func(c rune) bool { return digit && (c < '0' || c > '9') || !digit && (c < 'a' || c > 'z') })
-		if end > 0 {
-			parts = append(parts, rest[:end])
-		} else if end = 1; !strings.ContainsAny(rest[:1], " -/.,") {
-			return stamp{}
-		}
-		rest = rest[end:]
-	}
-	if len(parts) < 2 || len(parts) > 3 {
+	return d.readParts(text)
+}
+
+// isBareNumber reports whether text is digits, with at most a minus and a decimal point.
+func isBareNumber(text string) bool {
+	foreign := func(c rune) bool { return c != '.' && (c < '0' || c > '9') }
+	return beginsWithDigit(strings.TrimPrefix(text, "-")) &&
+		!strings.ContainsFunc(text[1:], foreign) &&
+		strings.Count(text, ".") < 2
+}
+
+// readParts reads a date in two or three parts, such as 31JUL1963, 7/31/1963, Q3 1963 and 1963m7.
+func (d dateReader) readParts(text string) stamp {
+	parts := dateParts(text)
+	if len(parts) < 2 {
 		return stamp{}
 	}
 	yearFirst := len(parts[0]) == 4 && beginsWithDigit(parts[0])
@@ -95,95 +90,116 @@ func (d dateReader) read(text string) stamp {
 	if yearFirst {
 		year, rest = parts[0], parts[1:]
 	}
-	iso := func(suffix ...string) panel.Period {
-		date, _ := panel.ParsePeriod(strings.Join(append([]string{year}, suffix...), "-"))
-		return date
+	if len(year) != 4 {
+		return stamp{}
 	}
-	switch named := slices.IndexFunc(rest, func(part string) bool { return monthNumber(part) != "" }); {
-	case len(year) != 4:
-	case named >= 0:
-		return both(iso(append([]string{monthNumber(rest[named])}, slices.Delete(rest, named, named+1)...)...))
-	case len(rest) == 1 && (!yearFirst || len(rest[0]) == 2 && !strings.Contains(text, ".")): // 1963.10 may be a number that has lost its zero
-		return both(iso(rest...))
-	case len(rest) == 1:
-	case rest[0] == "m" || rest[0] == "q":
-		return both(iso(strings.TrimPrefix(rest[0], "m") + rest[1]))
+	for i, part := range rest {
+		if month := monthNumber(part); month != "" {
+			day := slices.Delete(rest, i, i+1) // if there is one
+			return certain(isoPeriod(year, append([]string{month}, day...)...))
+		}
+	}
+	if len(rest) == 1 {
+		// 1963.10 may be a number that has lost its zero.
+		if yearFirst && (len(rest[0]) != 2 || strings.Contains(text, ".")) {
+			return stamp{}
+		}
+		return certain(isoPeriod(year, rest[0]))
+	}
+	first, second := rest[0], rest[1]
+	switch {
+	case first == "m":
+		return certain(isoPeriod(year, second))
+	case first == "q":
+		return certain(isoPeriod(year, "q"+second))
 	case yearFirst || d.format == MonthFirst:
-		return both(iso(rest...))
+		return certain(isoPeriod(year, first, second))
 	case d.format == DayFirst:
-		return both(iso(rest[1], rest[0]))
+		return certain(isoPeriod(year, second, first))
 	default:
-		return stamp{readings: [2]panel.Period{iso(rest...), iso(rest[1], rest[0])}}
+		return stamp{readings: [2]panel.Period{isoPeriod(year, first, second), isoPeriod(year, second, first)}}
 	}
-	return stamp{}
 }
 
-// firstSerial is the least bare number that counts days. Smaller ones are years.
-const firstSerial = 2501
+// dateParts returns the runs of digits and of letters, in lower case.
+// It returns nil if there are more than three, or if anything but a date's punctuation lies between them.
+func dateParts(text string) (parts []string) {
+	const most = 3
+	rest := strings.ToLower(text)
+	for rest != "" {
+		alphabet := "abcdefghijklmnopqrstuvwxyz"
+		if beginsWithDigit(rest) {
+			alphabet = "0123456789"
+		}
+		length := len(rest) - len(strings.TrimLeft(rest, alphabet))
+		switch {
+		case length > 0 && len(parts) < most:
+			parts = append(parts, rest[:length])
+			rest = rest[length:]
+		case strings.ContainsAny(rest[:1], " -/.,"):
+			rest = rest[1:]
+		default:
+			return nil
+		}
+	}
+	return parts
+}
+
+// isoPeriod reads a year with its month, quarter, or month and day. It returns the zero period if there is no such.
+func isoPeriod(year string, rest ...string) panel.Period {
+	date, _ := panel.ParsePeriod(year + "-" + strings.Join(rest, "-"))
+	return date
+}
+
+// Bare numbers from firstSerial to lastSerial count days. Smaller ones are years, and larger ones months.
+const (
+	firstSerial = 2501
+	lastSerial  = 99999
+)
 
 // readCount reads a bare number that is not a year, a month or a day written in digits.
 func (d dateReader) readCount(x float64) (stamp, bool) {
-	const last = 99999 // larger numbers are months
-	days, s := int(math.Floor(max(-1e6, min(x, 1e6)))), stamp{counted: true}
-	switch {
-	case d.format == Since1960 && math.Abs(x) <= last:
-		return stamp{readings: [2]panel.Period{panel.Day(1960, 1, 1+days), panel.Day(1960, 1, 1+days)}}, true
-	case x < firstSerial || x > last:
-		return s, false
-	case d.format == YearQuarter:
-	case d.epoch == 1904:
-		s.readings[0] = panel.Day(1904, 1, 1+days)
-	default:
-		s.readings[0] = panel.Day(1899, 12, 30+days)
+	if d.format == Since1960 && math.Abs(x) <= lastSerial {
+		days := int(math.Floor(x))
+		return certain(panel.Day(1960, 1, 1+days)), true
 	}
-	if quarter := days % 10; float64(days) == x && quarter >= 1 && quarter <= 4 && d.format != Serial {
-		s.readings[1] = panel.Quarter(days/10, quarter)
+	if x < firstSerial || x > lastSerial {
+		return stamp{}, false
+	}
+	s := stamp{counted: true}
+	count := int(x)
+	if d.format != YearQuarter {
+		s.readings[0] = d.serialDay(count)
+	}
+	year, quarter := count/10, count%10
+	if d.format != Serial && float64(count) == x && quarter >= 1 && quarter <= 4 {
+		s.readings[1] = panel.Quarter(year, quarter)
 	}
 	return s, true
 }
 
+// serialDay returns the day that a spreadsheet means by a count from 1.
+func (d dateReader) serialDay(serial int) panel.Period {
+	const falseLeapDay = 60 // Excel's February 29, 1900
+	switch {
+	case d.from1904:
+		return panel.Day(1904, 1, 1+serial)
+	case serial < falseLeapDay:
+		return panel.Day(1899, 12, 31+serial)
+	default:
+		return panel.Day(1899, 12, 30+serial)
+	}
+}
+
 // monthNumber returns "" for a word that is no month's name or the start of one.
 func monthNumber(word string) string {
-	for m := time.January; m <= time.December && len(word) >= 3; m++ {
+	if len(word) < len("jan") {
+		return ""
+	}
+	for m := time.January; m <= time.December; m++ {
 		if strings.HasPrefix(strings.ToLower(m.String()), word) {
 			return strconv.Itoa(int(m))
 		}
 	}
 	return ""
-}
-
-// chooseReading returns the reading under which every date is one.
-func (j *job) chooseReading(t table) (int, error) {
-	valid, counted := [2]bool{true, true}, false
-	differing := map[stamp]bool{}
-	for _, s := range t.stamps() {
-		valid[0], valid[1], counted = valid[0] && !s.readings[0].IsZero(), valid[1] && !s.readings[1].IsZero(), counted || s.counted
-		if s.readings[0] != s.readings[1] && len(differing) < 4 {
-			differing[s] = true
-		}
-	}
-	switch {
-	case valid[0] && valid[1] && counted && len(differing) == 4: // serials would not all end in 1 to 4
-		return 1, nil
-	case valid[1] && !valid[0]:
-		return 1, nil
-	case valid[0] && (!valid[1] || len(differing) == 0):
-		if counted && !j.dates.native && j.DateFormat != Serial {
-			j.warn("its dates are bare numbers, read as spreadsheet serials; Stata and SAS count from 1960, which is the date format stata")
-		}
-		return 0, nil
-	}
-	var err error
-	possible := [2]bool{true, true}
-	t.eachStamp(1, func(_ int, s stamp, line int) {
-		possible[0], possible[1] = possible[0] && !s.readings[0].IsZero(), possible[1] && !s.readings[1].IsZero()
-		switch {
-		case err != nil:
-		case valid[0] && s.readings[0] != s.readings[1]:
-			err = &LineError{Line: line, Err: fmt.Errorf("%w: this one may be %v or %v, and no other row settles it", ErrDateFormat, s.readings[0], s.readings[1])}
-		case possible == [2]bool{}:
-			err = &LineError{Line: line, Err: errors.New("this date is written in another order or form than those above it")}
-		}
-	})
-	return 0, err
 }

@@ -7,29 +7,54 @@ import (
 
 // delistings are the columns that tell of a stock's exit. A column is -1 if it is not used.
 type delistings struct {
-	delistingReturn, delistingCode, exchange int
-	delistedOn, paidOn                       int
-	dailyFlag, monthlyFlag                   int
-	shumway                                  bool
+	delistingReturn int // DLRET
+	delistingCode   int // DLSTCD
+	exchange        int // EXCHCD
+	delistedOn      int // DLSTDT
+	paidOn          int // DLPDT
+	dailyFlag       int // DlyDelFlg
+	monthlyFlag     int // MthDelFlg
+	shumway         bool
 }
 
 var (
-	noDelistings     = delistings{-1, -1, -1, -1, -1, -1, -1, false}
+	noDelistings = delistings{
+		delistingReturn: -1,
+		delistingCode:   -1,
+		exchange:        -1,
+		delistedOn:      -1,
+		paidOn:          -1,
+		dailyFlag:       -1,
+		monthlyFlag:     -1,
+	}
 	delistingColumns = []string{"dlret", "dlstcd", "dlstdt", "dlpdt", "dlydelflg", "mthdelflg"}
 )
+
+// The returns that Shumway's rule gives a stock that is dropped for cause.
+const (
+	nasdaqLoss = -0.55
+	otherLoss  = -0.30
+)
+
+// firstExitCode is the least DLSTCD of a stock that no longer trades.
+const firstExitCode = 200
+
+// isForCause reports whether a DLSTCD is that of a stock dropped for poor performance.
+func isForCause(code float64) bool { return code == 500 || code >= 520 && code <= 584 }
 
 // findDelistingMarks adds the columns that are read if they are there.
 func (l *layout) findDelistingMarks(h *header) {
 	if !l.long {
 		return
 	}
-	find := func(name string) int { return h.column([]string{name}) }
-	l.monthlyFlag = find("mthdelflg")
+	l.monthlyFlag = h.named("mthdelflg")
 	if l.common != nil {
-		l.delistingCode, l.dailyFlag = find("dlstcd"), find("dlydelflg")
+		l.delistingCode = h.named("dlstcd")
+		l.dailyFlag = h.named("dlydelflg")
 	}
 	if l.shumway {
-		l.delistedOn, l.paidOn = find("dlstdt"), find("dlpdt")
+		l.delistedOn = h.named("dlstdt")
+		l.paidOn = h.named("dlpdt")
 	}
 }
 
@@ -44,19 +69,14 @@ const (
 	waits // for the codes of the row before
 )
 
-// An exit is a row whose own codes no longer describe its stock, since those of a delisted one are blank or changed.
-type exit struct {
-	// marked says that the file calls it a delisting, and fills that Shumway's rule applies to it.
-	marked, fills bool
-}
-
 // applyDelisting adds a row's delisting return, and screens it. A row that needs the codes of its stock's row
 // before, which may be anywhere in the file, is left to settleDelistings.
 func (r *rowReader) applyDelisting(p *part, common bool) {
-	delisting, code := r.number(r.delistingReturn, &r.numbers), r.number(r.delistingCode, &r.plain)
-	forCause := code == 500 || code >= 520 && code <= 584
-	fills := r.shumway && forCause && (math.IsNaN(delisting) || r.isPartMonth())
-	if value := &p.values[r.row]; r.compound(value, delisting) || fills {
+	delisting := r.number(r.delistingReturn, &r.numbers)
+	code := r.number(r.delistingCode, &r.plain)
+	fills := r.shumway && isForCause(code) && (math.IsNaN(delisting) || r.isPartMonth())
+	changed := r.compound(&p.values[r.row], delisting)
+	if changed || fills {
 		p.delisted++
 	}
 	if r.monthlyFlag >= 0 && string(unquote(r.field(r.monthlyFlag))) == "G" {
@@ -67,12 +87,15 @@ func (r *rowReader) applyDelisting(p *part, common bool) {
 	}
 	own := r.listing(common)
 	if !common || fills && own&onExchange == 0 {
-		marked := !math.IsNaN(delisting) || code >= 200 || r.isFlagged(r.dailyFlag) || r.isFlagged(r.monthlyFlag)
-		if marked || own&hasCodes == 0 && !math.IsNaN(p.values[r.row]) {
+		marked := !math.IsNaN(delisting) || code >= firstExitCode ||
+			r.isFlagged(r.dailyFlag) || r.isFlagged(r.monthlyFlag)
+		returnWithoutCodes := own&hasCodes == 0 && !math.IsNaN(p.values[r.row])
+		if marked || returnWithoutCodes {
 			if p.exits == nil {
 				p.exits = map[int]exit{}
 			}
-			p.exits[r.row], p.listings[r.row] = exit{marked, fills}, own|waits
+			p.exits[r.row] = exit{marked: marked, fills: fills}
+			p.listings[r.row] = own | waits
 			return
 		}
 	}
@@ -96,9 +119,9 @@ func (l *layout) compound(value *float64, delisting float64) bool {
 // finishRow does what depends on a stock's codes.
 func (l *layout) finishRow(p *part, row int, codes listing, fills bool) {
 	if fills {
-		loss := -0.30
+		loss := otherLoss
 		if codes&onNasdaq != 0 {
-			loss = -0.55
+			loss = nasdaqLoss
 		}
 		l.compound(&p.values[row], loss*l.unit)
 		p.filled++
@@ -109,13 +132,16 @@ func (l *layout) finishRow(p *part, row int, codes listing, fills bool) {
 	}
 }
 
+// listing reads the row's own codes.
 func (r *rowReader) listing(common bool) (own listing) {
-	if common {
+	var wordsOnly numberReader // a single letter is a code here, and not a missing one
+	switch {
+	case common:
 		own = hasCodes | commonStock
-	} else if code := unquote(r.field(r.common[0].column)); !(&numberReader{}).isMissing(code) {
+	case !wordsOnly.isMissing(unquote(r.field(r.common[0].column))):
 		own = hasCodes
 	}
-	switch r.number(r.exchange, &r.plain) {
+	switch r.number(r.exchange, &r.plain) { // 30 more is the same exchange, for a stock traded when issued
 	case 1, 2, 31, 32:
 		own |= onExchange
 	case 3, 33:
@@ -124,6 +150,7 @@ func (r *rowReader) listing(common bool) (own listing) {
 	return own
 }
 
+// isFlagged reports whether one of CIZ's flags marks a delisting.
 func (r *rowReader) isFlagged(column int) bool {
 	flag := unquote(r.field(column))
 	return len(flag) == 1 && flag[0] != '.' && !strings.EqualFold(string(flag), "N")
@@ -138,7 +165,8 @@ func (r *rowReader) isPartMonth() bool {
 			return false
 		}
 		var cause error
-		if dates[i], cause = r.dates.parse(field); cause != nil {
+		dates[i], cause = r.dates.parse(field)
+		if cause != nil {
 			r.err = r.records.fault(r.row, r.names[column], cause)
 			return false
 		}
@@ -156,62 +184,4 @@ func (r *rowReader) isPartMonth() bool {
 		readable = true
 	}
 	return readable
-}
-
-// A waitingRow is an exit, with the latest row before it that has been found so far.
-type waitingRow struct {
-	part          *part
-	row, position int
-	before        int // that row's position, or -1
-	codes         listing
-}
-
-// settleDelistings finishes the rows that wait, with the codes of each one's stock in its row before.
-func (l *layout) settleDelistings(parts []*part, stocks int, each func(func(segment))) {
-	exits := 0
-	for _, p := range parts {
-		exits += len(p.exits)
-	}
-	if exits == 0 {
-		return
-	}
-	waiting := make([][]waitingRow, stocks)
-	each(func(s segment) {
-		for i, codes := range s.part.listings[s.row:][:len(s.values)] {
-			if codes&waits != 0 {
-				waiting[s.series] = append(waiting[s.series], waitingRow{s.part, s.row + i, s.start + i, -1, 0})
-			}
-		}
-	})
-	each(func(s segment) {
-		for i := range waiting[s.series] {
-			waiting[s.series][i].lookIn(s)
-		}
-	})
-	for _, rows := range waiting {
-		for _, w := range rows {
-			e, codes := w.part.exits[w.row], w.part.listings[w.row]
-			// Blank codes with no mark of a delisting may last for years, and only the first such row is an exit.
-			if e.marked || w.before == w.position-1 {
-				codes = inherit(codes, w.codes)
-			}
-			l.finishRow(w.part, w.row, codes, e.fills)
-		}
-	}
-}
-
-func (w *waitingRow) lookIn(s segment) {
-	for i := min(len(s.values), w.position-s.start) - 1; i >= 0 && s.start+i > w.before; i-- {
-		if codes := s.part.listings[s.row+i]; codes&hasCodes != 0 && codes&waits == 0 {
-			w.before, w.codes = s.start+i, codes
-		}
-	}
-}
-
-// inherit lets an exchange that the row itself names stand.
-func inherit(own, before listing) listing {
-	if own&onExchange != 0 {
-		return own | before&commonStock
-	}
-	return own | before
 }

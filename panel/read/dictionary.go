@@ -29,7 +29,8 @@ func (d *dictionary) find(field []byte, above int32) (number int32, added bool) 
 		return number, false
 	}
 	number = int32(len(d.keys))
-	d.keys, d.texts = append(d.keys, scan.NewKey(field)), append(d.texts, string(field))
+	d.keys = append(d.keys, scan.NewKey(field))
+	d.texts = append(d.texts, string(field))
 	d.numbers[d.texts[number]] = number
 	return number, true
 }

@@ -6,11 +6,14 @@
 // Kenneth French's files. What it cannot read with certainty is an error that
 // gives the line, and wraps a sentinel if an option settles it.
 //
-// A file goes through stages, each in a source file of its own. Containers and
-// other formats become delimited text (source, workbook, parquet, spaced). The
-// header and the first rows say what the columns mean (header, french, layout).
-// Chunks of whole lines are parsed in parallel, with nothing allocated per row
-// (chunks, records, long, wide, numbers, dates, rules). The values are put on a
-// calendar (calendar, assemble), and then converted and screened (units, finish).
+// A file goes through five stages, which job.go runs. Their source files are in parentheses.
+//
+//  1. Containers and other formats become delimited text (source, zip, workbook, parquet, spaced).
+//  2. The header and the first rows say what the columns mean (header, french, columns, layout, recognise).
+//  3. Chunks of whole lines are parsed in parallel, with nothing allocated per row
+//     (chunks, records, long, wide, numbers, dates, rules).
+//  4. The values are put on a calendar (readings, calendar, assemble).
+//  5. They are converted and screened (units, finish, screens).
+//
 // The panel depends on neither the number of threads nor the order of a long table's rows.
 package read

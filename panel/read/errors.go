@@ -3,6 +3,7 @@ package read
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/apm/apm/panel"
 )
@@ -57,7 +58,7 @@ type DuplicateError struct {
 	Period panel.Period
 	Lines  [2]int
 	Values [2]float64
-	wide   bool
+	wide   bool // the table was read as a wide one
 }
 
 func (e *DuplicateError) Error() string {
@@ -73,3 +74,19 @@ func (e *DuplicateError) Error() string {
 func (e *DuplicateError) Is(target error) bool { return e.wide && target == ErrColumns }
 
 func (e *DuplicateError) setFile(name string) { e.File = name }
+
+// list joins names for a message.
+func list(names []string) string {
+	const most = 12
+	if len(names) > most {
+		return fmt.Sprintf("%.400s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	}
+	return fmt.Sprintf("%.400s", strings.Join(names, ", "))
+}
+
+// noSuchColumn says that an option names a column which the header lacks.
+func noSuchColumn(sentinel error, name string, h *header) error {
+	return fmt.Errorf("%w: there is no column %q among: %s", sentinel, name, list(h.names))
+}
+
+func repeatedColumn(name string) error { return fmt.Errorf("two columns are named %q", name) }

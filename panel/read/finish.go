@@ -10,20 +10,11 @@ import (
 )
 
 // selectSeries keeps the series that were asked for, and drops those with no values.
-func (j *job) selectSeries(series []panel.Series, long bool) ([]panel.Series, error) {
+func (j *job) selectSeries(series []panel.Series, long bool) (_ []panel.Series, err error) {
 	if long && len(j.Assets) > 0 { // a wide table's other columns were never read
-		names := make([]string, len(series))
-		for i, s := range series {
-			names[i] = s.Name
-		}
-		keep, err := findAssets(names, j.Assets)
+		series, err = keepAssets(series, j.Assets)
 		if err != nil {
 			return nil, err
-		}
-		all := series
-		series = nil
-		for _, i := range keep {
-			series = append(series, all[i])
 		}
 	}
 	var empty []string
@@ -45,13 +36,29 @@ func (j *job) selectSeries(series []panel.Series, long bool) ([]panel.Series, er
 	return series, nil
 }
 
+func keepAssets(series []panel.Series, wanted []string) (kept []panel.Series, err error) {
+	names := make([]string, len(series))
+	for i, s := range series {
+		names[i] = s.Name
+	}
+	keep, err := findAssets(names, wanted)
+	if err != nil {
+		return nil, err
+	}
+	for _, i := range keep {
+		kept = append(kept, series[i])
+	}
+	return kept, nil
+}
+
 // finish turns the file's values into returns at the frequency asked for, and screens them.
 func (j *job) finish(p *panel.Panel, known levels) (_ *panel.Panel, err error) {
 	if j.Frequency != 0 && j.Frequency != p.Frequency() {
 		if err := known.periodEnds(j.Frequency); err != nil {
 			return nil, err
 		}
-		if p, err = j.convert(p); err != nil {
+		p, err = j.convert(p)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -60,7 +67,8 @@ func (j *job) finish(p *panel.Panel, known levels) (_ *panel.Panel, err error) {
 	}
 	if j.Prices {
 		known.prices = cmp.Or(known.prices, p)
-		if p, err = panel.FromPrices(p); err != nil {
+		p, err = panel.FromPrices(p)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -70,42 +78,49 @@ func (j *job) finish(p *panel.Panel, known levels) (_ *panel.Panel, err error) {
 	return j.screen(p, known)
 }
 
-func (j *job) convert(p *panel.Panel) (_ *panel.Panel, err error) {
+// convert takes a panel to the frequency that was asked for.
+func (j *job) convert(p *panel.Panel) (*panel.Panel, error) {
 	from := p.Frequency()
-	switch {
-	case j.returns && j.Prices || !j.returns && j.Aggregate == LastValue:
+	areLevels := j.returns && j.Prices || !j.returns && j.Aggregate == LastValue
+	if areLevels {
 		j.note("%v values are made %v by taking each period's last", from, j.Frequency)
-		p, err = panel.PeriodEnds(p, j.Frequency)
-	case j.returns || j.Aggregate == Compounded || j.holdsReturns || j.Frequency.PerYear() > from.PerYear() || from == panel.Weekly:
-		j.note("%v returns are compounded to %v ones", from, j.Frequency)
-		var partial int
-		p, partial, err = panel.Compound(p, j.Frequency)
-		j.report.Rules = append(j.report.Rules, Rule{Name: "whole_periods", Removed: partial})
-	default:
-		err = fmt.Errorf("%w: to make its %v values %v, returns are compounded and levels take their last value", ErrAggregate, from, j.Frequency)
+		return panel.PeriodEnds(p, j.Frequency)
 	}
-	return p, err
+	areReturns := j.returns || j.Aggregate == Compounded || j.holdsReturns
+	impossible := j.Frequency.PerYear() > from.PerYear() || from == panel.Weekly // as Compound will say
+	if !areReturns && !impossible {
+		return nil, fmt.Errorf("%w: to make its %v values %v, returns are compounded and levels take their last value",
+			ErrAggregate, from, j.Frequency)
+	}
+	j.note("%v returns are compounded to %v ones", from, j.Frequency)
+	compounded, partial, err := panel.Compound(p, j.Frequency)
+	if err != nil {
+		return nil, err
+	}
+	j.noteRule(Rule{Name: "whole_periods", Removed: partial})
+	return compounded, nil
 }
 
 // countRules reports what the rules did row by row.
 func (j *job) countRules(parts []*part, l *layout) {
-	var total part
+	var total tally
 	for _, p := range parts {
-		j.report.Rows, j.report.Missing = j.report.Rows+p.rows, j.report.Missing+p.missing
-		total.unpaid += p.unpaid
-		total.filled, total.delisted, total.uncommon = total.filled+p.filled, total.delisted+p.delisted, total.uncommon+p.uncommon
+		total.add(p.tally)
 	}
+	j.report.Rows = total.rows
+	j.report.Missing = total.missing
 	if total.unpaid > 0 {
-		j.warn("%d of its rows have the MthDelFlg G, for which MthRet may lack the delisting return; they are read as they stand", total.unpaid)
+		j.warn("%d of its rows have the MthDelFlg G, for which MthRet may lack the delisting return; "+
+			"they are read as they stand", total.unpaid)
 	}
 	if l.shumway {
-		j.report.Rules = append(j.report.Rules, Rule{Name: "shumway", Changed: total.filled})
+		j.noteRule(Rule{Name: "shumway", Changed: total.filled})
 	}
 	if l.delistingReturn >= 0 {
-		j.report.Rules = append(j.report.Rules, Rule{Name: "delisting", Changed: total.delisted})
+		j.noteRule(Rule{Name: "delisting", Changed: total.delisted})
 	}
 	if l.common != nil {
-		j.report.Rules = append(j.report.Rules, Rule{Name: "common_stocks", Removed: total.uncommon})
+		j.noteRule(Rule{Name: "common_stocks", Removed: total.uncommon})
 	}
 }
 
@@ -113,7 +128,8 @@ func (j *job) countRules(parts []*part, l *layout) {
 func crspPrices(series []panel.Series) {
 	for _, s := range series {
 		for t, x := range s.Values {
-			if s.Values[t] = math.Abs(x); x == 0 {
+			s.Values[t] = math.Abs(x)
+			if x == 0 {
 				s.Values[t] = math.NaN()
 			}
 		}

@@ -65,20 +65,36 @@ func datedTables(columns string, dates ...string) []string {
 func TestDateForms(t *testing.T) {
 	const months, quarters = "1963-07..1963-08 A@0[0.01 0.01]", "1963Q3..1963Q4 A@0[0.01 0.01]"
 	for _, c := range [][4]string{
-		{"date", "196307", "196308", months}, {"date", "19630731.0", "19630830.0", months}, {"date", "1963.07.31", "1963.8.30", months},
-		{"date", "7/31/1963", "8/1/1963 4:00 PM", "1963-07-31..1963-08-01 A@0[0.01 0.01]"}, {"date", "7/1/1963", "8/30/1963", months},
-		{"date", "01.07.1963", "30.08.1963", months}, {"date", "31-07-1963", "30-08-1963", months}, {"date", "07/1963", "8/1963", months},
-		{"date", "31JUL1963", "30aug1963:00:00:00", months}, {"date", "31 Jul 1963", "30-Aug-1963", months}, {"date", "July 31, 1963", "Aug. 30, 1963", months},
-		{"date", "Jul 1963", "1963-Aug", months}, {"date", "1963m7", "1963M08", months}, {"date", "23223", "23253.5", months},
-		{"date", "1963Q3", "1963 q4", quarters}, {"date", "Q3 1963", "Q4-1963", quarters}, {"yyyyq", "19633", "19634", quarters},
-		{"Year;Month", "1963;7", "1963;08", months}, {"month;year", "Jul;1963", "August;1963", months}, {"year;quarter", "1963;3", "1963;Q4", quarters},
-		{"year;month;day", "1963;7;31", "1963;8;30", months}, {"year;month", "1963;1963-07", "1963;1963-08", months},
+		{"date", "196307", "196308", months},
+		{"date", "19630731.0", "19630830.0", months},
+		{"date", "1963.07.31", "1963.8.30", months},
+		{"date", "7/31/1963", "8/1/1963 4:00 PM", "1963-07-31..1963-08-01 A@0[0.01 0.01]"},
+		{"date", "7/1/1963", "8/30/1963", months},
+		{"date", "01.07.1963", "30.08.1963", months},
+		{"date", "31-07-1963", "30-08-1963", months},
+		{"date", "07/1963", "8/1963", months},
+		{"date", "31JUL1963", "30aug1963:00:00:00", months},
+		{"date", "31 Jul 1963", "30-Aug-1963", months},
+		{"date", "July 31, 1963", "Aug. 30, 1963", months},
+		{"date", "Jul 1963", "1963-Aug", months},
+		{"date", "1963m7", "1963M08", months},
+		{"date", "23223", "23253.5", months},
+		{"date", "1963Q3", "1963 q4", quarters},
+		{"date", "Q3 1963", "Q4-1963", quarters},
+		{"yyyyq", "19633", "19634", quarters},
+		{"Year;Month", "1963;7", "1963;08", months},
+		{"month;year", "Jul;1963", "August;1963", months},
+		{"year;quarter", "1963;3", "1963;Q4", quarters},
+		{"year;month;day", "1963;7;31", "1963;8;30", months},
+		{"year;month", "1963;1963-07", "1963;1963-08", months},
 	} {
 		for _, text := range datedTables(c[0], c[1], c[2]) {
 			expect(t, text, Options{}, c[3])
 		}
 	}
-	for _, bad := range []string{"7/31/63", "31/31/1963", "1963.10", "1963m13", "Q5 1963", "30FEB1963", "Ju 1963", "1963 7 31 x", "99999999"} {
+	for _, bad := range []string{
+		"7/31/63", "31/31/1963", "1963.10", "1963m13", "Q5 1963", "30FEB1963", "Ju 1963", "1963 7 31 x", "99999999",
+	} {
 		refuse(t, datedTables("date", "1963-06-28", bad)[0], Options{}, nil, "line 3", strconv.Quote(bad))
 	}
 }
@@ -90,7 +106,8 @@ func TestAmbiguousDates(t *testing.T) {
 		expect(t, text, Options{DateFormat: DayFirst}, "1963-01-01..1963-01-03 A@0[0.01 0.01 0.01]")
 	}
 	refuse(t, datedTables("date", "1/13/1963", "2/2/1963", "14/3/1963")[0], Options{}, nil, "line 4", "another order")
-	expect(t, datedTables("date", "19521", "19522", "19523", "19524")[1], Options{}, "1952Q1..1952Q4 A@0[0.01 0.01 0.01 0.01]")
+	quarters := datedTables("date", "19521", "19522", "19523", "19524")[1]
+	expect(t, quarters, Options{}, "1952Q1..1952Q4 A@0[0.01 0.01 0.01 0.01]")
 	refuse(t, datedTables("date", "19521", "19522")[1], Options{}, ErrDateFormat, "1953-06-11 or 1952Q1")
 	stata := datedTables("date", "14640", "14669")[0]
 	testkit.Mentions(t, expect(t, stata, Options{}, "1940-01..1940-02 A@0[0.01 0.01]").Warnings, "Stata and SAS")
@@ -121,17 +138,24 @@ func TestDecimalMarks(t *testing.T) {
 // However a spreadsheet dresses a number, it reads as the plain one does.
 func TestDressedNumbers(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		whole, fraction := strconv.Itoa(rapid.IntRange(0, 1e10).Draw(t, "whole")), rapid.StringMatching(`[0-9]{1,6}`).Draw(t, "fraction")
-		comma, sign := rapid.Bool().Draw(t, "comma"), rapid.SampledFrom([]string{"%s", "+%s", "-%s", "(%s)", "%s-", "\u2212%s"}).Draw(t, "sign")
+		whole := strconv.Itoa(rapid.IntRange(0, 1e10).Draw(t, "whole"))
+		fraction := rapid.StringMatching(`[0-9]{1,6}`).Draw(t, "fraction")
+		comma := rapid.Bool().Draw(t, "comma")
+		sign := rapid.SampledFrom([]string{"%s", "+%s", "-%s", "(%s)", "%s-", "\u2212%s"}).Draw(t, "sign")
 		mark, group := ".", rapid.SampledFrom([]string{"", ",", " ", "'", "\u00a0"}).Draw(t, "group")
 		if comma {
 			mark, group = ",", strings.ReplaceAll(group, ",", ".")
 		}
-		percent, dressed := rapid.SampledFrom([]string{"", "%", " %"}).Draw(t, "percent"), whole
+		percent := rapid.SampledFrom([]string{"", "%", " %"}).Draw(t, "percent")
+		dressed := whole
 		for i := len(whole) - 3; i > 0; i -= 3 {
 			dressed = dressed[:i] + group + dressed[i:]
 		}
-		want, _ := strconv.ParseFloat(whole+"."+fraction+map[bool]string{true: "e-2"}[percent != ""], 64)
+		plain := whole + "." + fraction
+		if percent != "" {
+			plain += "e-2"
+		}
+		want, _ := strconv.ParseFloat(plain, 64)
 		if sign != "%s" && sign != "+%s" {
 			want = -want
 		}
@@ -146,7 +170,8 @@ func TestNamedColumnsTablesAndAssets(t *testing.T) {
 	odd := strings.Replace(cleanLong, "id,date,ret", "firm,when,r", 1)
 	expect(t, odd, Options{ID: "Firm", Date: "when", Value: "r"}, cleanDump)
 	expect(t, strings.ReplaceAll(odd, ",", " "), Options{ID: "firm", Date: "when", Value: "r"}, cleanDump)
-	refuse(t, strings.Replace(cleanLong, "id,date,ret", "firm,date,r", 1), Options{}, ErrColumns, "two different values")
+	onlyDateKnown := strings.Replace(cleanLong, "id,date,ret", "firm,date,r", 1)
+	refuse(t, onlyDateKnown, Options{}, ErrColumns, "two different values")
 	refuse(t, cleanLong, Options{Value: "r"}, ErrColumns, `no column "r" among: id, date, ret`)
 	for _, text := range []string{cleanLong, cleanWide} {
 		expect(t, text, Options{Assets: []string{"b"}}, "2020-01..2020-04 B@1[0.125 0]")
@@ -162,12 +187,20 @@ func TestNamedColumnsTablesAndAssets(t *testing.T) {
 	two := archive("readme.txt", "hello", "wide.csv", cleanWide)
 	refuse(t, two, Options{}, ErrTable, `1 "readme.txt", 2 "wide.csv"`)
 	expect(t, two, Options{Table: "wide"}, cleanDump)
-	expect(t, "This file was created by us\n\n         Lo 10   Hi 10\n192607    1.00  -99.99\n192608            2.00\n", Options{}, "1926-07..1926-08 Lo 10@0[0.01] Hi 10@1[0.02]")
+	const fixedWidth = `This file was created by us
+
+         Lo 10   Hi 10
+192607    1.00  -99.99
+192608            2.00
+`
+	expect(t, fixedWidth, Options{}, "1926-07..1926-08 Lo 10@0[0.01] Hi 10@1[0.02]")
 }
 
 func TestEmptyAndTextColumns(t *testing.T) {
-	report := expect(t, "date,A,Empty,B,Remarks\n202001,0.01,,,ok\n202002,0.02,NA,0.03,fine\n", Options{}, "2020-01..2020-02 A@0[0.01 0.02] B@1[0.03]")
-	testkit.Mentions(t, append(report.Notes, report.Warnings...), "no values are dropped: Empty", "text are not read: Remarks")
+	const text = "date,A,Empty,B,Remarks\n202001,0.01,,,ok\n202002,0.02,NA,0.03,fine\n"
+	report := expect(t, text, Options{}, "2020-01..2020-02 A@0[0.01 0.02] B@1[0.03]")
+	said := slices.Concat(report.Notes, report.Warnings)
+	testkit.Mentions(t, said, "no values are dropped: Empty", "text are not read: Remarks")
 }
 
 func TestCodePages(t *testing.T) {
@@ -180,9 +213,19 @@ func TestCodePages(t *testing.T) {
 func workbook(t testing.TB) string {
 	book := excelize.NewFile()
 	_, err := book.NewSheet("Data")
-	testkit.Must(t, errors.Join(err, book.SetCellValue("Sheet1", "A1", "About these data")))
+	testkit.Must(t, err)
+	testkit.Must(t, book.SetCellValue("Sheet1", "A1", "About these data"))
 	day := func(month time.Month) time.Time { return time.Date(2020, month, 28, 0, 0, 0, 0, time.UTC) }
-	for i, row := range [][]any{{"A title"}, {}, {nil, "GROUP"}, {"Date", "A", "B"}, {day(1), 0.01}, {day(2), -0.02, 0.125}, {day(3), "#N/A", 0}, {"4/30/2020", 0.04}} {
+	for i, row := range [][]any{
+		{"A title"},
+		{},
+		{nil, "GROUP"},
+		{"Date", "A", "B"},
+		{day(1), 0.01},
+		{day(2), -0.02, 0.125},
+		{day(3), "#N/A", 0},
+		{"4/30/2020", 0.04},
+	} {
 		testkit.Must(t, book.SetSheetRow("Data", fmt.Sprint("A", i+1), &row))
 	}
 	data, err := book.WriteToBuffer()
@@ -192,7 +235,8 @@ func workbook(t testing.TB) string {
 
 func TestWorkbook(t *testing.T) {
 	report := expect(t, workbook(t), Options{}, cleanDump)
-	if testkit.Mentions(t, report.Notes, `the sheet "Data" is read`); len(report.Warnings) > 0 {
+	testkit.Mentions(t, report.Notes, `the sheet "Data" is read`)
+	if len(report.Warnings) > 0 {
 		t.Error(report.Warnings)
 	}
 	refuse(t, workbook(t), Options{Table: "1"}, ErrFormat, "no header")
@@ -214,8 +258,14 @@ func longParquet(t testing.TB) string {
 		Ret  *float64 `parquet:"ret,optional"`
 	}
 	const jan = 18292 // 2020-01-31
-	return parquetFile(t, row{[]string{"x"}, "A", jan, new(0.01)}, row{nil, "A", jan + 28, new(-0.02)}, row{nil, "A", jan + 60, nil},
-		row{nil, "A", jan + 90, new(0.04)}, row{nil, "B", jan + 28, new(0.125)}, row{nil, "B", jan + 60, new(0.0)})
+	return parquetFile(t,
+		row{[]string{"x"}, "A", jan, new(0.01)},
+		row{nil, "A", jan + 28, new(-0.02)},
+		row{nil, "A", jan + 60, nil},
+		row{nil, "A", jan + 90, new(0.04)},
+		row{nil, "B", jan + 28, new(0.125)},
+		row{nil, "B", jan + 60, new(0.0)},
+	)
 }
 
 func TestParquet(t *testing.T) {
@@ -226,8 +276,13 @@ func TestParquet(t *testing.T) {
 		Index time.Time `parquet:"__index_level_0__,timestamp(microsecond)"`
 	}
 	day := func(month time.Month) time.Time { return time.Date(1920, month, 1, 0, 0, 0, 0, time.UTC) }
-	expect(t, parquetFile(t, wide{0.01, nil, day(1)}, wide{-0.02, new(int64(125)), day(2)}, wide{float32(math.NaN()), new(int64(0)), day(3)}, wide{0.04, nil, day(4)}),
-		Options{}, strings.ReplaceAll(cleanDump, "2020", "1920"))
+	file := parquetFile(t,
+		wide{0.01, nil, day(1)},
+		wide{-0.02, new(int64(125)), day(2)},
+		wide{float32(math.NaN()), new(int64(0)), day(3)},
+		wide{0.04, nil, day(4)},
+	)
+	expect(t, file, Options{}, strings.ReplaceAll(cleanDump, "2020", "1920"))
 }
 
 func TestLimits(t *testing.T) {
@@ -262,7 +317,8 @@ func FuzzDate(f *testing.F) {
 			if err != nil || date.IsZero() {
 				continue
 			}
-			if again, err := (dateReader{}).parse([]byte(date.String())); err != nil || again.readings != [2]panel.Period{date, date} {
+			again, err := dateReader{}.parse([]byte(date.String()))
+			if err != nil || again.readings != [2]panel.Period{date, date} {
 				t.Fatalf("%q reads as %v, and that as %v, %v", text, date, again, err)
 			}
 		}
@@ -288,7 +344,8 @@ func FuzzContainers(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, data string) {
-		if p, _, err := ReturnsFrom(t.Context(), "f", strings.NewReader(data), Options{Threads: 1}); (err == nil) != (p.Len() > 0) {
+		p, _, err := ReturnsFrom(t.Context(), "f", strings.NewReader(data), Options{Threads: 1})
+		if (err == nil) != (p.Len() > 0) {
 			t.Fatalf("got %v and %v", p, err)
 		}
 	})

@@ -11,8 +11,8 @@ import (
 // isFrench recognises the prose at the top of the files in Kenneth French's data library.
 func isFrench(h *header) bool {
 	prose := strings.ToLower(strings.Join(h.preamble, " "))
-	return slices.ContainsFunc([]string{"this file was created", "missing data are indicated by -99.99"},
-		func(phrase string) bool { return strings.Contains(prose, phrase) })
+	return strings.Contains(prose, "this file was created") ||
+		strings.Contains(prose, "missing data are indicated by -99.99")
 }
 
 // mayBeStacked reports whether other tables may follow this one.
@@ -42,11 +42,17 @@ func (j *job) pickTable(h *header, body io.Reader) (*header, io.Reader, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	t, title := tables[i], strings.ToLower(titles[i])
+	t := tables[i]
 	// Below the returns come counts of firms, sizes and ratios.
+	title := strings.ToLower(t.title)
 	t.head.notReturns = i > 0 && !strings.Contains(title, "return") && !strings.Contains(title, "factor")
 	if len(tables) > 1 {
-		j.note("table %d of %d is read%s, not: %s", i+1, len(tables), strings.TrimSuffix(fmt.Sprintf(" (%s)", t.title), " ()"), list(slices.Delete(titles, i, i+1)))
+		called := ""
+		if t.title != "" {
+			called = " (" + t.title + ")"
+		}
+		others := slices.Delete(titles, i, i+1)
+		j.note("table %d of %d is read%s, not: %s", i+1, len(tables), called, list(others))
 	}
 	return t.head, bytes.NewReader(text[t.start:t.end]), nil
 }
@@ -56,31 +62,40 @@ func (j *job) pickTable(h *header, body io.Reader) (*header, io.Reader, error) {
 func (j *job) findTables(h *header, text []byte) []stackedTable {
 	tables := []stackedTable{{head: h, end: len(text)}}
 	if n := len(h.preamble); n > 0 {
-		tables[0].title = fmt.Sprintf("%.100s", strings.Trim(h.preamble[n-1], " \t\r\n"+string(h.delimiter)))
+		tables[0].title = shortTitle(strings.Trim(h.preamble[n-1], " \t\r\n"+string(h.delimiter)))
 	}
-	var prose []string
-	offset, number, afterBlank := 0, h.line, false
+	var prose []string // since the last row, which is the next table's title
+	offset := 0
+	number := h.line
+	afterBlank := false
 	for line := range bytes.Lines(text) {
 		number++
 		first, _, _ := bytes.Cut(line, []byte{h.delimiter})
-		label, blank, last := string(unquote(first)), isBlank(line, h.delimiter), &tables[len(tables)-1]
+		label := string(unquote(first))
+		blank := isBlank(line, h.delimiter)
+		last := &tables[len(tables)-1]
 		switch {
 		case blank:
-		case beginsWithDigit(label) || j.isDate(label):
-			last.end, prose = len(text), nil
+		case beginsWithDigit(label) || j.isDate(label): // a row, so the last table goes on
+			last.end = len(text)
+			prose = nil
 		case last.end < len(text) || afterBlank || strings.HasPrefix(label, "Copyright"):
 			last.end = min(last.end, offset)
-			if next := split(string(line), h.delimiter); label == h.names[0] && next != nil {
-				next.line, next.preamble = number, h.preamble
-				tables = append(tables, stackedTable{fmt.Sprintf("%.100s", strings.Join(prose, " ")), next, offset + len(line), len(text)})
-				prose = nil
-			} else {
+			next := split(string(line), h.delimiter)
+			if next == nil || label != h.names[0] {
 				prose = append(prose, label)
+				break
 			}
+			next.line = number
+			next.preamble = h.preamble
+			title := shortTitle(strings.Join(prose, " "))
+			tables = append(tables, stackedTable{title: title, head: next, start: offset + len(line), end: len(text)})
+			prose = nil
 		}
-		offset, afterBlank = offset+len(line), blank
+		offset += len(line)
+		afterBlank = blank
 	}
 	return tables
 }
 
-func beginsWithDigit(s string) bool { return s != "" && s[0] >= '0' && s[0] <= '9' }
+func shortTitle(title string) string { return fmt.Sprintf("%.100s", title) }

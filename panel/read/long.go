@@ -1,7 +1,6 @@
 package read
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,27 +16,40 @@ import (
 // above, in the worker's dictionary. It lasts until the next run's row. A file
 // sorted by stock has about one run a stock, and its values never move again.
 type run struct {
-	id, date int32 // id is 0 for an empty row
-	row      int32
+	id   int32 // 0 for an empty row
+	date int32 // of its first row
+	row  int32
 }
 
 // A longParser is one worker's state.
 type longParser struct {
 	*layout
-	ids, days            dictionary
-	stocks               []string // of each id
-	periods              []stamp  // of each date
-	runs                 []run
-	key                  []byte
-	arena, priceArena    arena
-	sizeArena, nyseArena arena
+	ids, days dictionary
+	stocks    []string // of each id
+	periods   []stamp  // of each date
+	runs      []run    // of the current chunk
+	key       []byte   // room to join a date that is in several columns
+
+	// Each kind of value has its own memory, so that a stock's values lie end to end from one chunk to the next.
+	arena, priceArena, sizeArena, nyseArena arena
+}
+
+func newLongParser(l *layout) *longParser {
+	// Ids and dates are numbered from 1.
+	return &longParser{
+		layout:  l,
+		ids:     newDictionary(),
+		days:    newDictionary(),
+		stocks:  []string{""},
+		periods: []stamp{{}},
+	}
 }
 
 func parseLong(ctx context.Context, s *splitter, l *layout) (table, error) {
 	parsers := make([]*longParser, s.workers)
 	parts, err := s.each(ctx, func(worker int, r *records, p *part) error {
 		if parsers[worker] == nil {
-			parsers[worker] = &longParser{layout: l, ids: newDictionary(), days: newDictionary(), stocks: []string{""}, periods: []stamp{{}}}
+			parsers[worker] = newLongParser(l)
 		}
 		return parsers[worker].parse(r, p)
 	})
@@ -48,11 +60,15 @@ func parseLong(ctx context.Context, s *splitter, l *layout) (table, error) {
 }
 
 func (w *longParser) parse(r *records, p *part) error {
-	row, err := w.parseReturns(r, p)
+	rows, fault := w.parseReturns(r, p)
 	// The rules go over the rows before a fault too, since they may find an earlier one.
-	p.values = p.values[:row]
-	p.runs = slices.Clone(slices.DeleteFunc(w.runs, func(r run) bool { return int(r.row) >= row }))
-	return cmp.Or(w.applyRules(r, p), err)
+	p.values = p.values[:rows]
+	begun := slices.DeleteFunc(w.runs, func(r run) bool { return int(r.row) >= rows })
+	p.runs = slices.Clone(begun)
+	if err := w.applyRules(r, p); err != nil {
+		return err
+	}
+	return fault
 }
 
 // runEnd returns the row after run i.
@@ -63,25 +79,34 @@ func (p *part) runEnd(i int) int {
 	return len(p.values)
 }
 
-// parseReturns returns how many rows it read.
+// parseReturns returns how many rows it read. It takes the rows of a run in the hot loop, and the others one by one.
 func (w *longParser) parseReturns(r *records, p *part) (int, error) {
-	p.values, p.rows = w.arena.take(len(r.starts)), len(r.starts)
+	p.rows = len(r.starts)
+	p.values = w.arena.take(len(r.starts))
 	w.runs = w.runs[:0]
 	hot := scan.Run{
-		Text: r.text, Fields: r.bounds, Starts: r.starts,
-		Fixed: w.id, Moving: w.date[0], Number: w.value, Floor: highestCode, Values: p.values,
+		Text:   r.text,
+		Fields: r.bounds,
+		Starts: r.starts,
+		Fixed:  w.id,
+		Moving: w.date[0],
+		Number: w.value,
+		Floor:  highestCode,
+		Values: p.values,
 	}
 	var id, date int32
 	inRun := false // a file sorted by date has no runs, and should not pay to look for them
 	for row := 0; row < len(r.starts); row++ {
 		if inRun {
-			if row, date = hot.Continue(row, &w.ids.keys[id], w.days.keys, date); row == len(r.starts) {
+			row, date = hot.Continue(row, &w.ids.keys[id], w.days.keys, date)
+			if row == len(r.starts) {
 				break
 			}
 		}
 		runs := len(w.runs)
 		var err error
-		if id, date, err = w.parseKey(r, row, id, date); err != nil {
+		id, date, err = w.parseKey(r, row, id, date)
+		if err != nil {
 			return row, err
 		}
 		inRun = len(w.runs) == runs && len(w.date) == 1 && !w.numbers.comma
@@ -89,7 +114,8 @@ func (w *longParser) parseReturns(r *records, p *part) (int, error) {
 			p.rows--
 			continue
 		}
-		if p.values[row], err = w.numbers.parse(r.field(row, w.value)); err != nil {
+		p.values[row], err = w.numbers.parse(r.field(row, w.value))
+		if err != nil {
 			return row, r.fault(row, w.names[w.value], err)
 		}
 		if math.IsNaN(p.values[row]) {
@@ -101,8 +127,10 @@ func (w *longParser) parseReturns(r *records, p *part) (int, error) {
 
 // parseKey reads a row's stock and date, given those above, and starts a run if it must.
 func (w *longParser) parseKey(r *records, row int, idAbove, dateAbove int32) (id, date int32, err error) {
-	idField, dateField := r.field(row, w.id), w.dateField(r, row, &w.key)
-	if comment := r.isComment(row); comment || len(unquote(idField)) == 0 {
+	idField := r.field(row, w.id)
+	dateField := w.dateField(r, row, &w.key)
+	comment := r.isComment(row)
+	if comment || len(unquote(idField)) == 0 {
 		if !comment && !r.isEmpty(row, max(w.id, slices.Max(w.date), w.value)+1) {
 			return 0, 0, r.fault(row, w.names[w.id], errors.New("it is blank, so the row belongs to no series"))
 		}
@@ -127,7 +155,7 @@ func (w *longParser) parseKey(r *records, row int, idAbove, dateAbove int32) (id
 		}
 	}
 	if id != idAbove || !w.days.link(dateAbove, date) {
-		w.runs = append(w.runs, run{id, date, int32(row)})
+		w.runs = append(w.runs, run{id: id, date: date, row: int32(row)})
 	}
 	return id, date, nil
 }
@@ -145,8 +173,11 @@ func (l *layout) stockName(field string) (string, error) {
 		return name, nil
 	}
 	// pandas writes 10001.0 in a column that once had a gap, and R writes 1e+05.
-	if x, err := l.plain.parse([]byte(name)); err == nil && x >= 0 && x < 1e15 && x == math.Trunc(x) {
-		return strconv.FormatFloat(x, 'f', 0, 64), nil
+	const exactBelow = 1e15
+	x, err := l.plain.parse([]byte(name))
+	whole := x >= 0 && x < exactBelow && x == math.Trunc(x)
+	if err != nil || !whole {
+		return "", fmt.Errorf("%.40q is not a whole number", field)
 	}
-	return "", fmt.Errorf("%.40q is not a whole number", field)
+	return strconv.FormatFloat(x, 'f', 0, 64), nil
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/apm/apm/panel/read/internal/scan"
 )
@@ -31,7 +32,8 @@ var (
 // parse reads a value the general way. It returns NaN for a missing one.
 func (n *numberReader) parse(field []byte) (float64, error) {
 	field = unquote(field)
-	x, ok := 0.0, false
+	var x float64
+	var ok bool
 	if !n.comma {
 		x, ok = scan.Number(field)
 	}
@@ -39,27 +41,29 @@ func (n *numberReader) parse(field []byte) (float64, error) {
 		if n.isMissing(field) {
 			return math.NaN(), nil
 		}
-		if x, ok = n.formatted(field); !ok {
+		x, ok = n.formatted(field)
+		if !ok {
 			return 0, n.complain(field)
 		}
 	}
-	for i := 0; x <= highestCode && i < len(n.codes); i++ {
-		if x == n.codes[i] {
-			return math.NaN(), nil
-		}
+	if x <= highestCode && slices.Contains(n.codes, x) {
+		return math.NaN(), nil
 	}
 	return x, nil
 }
 
+// complain says why a field cannot be read.
 func (n *numberReader) complain(field []byte) error {
-	if _, ok := (&numberReader{comma: !n.comma}).formatted(field); ok {
+	if _, ok := readWithMark(field, !n.comma); ok {
 		return fmt.Errorf("%w: %.40q has another than the rows at the top of the file", ErrDecimalMark, field)
 	}
 	return fmt.Errorf("%.40q is not a number: write it like -0.0123, or leave it blank if it is missing", field)
 }
 
+// isMissing reports whether a field is blank, or a word or letter for a missing value. It knows no numeric codes.
 func (n *numberReader) isMissing(field []byte) bool {
-	if letter := bytes.TrimPrefix(field, []byte{'.'}); n.letters && len(letter) == 1 && letter[0]|0x20-'a' < 26 {
+	letter := bytes.TrimPrefix(field, []byte{'.'})
+	if n.letters && len(letter) == 1 && isLetter(letter[0]) {
 		return true
 	}
 	for _, word := range missingWords {
@@ -70,12 +74,34 @@ func (n *numberReader) isMissing(field []byte) bool {
 	return false
 }
 
+// isMissingOrLetter is isMissing for a column that has no reader yet.
+func isMissingOrLetter(field []byte) bool {
+	reader := numberReader{letters: true}
+	return reader.isMissing(field)
+}
+
+// readWithMark is formatted for a column that has no reader yet.
+func readWithMark(field []byte, comma bool) (float64, bool) {
+	reader := numberReader{comma: comma}
+	return reader.formatted(field)
+}
+
+// isDigit takes one comparison, as isLetter does, since a byte below the range wraps around.
+func isDigit(c byte) bool { return c-'0' <= 9 }
+
+func isLetter(c byte) bool {
+	const lowerCase = 0x20
+	return (c|lowerCase)-'a' < 26
+}
+
 var (
-	// spaces may group thousands, or stand before a percent sign. The last is a no-break space in the legacy code pages.
+	// spaces may group thousands, or stand before a percent sign.
+	// The last is a no-break space in the legacy code pages.
 	spaces  = [...]string{" ", "\u00a0", "\u202f", "\xa0"}
 	minuses = [...]string{"-", "\u2212"}
 )
 
+// cutAny cuts the first of the affixes that the field has.
 func cutAny(field []byte, cut func(s, affix []byte) ([]byte, bool), affixes ...string) ([]byte, bool) {
 	for _, affix := range affixes {
 		if rest, found := cut(field, []byte(affix)); found {
@@ -86,17 +112,8 @@ func cutAny(field []byte, cut func(s, affix []byte) ([]byte, bool), affixes ...s
 }
 
 // formatted reads a number as spreadsheets show it: 1,234.5, -2,5 %, (0.03).
-// Thousands must come in threes, so that a decimal mark is never taken for a separator.
 func (n *numberReader) formatted(field []byte) (float64, bool) {
-	var room [64]byte
-	plain, negative := room[:0], false
-	if len(field) > 2 && field[0] == '(' && field[len(field)-1] == ')' {
-		field, negative = field[1:len(field)-1], true
-	} else if field, negative = cutAny(field, bytes.CutPrefix, minuses[:]...); !negative {
-		if field, negative = bytes.CutSuffix(field, []byte("-")); !negative {
-			field = bytes.TrimPrefix(field, []byte("+"))
-		}
-	}
+	field, negative := cutSign(field)
 	field, percent := bytes.CutSuffix(field, []byte("%"))
 	if percent {
 		field, _ = cutAny(field, bytes.CutSuffix, spaces[:]...)
@@ -105,28 +122,25 @@ func (n *numberReader) formatted(field []byte) (float64, bool) {
 	if n.comma {
 		mark, group = ',', "."
 	}
-	for groups := 0; ; groups++ {
-		digits := 0
-		for digits < len(field) && field[digits]-'0' <= 9 {
-			digits++
-		}
-		rest, more := cutAny(field[digits:], bytes.CutPrefix, group, "'", spaces[0], spaces[1], spaces[2], spaces[3])
-		if groups > 0 && digits != 3 || groups == 0 && more && (digits == 0 || digits > 3 || field[0] == '0') {
-			return 0, false
-		}
-		if plain, field = append(plain, field[:digits]...), rest; !more {
-			break
-		}
-	}
-	if len(field) > 0 && field[0] == mark {
-		plain, field = append(plain, '.'), field[1:]
-	}
-	if plain = append(plain, field...); len(plain) == 0 || plain[0] == '-' || plain[0] == '+' || bytes.IndexByte(field, '.') >= 0 {
+
+	// The number is written again, as plain digits and a point.
+	var room [64]byte
+	plain, rest, ok := appendWhole(room[:0], field, group)
+	if !ok {
 		return 0, false
 	}
+	if len(rest) > 0 && rest[0] == mark {
+		plain = append(plain, '.')
+		rest = rest[1:]
+	}
+	plain = append(plain, rest...)
+	if len(plain) == 0 || plain[0] == '-' || plain[0] == '+' || bytes.IndexByte(rest, '.') >= 0 {
+		return 0, false
+	}
+
 	scale := 1.0
 	if percent && !n.percent {
-		if bytes.ContainsAny(field, "eE") {
+		if bytes.ContainsAny(rest, "eE") {
 			scale = 100
 		} else {
 			plain = append(plain, "e-2"...) // the very number that the decimal form gives
@@ -139,12 +153,48 @@ func (n *numberReader) formatted(field []byte) (float64, bool) {
 	return x / scale, ok
 }
 
+// cutSign takes off parentheses, a minus before or after the number, or a plus.
+func cutSign(field []byte) (unsigned []byte, negative bool) {
+	if len(field) > 2 && field[0] == '(' && field[len(field)-1] == ')' {
+		return field[1 : len(field)-1], true
+	}
+	if rest, found := cutAny(field, bytes.CutPrefix, minuses[:]...); found {
+		return rest, true
+	}
+	if rest, found := bytes.CutSuffix(field, []byte("-")); found {
+		return rest, true
+	}
+	return bytes.TrimPrefix(field, []byte("+")), false
+}
+
+// appendWhole appends the digits of a number's whole part, without what separates its thousands, and returns the rest.
+// Thousands must come in threes, so that a decimal mark is never taken for a separator.
+func appendWhole(dst, field []byte, group string) (plain, rest []byte, ok bool) {
+	for groups := 0; ; groups++ {
+		digits := 0
+		for digits < len(field) && isDigit(field[digits]) {
+			digits++
+		}
+		rest, more := cutAny(field[digits:], bytes.CutPrefix, group, "'", spaces[0], spaces[1], spaces[2], spaces[3])
+		badFirst := groups == 0 && more && (digits == 0 || digits > 3 || field[0] == '0')
+		badLater := groups > 0 && digits != 3
+		if badFirst || badLater {
+			return nil, nil, false
+		}
+		dst = append(dst, field[:digits]...)
+		if !more {
+			return dst, rest, true
+		}
+		field = rest
+	}
+}
+
 // findMark decides the decimal mark from some values: one that reads only one way settles it.
 func (j *job) findMark(values [][]byte, delimiter byte) (comma bool, err error) {
-	var open []byte
+	var open []byte // the first value that reads differently with each mark
 	for _, field := range values {
-		x, withPoint := (&numberReader{}).formatted(field)
-		y, withComma := (&numberReader{comma: true}).formatted(field)
+		x, withPoint := readWithMark(field, false)
+		y, withComma := readWithMark(field, true)
 		if withPoint != withComma {
 			return withComma, nil
 		}

@@ -12,7 +12,8 @@ type Options struct {
 	// Table picks a sheet, a table of a French file or a member of an archive: by
 	// its number from 1, or by its name or a part of it. The default is the first table.
 	Table string
-	// Assets keeps only the named series. A name may be a pattern with * and ?, and one that starts with ! leaves series out.
+	// Assets keeps only the named series. A name may be a pattern with * and ?, and one that starts with !
+	// leaves series out.
 	Assets []string
 
 	// Units overrides what is known of the file's units.
@@ -38,7 +39,8 @@ type Options struct {
 	Delisting Delisting
 	// CommonStocks keeps the ordinary shares on NYSE, AMEX and Nasdaq of a CRSP file.
 	CommonStocks bool
-	// DropPadding removes a long run of zero returns from either end of a series, as a dead stock's repeated price makes.
+	// DropPadding removes a long run of zero returns from either end of a series,
+	// as a dead stock's repeated price makes.
 	DropPadding bool
 	// DropReversals removes the returns around a price that was wrong for one period; see [panel.DropReversals].
 	DropReversals bool

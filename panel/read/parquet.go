@@ -13,12 +13,20 @@ import (
 
 // parquetText reads the needed columns of a Parquet file as tab-separated text, so that one parser judges every format.
 type parquetText struct {
-	*job
-	groups  []parquet.RowGroup
+	groups  []parquet.RowGroup // those that have not been opened
 	columns []parquetColumn
 	left    int64 // rows in the open group
 	text    bytes.Buffer
 }
+
+const (
+	// pandasIndex is the name of pandas' unnamed index, which holds the dates or row labels.
+	pandasIndex = "__index_level_0__"
+	// parquetBatch is about how many values are turned into text at a time.
+	parquetBatch = 16384
+	// parquetSlack multiplies the limit on expansion, since text is longer than the values themselves.
+	parquetSlack = 8
+)
 
 func (j *job) openParquet(whole *io.SectionReader) (_ io.Reader, err error) {
 	defer guard("Parquet", &err)
@@ -26,86 +34,129 @@ func (j *job) openParquet(whole *io.SectionReader) (_ io.Reader, err error) {
 	if err != nil {
 		return nil, damaged("Parquet", err)
 	}
-	j.report.Format = append(j.report.Format, "parquet")
-	p, all := &parquetText{job: j, groups: file.RowGroups()}, new(header)
-	for _, path := range file.Schema().Columns() {
-		all.names = append(all.names, strings.Join(path, "."))
+	j.noteFormat("parquet")
+	columns, err := j.parquetColumns(file)
+	if err != nil {
+		return nil, err
 	}
 	var line []byte
+	for _, c := range columns {
+		line = appendCell(line, c.name)
+		line = append(line, '\t')
+	}
+	line[len(line)-1] = '\n'
+	p := &parquetText{groups: file.RowGroups(), columns: columns}
+	p.text.Write(line)
+	return newExpander(p, "Parquet", func() int64 { return parquetSlack * whole.Size() }), nil
+}
+
+// parquetColumns returns those that may be needed, of which there must be one.
+func (j *job) parquetColumns(file *parquet.File) (columns []parquetColumn, err error) {
+	all := new(header)
+	paths := file.Schema().Columns()
+	for _, path := range paths {
+		all.names = append(all.names, strings.Join(path, "."))
+	}
 	zones := storedZones(file)
-	for i, path := range file.Schema().Columns() {
+	for i, path := range paths {
 		leaf, _ := file.Schema().Lookup(path...)
-		column, name := newParquetColumn(i, leaf.Node.Type()), all.names[i]
-		column.zone = zones[name]
-		if name == "__index_level_0__" { // pandas' unnamed index: the dates, or row labels
-			if column.ticks == 0 || all.column(j.dateNames()) >= 0 {
+		c := newParquetColumn(i, leaf.Node.Type())
+		c.name = all.names[i]
+		c.zone = zones[c.name]
+		if c.name == pandasIndex {
+			if c.ticks == 0 || all.has(j.dateNames()...) {
 				continue
 			}
-			name = "date"
+			c.name = "date"
 		}
-		if !j.needs(all, name) {
+		if !j.needs(all, c.name) {
 			continue
 		}
 		if leaf.MaxRepetitionLevel > 0 {
-			return nil, fmt.Errorf("%w: its column %s holds lists", ErrFormat, name)
+			return nil, fmt.Errorf("%w: its column %s holds lists", ErrFormat, c.name)
 		}
-		p.columns, line = append(p.columns, column), append(appendCell(line, name), '\t')
+		columns = append(columns, c)
 	}
-	if len(p.columns) == 0 {
+	if len(columns) == 0 {
 		return nil, fmt.Errorf("%w: it has no columns", ErrFormat)
 	}
-	p.text.Write(append(line[:len(line)-1], '\n'))
-	return &expander{counter{Reader: p}, "Parquet", func() int64 { return 8 * whole.Size() }}, nil
+	return columns, nil
 }
 
 func (p *parquetText) Read(dst []byte) (n int, err error) {
 	defer guard("Parquet", &err)
 	for p.text.Len() == 0 {
 		if p.left > 0 {
-			if err := p.writeRows(int(min(p.left, int64(max(1, 16384/len(p.columns)))))); err != nil {
+			batch := max(1, parquetBatch/len(p.columns))
+			if err := p.writeRows(int(min(p.left, int64(batch)))); err != nil {
 				return 0, err
 			}
 			continue
 		}
-		for i := range p.columns {
-			c := &p.columns[i]
-			if c.reader != nil {
-				_ = c.reader.Close() // it only returns buffers to a pool
-			}
-			if c.reader = nil; len(p.groups) > 0 {
-				c.reader = parquet.NewColumnChunkValueReader(p.groups[0].ColumnChunks()[c.index])
-			}
-		}
+		p.closeGroup()
 		if len(p.groups) == 0 {
 			return 0, io.EOF
 		}
-		p.left, p.groups = p.groups[0].NumRows(), p.groups[1:]
+		p.openGroup()
 	}
 	return p.text.Read(dst)
 }
 
-func (p *parquetText) writeRows(n int) error {
+func (p *parquetText) closeGroup() {
 	for i := range p.columns {
 		c := &p.columns[i]
-		c.values = slices.Grow(c.values[:0], n)[:n]
-		for have := 0; have < n; {
-			got, err := c.reader.ReadValues(c.values[have:])
-			for k := have; c.kind.Kind() >= parquet.ByteArray && k < have+got; k++ {
-				c.values[k] = c.values[k].Clone() // its page goes at the next read
-			}
-			if have += got; have < n && (err != nil || got == 0) {
-				return errors.Join(io.ErrUnexpectedEOF, err)
-			}
+		if c.reader != nil {
+			_ = c.reader.Close() // it only returns buffers to a pool
+			c.reader = nil
+		}
+	}
+}
+
+func (p *parquetText) openGroup() {
+	group := p.groups[0]
+	for i := range p.columns {
+		c := &p.columns[i]
+		c.reader = parquet.NewColumnChunkValueReader(group.ColumnChunks()[c.index])
+	}
+	p.left = group.NumRows()
+	p.groups = p.groups[1:]
+}
+
+// writeRows adds the next n rows of the open group to the text.
+func (p *parquetText) writeRows(n int) error {
+	for i := range p.columns {
+		if err := p.columns[i].readValues(n); err != nil {
+			return err
 		}
 	}
 	line := p.text.AvailableBuffer()
 	for row := range n {
 		for i := range p.columns {
-			line = append(p.columns[i].appendValue(line, p.columns[i].values[row]), '\t')
+			c := &p.columns[i]
+			line = c.appendValue(line, c.values[row])
+			line = append(line, '\t')
 		}
 		line[len(line)-1] = '\n'
 	}
 	p.left -= int64(n)
 	_, err := p.text.Write(line)
 	return err
+}
+
+// readValues sets c.values to the next n.
+func (c *parquetColumn) readValues(n int) error {
+	c.values = slices.Grow(c.values[:0], n)[:n]
+	for have := 0; have < n; {
+		got, err := c.reader.ReadValues(c.values[have:])
+		if c.kind.Kind() >= parquet.ByteArray {
+			for k := have; k < have+got; k++ {
+				c.values[k] = c.values[k].Clone() // its page goes at the next read
+			}
+		}
+		have += got
+		if have < n && (err != nil || got == 0) {
+			return errors.Join(io.ErrUnexpectedEOF, err)
+		}
+	}
+	return nil
 }

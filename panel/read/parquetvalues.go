@@ -16,25 +16,28 @@ const secondsPerDay = 24 * 60 * 60
 
 // A parquetColumn writes its values as text, by their logical type.
 type parquetColumn struct {
-	index  int
+	name   string
+	index  int // in the file
 	kind   parquet.Type
 	reader parquet.ColumnChunkValueReader
 	values []parquet.Value
 
+	// At most one of these logical types holds.
 	decimal, unsigned, uuid, half bool
 	scale                         int64 // a decimal's
 
 	// ticks is a timestamp's units in a day, 1 for a date, and otherwise 0.
 	ticks int64
 	inUTC bool
-	zone  *time.Location // in which it was written, if that is known
-	dates map[int64]string
+	zone  *time.Location   // in which it was written, if that is known
+	dates map[int64]string // the text of each second since 1970 that has come up
 }
 
 func newParquetColumn(index int, kind parquet.Type) parquetColumn {
 	c := parquetColumn{index: index, kind: kind, dates: map[int64]string{}}
 	if kind.Kind() == parquet.Int96 {
-		c.ticks, c.inUTC = secondsPerDay*1e9, true
+		c.ticks = secondsPerDay * 1e9
+		c.inUTC = true
 	}
 	if kind.LogicalType() == nil {
 		return c
@@ -43,7 +46,8 @@ func newParquetColumn(index int, kind parquet.Type) parquetColumn {
 	case *format.DateType:
 		c.ticks = 1
 	case *format.DecimalType:
-		c.decimal, c.scale = true, int64(logical.Scale)
+		c.decimal = true
+		c.scale = int64(logical.Scale)
 	case *format.IntType:
 		c.unsigned = !logical.IsSigned
 	case *format.UUIDType:
@@ -51,12 +55,14 @@ func newParquetColumn(index int, kind parquet.Type) parquetColumn {
 	case *format.Float16Type:
 		c.half = true
 	case *format.TimestampType:
-		c.ticks, c.inUTC = secondsPerDay*1e9, logical.IsAdjustedToUTC
+		c.inUTC = logical.IsAdjustedToUTC
 		switch logical.Unit.Value.(type) {
 		case *format.MilliSeconds:
 			c.ticks = secondsPerDay * 1e3
 		case *format.MicroSeconds:
 			c.ticks = secondsPerDay * 1e6
+		default:
+			c.ticks = secondsPerDay * 1e9
 		}
 	}
 	return c
@@ -91,7 +97,8 @@ func storedZones(file *parquet.File) map[string]*time.Location {
 }
 
 func (c *parquetColumn) appendValue(line []byte, v parquet.Value) []byte {
-	switch kind := v.Kind(); {
+	kind := v.Kind()
+	switch {
 	case v.IsNull():
 		return line
 	case c.ticks > 0:
@@ -118,8 +125,9 @@ func (c *parquetColumn) appendValue(line []byte, v parquet.Value) []byte {
 	default:
 		return appendCell(line, v.String())
 	}
-	if c.scale > 0 {
-		line = strconv.AppendInt(append(line, "e-"...), c.scale, 10)
+	if c.scale > 0 { // what was written is a decimal's digits
+		line = append(line, "e-"...)
+		line = strconv.AppendInt(line, c.scale, 10)
 	}
 	return line
 }
@@ -127,20 +135,29 @@ func (c *parquetColumn) appendValue(line []byte, v parquet.Value) []byte {
 func twosComplement(data []byte) *big.Int {
 	n := new(big.Int).SetBytes(data)
 	if len(data) > 0 && data[0] >= 0x80 {
-		n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(data))))
+		modulus := new(big.Int).Lsh(big.NewInt(1), uint(8*len(data)))
+		n.Sub(n, modulus)
 	}
 	return n
 }
 
 // halfFloat decodes IEEE 754's binary16, with its low byte first.
 func halfFloat(data []byte) float64 {
-	sign := 1 - 2*float64(data[1]>>7)
-	exponent, fraction := int(data[1]>>2&31), float64(int(data[1]&3)<<8|int(data[0]))/1024
+	// There is a bit of sign, five of exponent, and ten of fraction.
+	const (
+		bias        = 15
+		topExponent = 1<<5 - 1
+		fractions   = 1 << 10
+	)
+	bits := uint16(data[1])<<8 | uint16(data[0])
+	sign := 1 - 2*float64(bits>>15)
+	exponent := int(bits / fractions & topExponent)
+	fraction := float64(bits%fractions) / fractions
 	switch {
 	case exponent == 0:
-		return sign * math.Ldexp(fraction, -14)
-	case exponent < 31:
-		return sign * math.Ldexp(1+fraction, exponent-15)
+		return sign * math.Ldexp(fraction, 1-bias)
+	case exponent < topExponent:
+		return sign * math.Ldexp(1+fraction, exponent-bias)
 	case fraction == 0:
 		return math.Inf(int(sign))
 	default:
@@ -151,31 +168,41 @@ func halfFloat(data []byte) float64 {
 // date keeps the time of an instant whose zone is unknown, which is then judged as it is in text.
 func (c *parquetColumn) date(v parquet.Value) string {
 	const julian1970 = 2440588
-	var day, rest int64
+	var day int64  // since 1970
+	var rest int64 // ticks into that day
 	switch v.Kind() {
 	case parquet.Int96:
 		parts := v.Int96()
-		day, rest = int64(parts[2])-julian1970, int64(parts[1])<<32|int64(parts[0])
+		day = int64(parts[2]) - julian1970
+		rest = int64(parts[1])<<32 | int64(parts[0])
 	case parquet.Int32:
 		day = int64(v.Int32())
 	default:
 		day, rest = v.Int64()/c.ticks, v.Int64()%c.ticks
 		if rest < 0 {
-			day, rest = day-1, rest+c.ticks
+			day--
+			rest += c.ticks
 		}
 	}
 	second := day * secondsPerDay
 	if c.inUTC {
-		second += rest / (c.ticks / secondsPerDay) / 60 * 60
+		minutes := rest / (c.ticks / secondsPerDay) / 60
+		second += 60 * minutes
 	}
 	if c.dates[second] == "" {
-		instant, layout := time.Unix(second, 0).UTC(), time.DateOnly
-		if c.inUTC && c.zone != nil {
-			instant = instant.In(c.zone)
-		} else if second%secondsPerDay != 0 {
-			layout = "2006-01-02T15:04Z"
-		}
-		c.dates[second] = instant.Format(layout)
+		c.dates[second] = c.format(second)
 	}
 	return c.dates[second]
+}
+
+func (c *parquetColumn) format(second int64) string {
+	instant := time.Unix(second, 0).UTC()
+	switch {
+	case c.inUTC && c.zone != nil:
+		return instant.In(c.zone).Format(time.DateOnly)
+	case second%secondsPerDay != 0:
+		return instant.Format("2006-01-02T15:04Z")
+	default:
+		return instant.Format(time.DateOnly)
+	}
 }

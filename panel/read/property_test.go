@@ -56,9 +56,11 @@ func TestAnyOrderGivesTheSamePanel(t *testing.T) {
 		case 3:
 			rows = rapid.Permutation(rows).Draw(t, "rows")
 		}
-		order, end := rapid.Permutation([]int{0, 1, 2, 3}).Draw(t, "columns"), rapid.SampledFrom([]string{"\n", "\r\n"}).Draw(t, "end")
+		order := rapid.Permutation([]int{0, 1, 2, 3}).Draw(t, "columns")
+		end := rapid.SampledFrom([]string{"\n", "\r\n"}).Draw(t, "end")
 		line := func(fields ...string) string {
-			return strings.Join([]string{fields[order[0]], fields[order[1]], fields[order[2]], fields[order[3]]}, ",") + end
+			ordered := []string{fields[order[0]], fields[order[1]], fields[order[2]], fields[order[3]]}
+			return strings.Join(ordered, ",") + end
 		}
 		text := line("id", "date", "ret", "name")
 		var ids []string
@@ -67,7 +69,9 @@ func TestAnyOrderGivesTheSamePanel(t *testing.T) {
 		for _, r := range rows {
 			other := rapid.SampledFrom([]string{"", "x", `"a,b"`, "\"two\nlines\""}).Draw(t, "other")
 			text += line(r.id, r.date.String(), strconv.FormatFloat(r.value, 'g', -1, 64), other)
-			ids, dates, values = append(ids, r.id), append(dates, r.date), append(values, r.value)
+			ids = append(ids, r.id)
+			dates = append(dates, r.date)
+			values = append(values, r.value)
 		}
 		want, err := panel.FromLong(ids, dates, values)
 		if err != nil {
@@ -85,9 +89,9 @@ func TestAnyOrderGivesTheSamePanel(t *testing.T) {
 
 func TestNothingIsAllocatedPerRow(t *testing.T) {
 	const stocks, months = 300, 300
-	cell := func(stock, month int) string {
-		return []string{"0.012345", "-0.12345678901234567", "C", "", "1e-05", "-66", `"0.01"`}[(stock+month*month)%11%7]
-	}
+	forms := []string{"0.012345", "-0.12345678901234567", "C", "", "1e-05", "-66", `"0.01"`}
+	cell := func(stock, month int) string { return forms[(stock+month*month)%11%len(forms)] }
+
 	var byStock, byDate, wide strings.Builder
 	for i := range stocks {
 		fmt.Fprintf(&wide, "\n%v", panel.Month(1980, 1).Add(i))
@@ -102,7 +106,9 @@ func TestNothingIsAllocatedPerRow(t *testing.T) {
 		wideHeader += fmt.Sprint(",s", i)
 	}
 	for name, text := range map[string]string{
-		"by stock": "id,date,ret\n" + byStock.String(), "by date": "id,date,ret\n" + byDate.String(), "wide": wideHeader + wide.String(),
+		"by stock": "id,date,ret\n" + byStock.String(),
+		"by date":  "id,date,ret\n" + byDate.String(),
+		"wide":     wideHeader + wide.String(),
 	} {
 		count := func(text string) float64 {
 			return testing.AllocsPerRun(1, func() {

@@ -23,7 +23,10 @@ func TestMain(m *testing.M) { testkit.Main(m) }
 
 // parse reads text as returns, in chunks of several sizes on several threads, which must all agree.
 func parse(t interface{ Fatalf(string, ...any) }, text string, options ...Options) (string, *Report, error) {
-	opts := append(options, Options{})[0]
+	var opts Options
+	if len(options) > 0 {
+		opts = options[0]
+	}
 	var first string
 	var dump string
 	var report *Report
@@ -32,7 +35,8 @@ func parse(t interface{ Fatalf(string, ...any) }, text string, options ...Option
 		opts.Threads = 3 - i
 		j := &job{name: "f.csv", returns: true, chunkSize: size, Options: opts}
 		var p *panel.Panel
-		if p, report, err = j.stream(context.Background(), strings.NewReader(text), 0); err == nil {
+		p, report, err = j.stream(context.Background(), strings.NewReader(text), 0)
+		if err == nil {
 			dump = testkit.Dump(p)
 		}
 		if got := fmt.Sprint(dump, report, err); i == 0 {
@@ -53,7 +57,8 @@ func zipped(text string) string {
 }
 
 const (
-	cleanLong = "id,date,ret\nA,2020-01-31,0.01\nA,2020-02-28,-0.02\nA,2020-04-30,0.04\nB,2020-02-28,0.125\nB,2020-03-31,0\n"
+	cleanLong = "id,date,ret\nA,2020-01-31,0.01\nA,2020-02-28,-0.02\nA,2020-04-30,0.04\n" +
+		"B,2020-02-28,0.125\nB,2020-03-31,0\n"
 	cleanWide = "date,A,B\n2020-01,0.01,\n2020-02,-0.02,0.125\n2020-03,,0\n2020-04,0.04,\n"
 	cleanDump = "2020-01..2020-04 A@0[0.01 -0.02 NaN 0.04] B@1[0.125 0]"
 )
@@ -83,14 +88,20 @@ func TestFormsOfOneFile(t *testing.T) {
 		"made-on title":  func(s string) string { return "Date,2024-01-31\n\n" + s },
 		"decimal commas": replace(",", ";", ".", ","),
 		"quoted commas": func(s string) string {
-			return regexp.MustCompile(`-?\d\.(\d+)`).ReplaceAllStringFunc(s, func(x string) string { return `"` + strings.Replace(x, ".", ",", 1) + `"` })
+			quote := func(x string) string { return `"` + strings.Replace(x, ".", ",", 1) + `"` }
+			return regexp.MustCompile(`-?\d\.(\d+)`).ReplaceAllStringFunc(s, quote)
 		},
 		"percent signs": replace("0.01", "1%", "-0.02", "(2 %)", "0.04", "4.0%", "0.125", "12.5%"),
 		"other minuses": replace("-0.02", "\u22120.02"),
-		"zstd":          func(s string) string { z, _ := zstd.NewWriter(nil); return string(z.EncodeAll([]byte(s), nil)) },
-		"zip":           func(s string) string { return archive("data/returns.csv", s, "__MACOSX/._returns.csv", "\x00") },
-		"gzip in zip":   func(s string) string { return archive("returns.csv.gz", zipped(s)) },
-		"bare UTF-16":   func(s string) string { return strings.Join(strings.Split(s, ""), "\x00") + "\x00" },
+		"zstd": func(s string) string {
+			z, _ := zstd.NewWriter(nil)
+			return string(z.EncodeAll([]byte(s), nil))
+		},
+		"zip": func(s string) string {
+			return archive("data/returns.csv", s, "__MACOSX/._returns.csv", "\x00")
+		},
+		"gzip in zip": func(s string) string { return archive("returns.csv.gz", zipped(s)) },
+		"bare UTF-16": func(s string) string { return strings.Join(strings.Split(s, ""), "\x00") + "\x00" },
 		"fixed width": func(s string) (out string) {
 			for line := range strings.Lines(s) {
 				for field := range strings.SplitSeq(strings.TrimSpace(line), ",") {
@@ -100,9 +111,12 @@ func TestFormsOfOneFile(t *testing.T) {
 			}
 			return out
 		},
-		"byte-order mark":   func(s string) string { return "\ufeff" + s },
-		"title":             func(s string) string { return "Returns, monthly\n\n" + s },
-		"quoted throughout": func(s string) string { return `"` + strings.TrimSuffix(replace(",", `","`, "\n", "\"\n\"")(s), `"`) },
+		"byte-order mark": func(s string) string { return "\ufeff" + s },
+		"title":           func(s string) string { return "Returns, monthly\n\n" + s },
+		"quoted throughout": func(s string) string {
+			quoted := replace(",", `","`, "\n", "\"\n\"")(s)
+			return `"` + strings.TrimSuffix(quoted, `"`)
+		},
 		"UTF-16": func(s string) string {
 			s, _ = unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(s)
 			return s
@@ -133,7 +147,8 @@ INC",C,
 	if want := "1986-01..1986-06 10000@5[-0.005025] 10001@1[0.020408 NaN NaN NaN -0.013069]"; got != want {
 		t.Errorf("got %s", got)
 	}
-	if got := fmt.Sprint(report.Layout, report.Units, report.Rows, report.Missing, report.Repeated); got != "crspdecimal 9 5 1" {
+	got = fmt.Sprint(report.Layout, report.Units, report.Rows, report.Missing, report.Repeated)
+	if got != "crspdecimal 9 5 1" {
 		t.Errorf("report: %s", got)
 	}
 }
@@ -160,7 +175,8 @@ Copyright 2025
 func TestFrench(t *testing.T) {
 	got, report, err := parse(t, french)
 	testkit.Must(t, err)
-	if want := "1926-07..1926-09 Food@0[0.025 -0.55] Soda@1[0.01 -0.03]"; got != want || report.Layout != "french" || report.Units != Percent {
+	const want = "1926-07..1926-09 Food@0[0.025 -0.55] Soda@1[0.01 -0.03]"
+	if got != want || report.Layout != "french" || report.Units != Percent {
 		t.Errorf("got %s, %+v", got, report)
 	}
 	testkit.Mentions(t, report.Notes, "(Average Returns -- Monthly)", "not: Average Returns -- Annual")
@@ -249,26 +265,40 @@ func TestTwoDifferentReturns(t *testing.T) {
 func TestFilesThatAreNotTables(t *testing.T) {
 	long := zipped(cleanLong + strings.Repeat("B,2020-03-31,0\n", 50000))
 	for phrase, text := range map[string]string{
-		"empty": "", "no rows": "id,date,ret\n", "no header": "2020-01,0.01\n2020-02,0.02\n", "found no header": "just prose\n",
-		"zip data": "PK\x03\x04", "Parquet data": "PAR1\x00\x00", "not text": "\x7fELF\x00\x00",
-		"export delimited": "<stata_dta><header>", "Stata file": "\x72\x02\x01\x00", "proc export": "HEADER RECORD*******LIBRARY", "old or encrypted Excel": "\xd0\xcf\x11\xe0",
-		"SAS file": strings.Repeat("\x00", 12) + "\xc2\xea\x81\x60", "every value is missing": "date,A\n2020-01,\n", "damaged": zipped(cleanLong)[:30], "cut short": long[:len(long)-6],
+		"empty":                  "",
+		"no rows":                "id,date,ret\n",
+		"no header":              "2020-01,0.01\n2020-02,0.02\n",
+		"found no header":        "just prose\n",
+		"zip data":               "PK\x03\x04",
+		"Parquet data":           "PAR1\x00\x00",
+		"not text":               "\x7fELF\x00\x00",
+		"export delimited":       "<stata_dta><header>",
+		"Stata file":             "\x72\x02\x01\x00",
+		"proc export":            "HEADER RECORD*******LIBRARY",
+		"old or encrypted Excel": "\xd0\xcf\x11\xe0",
+		"SAS file":               strings.Repeat("\x00", 12) + "\xc2\xea\x81\x60",
+		"every value is missing": "date,A\n2020-01,\n",
+		"damaged":                zipped(cleanLong)[:30],
+		"cut short":              long[:len(long)-6],
 	} {
 		_, _, err := ReturnsFrom(t.Context(), "f.csv", strings.NewReader(text), Options{})
 		testkit.Is(t, err, ErrFormat, "f.csv", phrase)
 	}
 	_, _, err := Returns(t.Context(), t.TempDir(), Options{})
 	testkit.Is(t, err, ErrFormat, "folder")
-	_, _, err = ReturnsFrom(t.Context(), "f.csv", strings.NewReader(cleanLong+strings.Repeat("x", 3*maxLine)), Options{})
+	endless := strings.NewReader(cleanLong + strings.Repeat("x", 3*maxLine))
+	_, _, err = ReturnsFrom(t.Context(), "f.csv", endless, Options{})
 	testkit.Says(t, err, "line 7", "longer than")
-	broken := io.MultiReader(strings.NewReader(cleanLong+strings.Repeat("\n", 2*sniffSize)), iotest.ErrReader(io.ErrUnexpectedEOF))
+	start := strings.NewReader(cleanLong + strings.Repeat("\n", 2*sniffSize))
+	broken := io.MultiReader(start, iotest.ErrReader(io.ErrUnexpectedEOF))
 	_, _, err = ReturnsFrom(t.Context(), "f.csv", broken, Options{})
 	testkit.Is(t, err, io.ErrUnexpectedEOF)
 }
 
 func TestUnitsAreNeverGuessed(t *testing.T) {
 	const percent = "date,Mkt,RF\n2020-01,2.5,0.25\n2020-02,-4,0.25\n"
-	read := func(open func(context.Context, string, io.Reader, Options) (*panel.Panel, *Report, error), text string, units Units) (string, error) {
+	type opener func(context.Context, string, io.Reader, Options) (*panel.Panel, *Report, error)
+	read := func(open opener, text string, units Units) (string, error) {
 		p, _, err := open(t.Context(), "f.csv", strings.NewReader(text), Options{Units: units})
 		if err != nil {
 			return "", err
@@ -302,7 +332,8 @@ func TestCancellationAndProgress(t *testing.T) {
 	defer cancel()
 	var last int64
 	_, _, err := ReturnsFrom(ctx, "f.csv", strings.NewReader(text), Options{Threads: 2, Progress: func(done, _ int64) {
-		if last = done; done > 300000 {
+		last = done
+		if done > 300000 {
 			cancel()
 		}
 	}})
@@ -313,7 +344,17 @@ func TestCancellationAndProgress(t *testing.T) {
 }
 
 func FuzzReturns(f *testing.F) {
-	for _, seed := range []string{cleanLong, cleanWide, french, "2000\u00a00", "\x01\n2000 0\n", "Date a b\n1963m7 1,5% (2)\n", "year;month;x\n1963;7;1,5\n", "permno,date,ret,dlret\n1,31JUL1963,C,-0.3\n", "ret,\"id\",date\r\n1e-3,\"a\n\",19630731\r\n"} {
+	for _, seed := range []string{
+		cleanLong,
+		cleanWide,
+		french,
+		"2000\u00a00",
+		"\x01\n2000 0\n",
+		"Date a b\n1963m7 1,5% (2)\n",
+		"year;month;x\n1963;7;1,5\n",
+		"permno,date,ret,dlret\n1,31JUL1963,C,-0.3\n",
+		"ret,\"id\",date\r\n1e-3,\"a\n\",19630731\r\n",
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) { _, _, _ = parse(t, text) }) // parse fails if chunk sizes disagree

@@ -48,7 +48,8 @@ func (l *layout) dateField(r *records, row int, key *[]byte) []byte {
 			*key = append(*key, '-')
 		}
 		if i == 1 && l.quarters {
-			*key, field = append(*key, 'Q'), bytes.TrimLeft(field, "Qq")
+			*key = append(*key, 'Q')
+			field = bytes.TrimLeft(field, "Qq")
 		}
 		*key = append(*key, field...)
 	}
@@ -68,16 +69,21 @@ func (r *records) fault(row int, column string, err error) error {
 
 // index finds the rows. If a record is malformed it returns the error, and keeps the rows before it.
 func (r *records) index(h *header, p *part) error {
-	r.delimiter, r.lines = h.delimiter, nil
+	r.delimiter = h.delimiter
+	r.lines = nil
 	var starts []uint32
 	r.bounds, starts = r.scanner.Scan(r.text, h.delimiter)
 	count := len(starts) - 1
-	r.starts, p.lineCount = starts[:count], count
+	r.starts = starts[:count]
+	p.lineCount = count
 	if r.quoted {
 		p.lineCount = bytes.Count(r.text, []byte{'\n'})
 	}
+
+	// Any difference sets a bit of irregular, which saves a branch on each row.
+	irregular := uint32(p.lineCount - count)
 	// Under a header that ends in unnamed columns, each row must be checked for values there.
-	irregular := uint32(p.lineCount-count) | uint32(len(h.names)-h.width())
+	irregular |= uint32(len(h.names) - h.width())
 	for i, start := range r.starts {
 		irregular |= starts[i+1] - start - uint32(len(h.names))
 	}
@@ -91,13 +97,17 @@ func (r *records) index(h *header, p *part) error {
 
 // sift is the slow way, for a chunk with blank lines, ragged rows or line ends inside quotes.
 func (r *records) sift(h *header, starts []uint32) error {
-	r.starts, r.lines = starts[:0], make([]int32, 0, len(starts))
-	line, width, first := 0, uint32(h.width()), starts[0]
+	r.starts = starts[:0]
+	r.lines = make([]int32, 0, len(starts))
+	width := uint32(h.width())
+	line := 0
+	first := starts[0]
 	for _, next := range starts[1:] {
 		record := r.text[r.bounds[first]+1 : r.bounds[next]]
 		breaks := bytes.Count(record, []byte{'\n'})
 		switch {
 		case isBlank(record, r.delimiter) || breaks == 0 && commentMark(r.text[r.bounds[first]+1:]) != "":
+			// It is no row.
 		case breaks > 0 && !r.wellQuoted(first, next):
 			// Two stray quotes would otherwise swallow every row between them.
 			return &LineError{Line: line, Err: errQuote}
@@ -105,9 +115,11 @@ func (r *records) sift(h *header, starts []uint32) error {
 			return &LineError{Line: line, Err: fmt.Errorf("it has %d fields where the header has %d: %.80q",
 				next-first, width, bytes.TrimSpace(record))}
 		default:
-			r.starts, r.lines = append(r.starts, first), append(r.lines, int32(line))
+			r.starts = append(r.starts, first)
+			r.lines = append(r.lines, int32(line))
 		}
-		first, line = next, line+1+breaks
+		first = next
+		line += 1 + breaks
 	}
 	if int(r.bounds[first]+1) < len(r.text) {
 		return &LineError{Line: line, Err: errQuote}
@@ -120,14 +132,16 @@ func (r *records) wellQuoted(first, end uint32) bool {
 	for k := first; k < end; k++ {
 		field := bytes.TrimSpace(r.text[r.bounds[k]+1 : r.bounds[k+1]])
 		inner := unquote(field)
+		enclosed := len(inner) < len(field)
 		quotes := bytes.Count(inner, []byte{'"'})
-		if quotes > 0 && (len(inner) == len(field) || quotes != 2*bytes.Count(inner, []byte(`""`))) {
+		if quotes > 0 && (!enclosed || quotes != 2*bytes.Count(inner, []byte(`""`))) {
 			return false
 		}
 	}
 	return true
 }
 
+// isBlank reports whether text has only delimiters, white space and quotes.
 func isBlank(text []byte, delimiter byte) bool {
 	for _, c := range text {
 		if c != delimiter && c != ' ' && c != '\t' && c != '\r' && c != '\n' && c != '"' {

@@ -3,7 +3,6 @@ package read
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 )
@@ -17,178 +16,140 @@ type rules struct {
 	sizes  sizeRules
 }
 
+// A requirement is the values that a column must have.
 type requirement struct {
 	column int
 	values []string
 }
 
-// What a common stock is in each CRSP format. A name that ends in ? is a column that may be absent.
+// A criterion is a requirement whose column is known only by name.
+type criterion struct {
+	name     string
+	values   []string
+	optional bool // the column may be absent
+}
+
+// What a common stock is in each CRSP format.
 var (
-	legacyCommon = [][]string{{"shrcd", "10", "11"}, {"exchcd", "1", "2", "3"}}
-	cizCommon    = [][]string{
-		{"sharetype", "NS"}, {"securitytype", "EQTY"}, {"securitysubtype", "COM"}, {"usincflg", "Y"}, {"issuertype", "ACOR", "CORP"},
-		{"primaryexch", "N", "A", "Q"}, {"conditionaltype?", "RW", "NW"}, {"tradingstatusflg?", "A"},
+	legacyCommon = []criterion{
+		{name: "shrcd", values: []string{"10", "11"}},
+		{name: "exchcd", values: []string{"1", "2", "3"}},
+	}
+	cizCommon = []criterion{
+		{name: "sharetype", values: []string{"NS"}},
+		{name: "securitytype", values: []string{"EQTY"}},
+		{name: "securitysubtype", values: []string{"COM"}},
+		{name: "usincflg", values: []string{"Y"}},
+		{name: "issuertype", values: []string{"ACOR", "CORP"}},
+		{name: "primaryexch", values: []string{"N", "A", "Q"}},
+		{name: "conditionaltype", values: []string{"RW", "NW"}, optional: true},
+		{name: "tradingstatusflg", values: []string{"A"}, optional: true},
 	}
 )
 
 // chooseRules finds the columns that the options call for.
 func (j *job) chooseRules(h *header, l *layout) error {
 	l.rules = rules{delistings: noDelistings, price: -1}
-	var absent []string
-	need := func(names ...string) int {
-		i := h.column(names)
-		if i < 0 || !l.long {
-			absent = append(absent, strings.ToUpper(names[0]))
-		}
-		return i
-	}
-	lacking := func(rule string) error {
-		if absent == nil {
-			return nil
-		}
-		return fmt.Errorf("%s needs a long table with the columns %s", rule, strings.Join(absent, ", "))
-	}
-	ciz, rule := j.report.Layout == "ciz", j.Delisting
-	if rule == DefaultDelisting && l.long && !j.Prices && !j.report.Excess && h.column([]string{"dlret"}) >= 0 && strings.EqualFold(h.names[l.value], "ret") {
-		rule = CompoundDelisting
-	}
-	switch {
-	case !j.returns:
+	if !j.returns {
 		return nil
-	case ciz && (rule == NoDelisting || rule == Shumway):
-		j.warn("the delisting rule %v has no effect: this format's returns include the delisting return", rule)
-	case ciz || rule == NoDelisting || rule == DefaultDelisting:
-	case j.Prices:
-		return errors.New("delisting returns cannot be applied to prices")
-	default:
-		if l.delistingReturn = need("dlret"); rule == Shumway {
-			l.shumway, l.delistingCode, l.exchange = true, need("dlstcd"), need("exchcd")
-		}
 	}
-	if err := lacking("the delisting rule " + rule.String()); err != nil {
+	if err := j.chooseDelisting(h, l); err != nil {
 		return err
 	}
-	definition := legacyCommon
-	if ciz || h.column([]string{"sharetype"}) >= 0 {
-		definition = cizCommon
-	}
-	for _, r := range definition {
-		if name, optional := strings.CutSuffix(r[0], "?"); j.CommonStocks && (!optional || h.column([]string{name}) >= 0) {
-			l.common = append(l.common, requirement{need(name), r[1:]})
-		}
-	}
-	if err := lacking("the screen for common stocks"); err != nil {
+	if err := j.chooseCommon(h, l); err != nil {
 		return err
 	}
 	l.findDelistingMarks(h)
-	if j.MinPrice > 0 && (!j.Prices || j.CommonStocks) {
-		l.price = need(priceColumns...)
-	}
-	if err := lacking("the price screen"); err != nil {
+	if err := j.choosePrice(h, l); err != nil {
 		return err
 	}
 	return j.chooseSizes(h, l)
 }
 
+func (j *job) chooseDelisting(h *header, l *layout) error {
+	rule := j.Delisting
+	holdsRET := l.long && !j.Prices && !j.report.Excess && strings.EqualFold(h.names[l.value], "ret")
+	if rule == DefaultDelisting && holdsRET && h.has("dlret") {
+		rule = CompoundDelisting
+	}
+	ciz := j.report.Layout == "ciz"
+	switch {
+	case ciz && (rule == NoDelisting || rule == Shumway):
+		j.warn("the delisting rule %v has no effect: this format's returns include the delisting return", rule)
+		return nil
+	case ciz || rule == NoDelisting || rule == DefaultDelisting:
+		return nil
+	case j.Prices:
+		return errors.New("delisting returns cannot be applied to prices")
+	}
+	needed := neededColumns{head: h, long: l.long}
+	l.delistingReturn = needed.find("dlret")
+	if rule == Shumway {
+		l.shumway = true
+		l.delistingCode = needed.find("dlstcd")
+		l.exchange = needed.find("exchcd")
+	}
+	return needed.check("the delisting rule " + rule.String())
+}
+
+func (j *job) chooseCommon(h *header, l *layout) error {
+	if !j.CommonStocks {
+		return nil
+	}
+	definition := legacyCommon
+	if j.report.Layout == "ciz" || h.has("sharetype") {
+		definition = cizCommon
+	}
+	needed := neededColumns{head: h, long: l.long}
+	for _, c := range definition {
+		if !c.optional || h.has(c.name) {
+			l.common = append(l.common, requirement{column: needed.find(c.name), values: c.values})
+		}
+	}
+	return needed.check("the screen for common stocks")
+}
+
+// choosePrice finds the column for the price screen. A file of prices serves as its own, unless a rule removes some.
+func (j *job) choosePrice(h *header, l *layout) error {
+	if j.MinPrice == 0 || j.Prices && !j.CommonStocks {
+		return nil
+	}
+	needed := neededColumns{head: h, long: l.long}
+	l.price = needed.find(priceColumns...)
+	return needed.check("the price screen")
+}
+
+// neededColumns finds the columns of one rule, and remembers which are absent, so that one error can name them all.
+type neededColumns struct {
+	head   *header
+	long   bool // a wide table's columns do not count
+	absent []string
+}
+
+// find returns the column with the first of the names that the header has, or -1.
+func (n *neededColumns) find(names ...string) int {
+	column := n.head.column(names)
+	if column < 0 || !n.long {
+		n.absent = append(n.absent, strings.ToUpper(names[0]))
+	}
+	return column
+}
+
+func (n *neededColumns) check(rule string) error {
+	if n.absent == nil {
+		return nil
+	}
+	return fmt.Errorf("%s needs a long table with the columns %s", rule, strings.Join(n.absent, ", "))
+}
+
 // ruleColumns lists every column that a rule may read.
 func ruleColumns() []string {
-	names := slices.Concat(priceColumns, sizeColumnNames(), delistingColumns)
-	for _, r := range slices.Concat(legacyCommon, cizCommon) {
-		names = append(names, strings.TrimSuffix(r[0], "?"))
+	names := slices.Concat(priceColumns, delistingColumns)
+	for _, source := range sizeSources {
+		names = append(names, source.columns...)
+	}
+	for _, c := range slices.Concat(legacyCommon, cizCommon, nyseMarks) {
+		names = append(names, c.name)
 	}
 	return names
-}
-
-// applyRules goes over the rows of a chunk whose returns have been read.
-func (w *longParser) applyRules(r *records, p *part) error {
-	if w.price >= 0 {
-		p.prices = w.priceArena.take(len(p.values))
-	}
-	if w.sizes.columns != nil {
-		p.sizes = w.sizeArena.take(len(p.values))
-	}
-	if w.sizes.nyse != nil {
-		p.nyseSizes = w.nyseArena.take(len(p.values))
-	}
-	if w.shumway || w.common != nil {
-		p.listings = make([]listing, len(p.values))
-	}
-	if w.delistingReturn < 0 && w.monthlyFlag < 0 && w.common == nil && w.price < 0 && w.sizes.columns == nil {
-		return nil
-	}
-	for i, run := range p.runs {
-		for row, end := int(run.row), p.runEnd(i); run.id != 0 && row < end; row++ {
-			if err := w.applyToRow(r, p, row); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// A rowReader reads the fields of one row, and keeps the first fault.
-type rowReader struct {
-	*layout
-	records *records
-	row     int
-	err     error
-}
-
-// field is empty for a column that is not used.
-func (r *rowReader) field(column int) []byte {
-	if column < 0 {
-		return nil
-	}
-	return r.records.field(r.row, column)
-}
-
-func (r *rowReader) number(column int, reader *numberReader) float64 {
-	field := r.field(column)
-	if len(field) == 0 || r.err != nil {
-		return math.NaN()
-	}
-	x, cause := reader.parse(field)
-	if cause != nil {
-		r.err = r.records.fault(r.row, r.names[column], cause)
-	}
-	return x
-}
-
-func (r *rowReader) isCommon() bool {
-	for _, required := range r.common {
-		if !required.admits(r.field(required.column)) {
-			return false
-		}
-	}
-	return true
-}
-
-func (w *longParser) applyToRow(records *records, p *part, row int) error {
-	r := rowReader{layout: w.layout, records: records, row: row}
-	common := r.isCommon()
-	if common && w.common != nil && w.delistings == noDelistings { // as most rows of a screened file are
-		p.listings[row] = hasCodes | commonStock
-	} else {
-		r.applyDelisting(p, common)
-	}
-	if w.price >= 0 {
-		p.prices[row] = math.Abs(r.number(w.price, &w.plain)) // CRSP marks a bid-ask midpoint with a minus
-	}
-	if r.err != nil || w.sizes.columns == nil {
-		return r.err
-	}
-	return w.readSize(records, p, row, common)
-}
-
-func (r requirement) admits(field []byte) bool {
-	field = unquote(field)
-	if n := len(field) - 2; n > 0 && string(field[n:]) == ".0" {
-		field = field[:n]
-	}
-	for _, value := range r.values {
-		if strings.EqualFold(string(field), value) {
-			return true
-		}
-	}
-	return false
 }

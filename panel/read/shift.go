@@ -8,7 +8,7 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-const maxShift = 1000
+const maxShift = 1000 // periods
 
 func (j *job) checkShift() error {
 	if j.Shift < -maxShift || j.Shift > maxShift {
@@ -24,7 +24,8 @@ func (j *job) shift(calendar []panel.Period) []panel.Period {
 		return calendar
 	}
 	j.note("its rows are moved by %+d of their %v periods", j.Shift, calendar[0].Frequency())
-	moved, step := slices.Clone(calendar), 1
+	moved := slices.Clone(calendar)
+	step := 1
 	if j.Shift < 0 {
 		step = -1
 		slices.Reverse(moved)

@@ -13,7 +13,8 @@ func sizesOf(t *testing.T, text string, opts Options) string {
 	var first string
 	opts.KeepSizes = true
 	for _, size := range []int{1, 0} {
-		_, report, err := (&job{name: "f", returns: true, chunkSize: size, Options: opts}).stream(t.Context(), strings.NewReader(text), 0)
+		j := &job{name: "f", returns: true, chunkSize: size, Options: opts}
+		_, report, err := j.stream(t.Context(), strings.NewReader(text), 0)
 		testkit.Must(t, err)
 		if size == 1 {
 			first = testkit.Dump(report.Sizes)
@@ -46,12 +47,33 @@ func TestEachVendorsSizesAreInMillions(t *testing.T) {
 		text, want string
 		opts       Options
 	}{
-		{"permno,date,ret_excess,mktcap_lag\n1,2020-02-01,0.1,50\n1,2020-03-01,0.2,60\n", "2020-01..2020-03 1@0[50 60]", Options{}},
-		{"id,eom,me,ret_exc_lead1m\n1,2020-01-31,50,0.1\n1,2020-02-29,60,0.2\n", "2020-01..2020-03 1@0[50 60]", Options{}},
-		{"id,date,ret,me,cap\n1,2020-01,0.1,9,50\n1,2020-02,0.2,9,60\n", want, Options{Size: "CAP"}},
-		{parquetFile(t, row{"1", "2020-01", 0.1, 50}, row{"1", "2020-02", 0.2, 60}), want, Options{Size: "mine"}},
-		{"id,date,ret,me\n1,2020-01,0.1,-99\n1,2020-02,0.1,0\n1,2020-03,0.2,7\n1,2020-04,0.1,NA\n", "2020-01..2020-04 1@2[7]", Options{}},
-		{"id,date,ret,me\n1,2020-01,0.1,5\n1,2020-02,0.1,6\n1,2020-03,0.2,7\n", "2020Q1..2020Q1 1@0[7]", Options{Frequency: panel.Quarterly}},
+		{
+			text: "permno,date,ret_excess,mktcap_lag\n1,2020-02-01,0.1,50\n1,2020-03-01,0.2,60\n",
+			want: "2020-01..2020-03 1@0[50 60]",
+		},
+		{
+			text: "id,eom,me,ret_exc_lead1m\n1,2020-01-31,50,0.1\n1,2020-02-29,60,0.2\n",
+			want: "2020-01..2020-03 1@0[50 60]",
+		},
+		{
+			text: "id,date,ret,me,cap\n1,2020-01,0.1,9,50\n1,2020-02,0.2,9,60\n",
+			opts: Options{Size: "CAP"},
+			want: want,
+		},
+		{
+			text: parquetFile(t, row{"1", "2020-01", 0.1, 50}, row{"1", "2020-02", 0.2, 60}),
+			opts: Options{Size: "mine"},
+			want: want,
+		},
+		{
+			text: "id,date,ret,me\n1,2020-01,0.1,-99\n1,2020-02,0.1,0\n1,2020-03,0.2,7\n1,2020-04,0.1,NA\n",
+			want: "2020-01..2020-04 1@2[7]",
+		},
+		{
+			text: "id,date,ret,me\n1,2020-01,0.1,5\n1,2020-02,0.1,6\n1,2020-03,0.2,7\n",
+			opts: Options{Frequency: panel.Quarterly},
+			want: "2020Q1..2020Q1 1@0[7]",
+		},
 	} {
 		if got := sizesOf(t, c.text, c.opts); got != c.want {
 			t.Errorf("got %s, want %s", got, c.want)
@@ -73,20 +95,24 @@ const sized = `permno,date,shrcd,exchcd,prc,shrout,ret
 `
 
 func TestScreensForSizeAndBadPrices(t *testing.T) {
-	for want, opts := range map[string]Options{
-		"crsp 2:0.12 3:0.13 4:0.14 [{min_size 0 7}]":                                 {MinSize: 15},
-		"crsp 1:0.11 2:0.12 3:0.13 4:0.14 [{min_size 0 6}]":                          {MinNYSESize: 0.2},
-		"crsp 2:0.12 3:0.13 [{common_stocks 0 2} {min_size 0 6}]":                    {MinNYSESize: 0.2, CommonStocks: true},
-		"crsp 1:0.11 2:0.12 3:0.13 4:0.14 5:0.05 [{reversals 0 0} {max_return 0 1}]": {BadPrices: true},
-		"crsp 1:0.11 2:0.12 3:0.03 4:0.04 5:0.05 [{max_return 0 3}]":                 {MaxReturn: 0.12},
+	for _, c := range []struct {
+		opts Options
+		want string
+	}{
+		{Options{MinSize: 15}, "crsp 2:0.12 3:0.13 4:0.14 [{min_size 0 7}]"},
+		{Options{MinNYSESize: 0.2}, "crsp 1:0.11 2:0.12 3:0.13 4:0.14 [{min_size 0 6}]"},
+		{Options{MinNYSESize: 0.2, CommonStocks: true}, "crsp 2:0.12 3:0.13 [{common_stocks 0 2} {min_size 0 6}]"},
+		{Options{BadPrices: true}, "crsp 1:0.11 2:0.12 3:0.13 4:0.14 5:0.05 [{reversals 0 0} {max_return 0 1}]"},
+		{Options{MaxReturn: 0.12}, "crsp 1:0.11 2:0.12 3:0.03 4:0.04 5:0.05 [{max_return 0 3}]"},
 	} {
-		if got := lastReturns(t, sized, opts); got != want {
-			t.Errorf("got %s, want %s", got, want)
+		if got := lastReturns(t, sized, c.opts); got != c.want {
+			t.Errorf("got %s, want %s", got, c.want)
 		}
 	}
 	// The price screen would hide half of the reversal, were it first.
 	reversal := "id,date,ret,prc\na,2020-01,0.01,9\na,2020-02,0.02,9\na,2020-03,-0.9,0.9\na,2020-04,9,9\n"
-	if got, want := lastReturns(t, reversal, Options{DropReversals: true, MinPrice: 5}), "long a:0.02 [{reversals 0 2} {min_price 0 1}]"; got != want {
+	got := lastReturns(t, reversal, Options{DropReversals: true, MinPrice: 5})
+	if want := "long a:0.02 [{reversals 0 2} {min_price 0 1}]"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }

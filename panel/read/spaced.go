@@ -28,19 +28,17 @@ func words(line string) []string {
 
 // respace rewrites tables whose columns are set off by spaces as tab-separated text, line for line.
 func (j *job) respace(text string) string {
-	lines, above := strings.Split(text, "\n"), -1
+	lines := strings.Split(text, "\n")
+	above := -1 // the last line of prose since the last table, which is the next one's header
 	for i := 0; i < len(lines); i++ {
-		first := i
-		for i < len(lines) && (j.isData(words(lines[i]), true) || i > first && (beginsWithDigit(strings.TrimSpace(lines[i])) || strings.TrimSpace(lines[i]) == "")) {
-			i++
-		}
-		if i > first {
+		if end := j.tableEnd(lines, i); end > i {
 			head := new(string)
 			if above >= 0 {
 				head = &lines[above]
 			}
-			respaceTable(head, lines[first:i])
+			respaceTable(head, lines[i:end])
 			above = -1
+			i = end
 		}
 		if i < len(lines) && strings.TrimSpace(lines[i]) != "" {
 			above = i
@@ -50,32 +48,58 @@ func (j *job) respace(text string) string {
 	return strings.Join(lines, "\n")
 }
 
+// tableEnd returns the line after the rows that start at first, or first itself if that is no row.
+// Once a table has begun, blank lines and any that begin with a digit belong to it too.
+func (j *job) tableEnd(lines []string, first int) int {
+	for i := first; i < len(lines); i++ {
+		trimmed := strings.TrimSpace(lines[i])
+		goesOn := i > first && (trimmed == "" || beginsWithDigit(trimmed))
+		if !goesOn && !j.isData(words(lines[i]), true) {
+			return i
+		}
+	}
+	return len(lines)
+}
+
 // respaceTable splits rows at spaces. Where that leaves some short but the
 // rows line up, as in fixed-width text with blanks, cells go by their position.
 func respaceTable(head *string, rows []string) {
+	columns, width := findColumns(rows)
+	*head = respaceHeader(*head, columns, width)
+	for i, row := range rows {
+		rows[i] = placeCells(row, columns, width)
+	}
+}
+
+// findColumns lays the rows over each other, and returns where the columns are and how many.
+// It returns no places if the rows do not line up.
+func findColumns(rows []string) (columns []token, width int) {
 	var filled []byte
-	width := 0
 	for _, row := range rows {
+		filled = extend(filled, len(row))
 		found := tokens(row)
-		width, filled = max(width, len(found)), append(filled, make([]byte, max(0, len(row)-len(filled)))...)
+		width = max(width, len(found))
 		for _, w := range found {
 			copy(filled[w.from:w.to], row[w.from:w.to])
 		}
 	}
-	columns := tokens(string(filled))
+	columns = tokens(string(filled))
 	if len(columns) < width {
-		columns = nil
+		return nil, width
 	}
-	width = max(width, len(columns))
-	*head = strings.Replace(*head, commentMark(*head), strings.Repeat(" ", len(commentMark(*head))), 1)
-	if names := words(*head); len(names) > 0 && len(names) == width-1 && (columns == nil || tokens(*head)[0].from >= columns[0].to) {
-		*head = "\t" + strings.Join(names, "\t") // the dates have no name
-	} else {
-		*head = placeCells(*head, columns, width)
+	return columns, len(columns)
+}
+
+func respaceHeader(line string, columns []token, width int) string {
+	if mark := commentMark(line); mark != "" {
+		line = " " + line[len(mark):] // which keeps the names in their places
 	}
-	for i, row := range rows {
-		rows[i] = placeCells(row, columns, width)
+	names := words(line)
+	oneShort := len(names) > 0 && len(names) == width-1
+	if oneShort && (columns == nil || tokens(line)[0].from >= columns[0].to) {
+		return "\t" + strings.Join(names, "\t") // the dates have no name
 	}
+	return placeCells(line, columns, width)
 }
 
 // placeCells puts each word in the column that it overlaps most, or is nearest to.
@@ -84,7 +108,8 @@ func placeCells(line string, columns []token, width int) string {
 	if columns == nil || len(found) == 0 || len(found) == width {
 		return strings.Join(words(line), "\t")
 	}
-	cells, at := make([]string, width), 0
+	cells := make([]string, width)
+	at := 0
 	for _, w := range found {
 		overlap := func(c token) int { return min(c.to, w.to) - max(c.from, w.from) }
 		for at+1 < width && overlap(columns[at+1]) >= overlap(columns[at]) {

@@ -40,10 +40,14 @@ func TestAStoredZoneGivesTheDate(t *testing.T) {
 		Date time.Time `parquet:"date,timestamp(microsecond)"`
 		A    float64   `parquet:"A"`
 	}
-	rows := []row{{time.Date(2020, 1, 6, 15, 0, 0, 0, time.UTC), 0.01}, {time.Date(2020, 1, 7, 15, 0, 0, 0, time.UTC), 0.01}}
+	rows := []row{
+		{time.Date(2020, 1, 6, 15, 0, 0, 0, time.UTC), 0.01},
+		{time.Date(2020, 1, 7, 15, 0, 0, 0, time.UTC), 0.01},
+	}
 	for zone, want := range map[string]string{"+09:00": "2020-01-07..2020-01-08", "-05:00": "2020-01-06..2020-01-07"} {
 		var file bytes.Buffer
-		stored := `{"columns": [{"field_name": "A", "metadata": null}, {"field_name": "date", "metadata": {"timezone": "` + zone + `"}}]}`
+		stored := `{"columns": [{"field_name": "A", "metadata": null}, ` +
+			`{"field_name": "date", "metadata": {"timezone": "` + zone + `"}}]}`
 		testkit.Must(t, parquet.Write(&file, rows, parquet.KeyValueMetadata("pandas", stored)))
 		if warnings := expect(t, file.String(), Options{}, want+" A@0[0.01 0.01]").Warnings; warnings != nil {
 			t.Error(warnings)
@@ -52,7 +56,13 @@ func TestAStoredZoneGivesTheDate(t *testing.T) {
 }
 
 func TestHalfFloats(t *testing.T) {
-	for bits, want := range map[uint16]float64{0x3c00: 1, 0xb400: -0.25, 0x7bff: 65504, 1: 0x1p-24, 0xfc00: math.Inf(-1)} {
+	for bits, want := range map[uint16]float64{
+		0x3c00: 1,
+		0xb400: -0.25,
+		0x7bff: 65504,
+		1:      0x1p-24,
+		0xfc00: math.Inf(-1),
+	} {
 		if got := halfFloat([]byte{byte(bits), byte(bits >> 8)}); got != want {
 			t.Errorf("%#x is %v", bits, got)
 		}
@@ -64,9 +74,11 @@ func TestWeeklyFiles(t *testing.T) {
 		expect(t, text, Options{}, "2020-W01..2020-W05 A@0[0.01 0.01 0.01 0.01]")
 	}
 	wednesdays := datedTables("date", "2020-01-08", "2020-01-15")[0]
-	testkit.Mentions(t, expect(t, wednesdays, Options{}, "2020-W02..2020-W03 A@0[0.01 0.01]").Warnings, "dated on Wednesdays")
+	report := expect(t, wednesdays, Options{}, "2020-W02..2020-W03 A@0[0.01 0.01]")
+	testkit.Mentions(t, report.Warnings, "dated on Wednesdays")
 
-	yields, _, err := YieldsFrom(t.Context(), "f", bytes.NewBufferString("date,12\n2020-01-24,0.01\n2020-01-31,0.02\n2020-02-07,0.03\n"), Options{Frequency: panel.Monthly})
+	fridays := bytes.NewBufferString("date,12\n2020-01-24,0.01\n2020-01-31,0.02\n2020-02-07,0.03\n")
+	yields, _, err := YieldsFrom(t.Context(), "f", fridays, Options{Frequency: panel.Monthly})
 	testkit.Must(t, err)
 	if got := testkit.Dump(yields); got != "2020-01..2020-02 12@0[0.02]" {
 		t.Errorf("weekly yields by month are %s", got)
@@ -86,5 +98,6 @@ func TestPaddingIsOnlyALongRunAtAnEnd(t *testing.T) {
 	for i, row := range []string{"0,0.1,0.1", "0,0,0.1", "0,0,0.1", "0,0,0", "0.1,0,0", "0.1,0.1,0"} {
 		text += panel.Month(2020, 1).Add(i).String() + "," + row + "\n"
 	}
-	expect(t, text, Options{DropPadding: true}, "2020-01..2020-06 A@4[0.1 0.1] B@0[0.1 0 0 0 0 0.1] C@0[0.1 0.1 0.1 0 0 0]")
+	const want = "2020-01..2020-06 A@4[0.1 0.1] B@0[0.1 0 0 0 0 0.1] C@0[0.1 0.1 0.1 0 0 0]"
+	expect(t, text, Options{DropPadding: true}, want)
 }

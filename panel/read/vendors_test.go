@@ -51,7 +51,8 @@ func TestRulesOfLegacyCRSP(t *testing.T) {
 			t.Errorf("got  %s\nwant %s", got, want)
 		}
 	}
-	if got := lastReturns(t, "permno,date,ret,dlret\n1,202005,-60,-70\n", Options{Units: Percent}); got != "crsp 1:-0.88 [{delisting 1 0}]" {
+	got := lastReturns(t, "permno,date,ret,dlret\n1,202005,-60,-70\n", Options{Units: Percent})
+	if got != "crsp 1:-0.88 [{delisting 1 0}]" {
 		t.Errorf("in percent: %s", got)
 	}
 	refuse(t, strings.Replace(legacy, "-0.7", "-0.7x", 1), Options{}, nil, "line 3", "column dlret")
@@ -61,7 +62,8 @@ func TestRulesOfLegacyCRSP(t *testing.T) {
 }
 
 func TestCIZ(t *testing.T) {
-	const ciz = `PERMNO,MthCalDt,MthRet,DelRet,MthPrc,ShareType,SecurityType,SecuritySubType,USIncFlg,IssuerType,PrimaryExch,TradingStatusFlg
+	const ciz = "PERMNO,MthCalDt,MthRet,DelRet,MthPrc," +
+		`ShareType,SecurityType,SecuritySubType,USIncFlg,IssuerType,PrimaryExch,TradingStatusFlg
 1,2020-04-30,0.01,,9,NS,EQTY,COM,Y,CORP,N,A
 1,2020-05-29,-0.3,-0.3,1,NS,EQTY,COM,Y,ACOR,Q,A
 2,2020-05-29,0.02,,9,NS,EQTY,COM,Y,REIT,N,A
@@ -101,21 +103,27 @@ func TestLayoutsWithExcessReturns(t *testing.T) {
 }
 
 func TestPricesAndFrequencies(t *testing.T) {
-	const daily = "date,A,B\n2020-01-30,1,8\n2020-01-31,2,4\n2020-02-03,4,\n2020-02-14,5,2\n2020-02-28,3,6\n2020-03-02,9,9\n"
+	const daily = "date,A,B\n2020-01-30,1,8\n2020-01-31,2,4\n" +
+		"2020-02-03,4,\n2020-02-14,5,2\n2020-02-28,3,6\n2020-03-02,9,9\n"
 	expect(t, daily, Options{Prices: true, Frequency: panel.Monthly}, "2020-01..2020-03 A@1[0.5] B@1[0.5]")
 	expect(t, daily, Options{Prices: true, Frequency: panel.Monthly, MinPrice: 3}, "2020-01..2020-03 A@0[] B@1[0.5]")
-	expect(t, "permno,date,prc\n1,202001,-44\n1,202002,22\n1,202003,0\n", Options{Prices: true}, "2020-01..2020-03 1@1[-0.5]")
-	expect(t, "date,A\n2020-01-02,2\n2020-01-03,\n2020-01-06,3\n", Options{Prices: true}, "2020-01-02..2020-01-06 A@1[0.5]")
+	const midpoint = "permno,date,prc\n1,202001,-44\n1,202002,22\n1,202003,0\n"
+	expect(t, midpoint, Options{Prices: true}, "2020-01..2020-03 1@1[-0.5]")
+	const holiday = "date,A\n2020-01-02,2\n2020-01-03,\n2020-01-06,3\n"
+	expect(t, holiday, Options{Prices: true}, "2020-01-02..2020-01-06 A@1[0.5]")
 	refuse(t, "date,A\n202001,1\n202002,-2\n", Options{Prices: true}, panel.ErrInvalid, "A in 2020-02 is -2")
 
 	const monthly = "date,A,B\n202003,0.01,0.01\n202004,0.25,0.01\n202005,0,\n202006,-0.5,0.01\n"
-	if report := expect(t, monthly, Options{Frequency: panel.Quarterly}, "2020Q1..2020Q2 A@1[-0.375] B@0[]"); fmt.Sprint(report.Rules) != "[{whole_periods 0 4}]" {
+	report := expect(t, monthly, Options{Frequency: panel.Quarterly}, "2020Q1..2020Q2 A@1[-0.375] B@0[]")
+	if fmt.Sprint(report.Rules) != "[{whole_periods 0 4}]" {
 		t.Error(report.Rules)
 	}
 	refuse(t, monthly, Options{Frequency: panel.Daily}, panel.ErrFrequency, "monthly data cannot be made daily")
-	_, _, err := FactorsFrom(t.Context(), "f", strings.NewReader(monthly), Options{Frequency: panel.Quarterly, Units: Decimal})
+	quarterly := Options{Frequency: panel.Quarterly, Units: Decimal}
+	_, _, err := FactorsFrom(t.Context(), "f", strings.NewReader(monthly), quarterly)
 	testkit.Is(t, err, ErrAggregate)
-	levels, _, err := FactorsFrom(t.Context(), "f", strings.NewReader(monthly), Options{Frequency: panel.Quarterly, Units: Decimal, Aggregate: LastValue})
+	quarterly.Aggregate = LastValue
+	levels, _, err := FactorsFrom(t.Context(), "f", strings.NewReader(monthly), quarterly)
 	testkit.Must(t, err)
 	if got := testkit.Dump(levels); got != "2020Q1..2020Q2 A@0[0.01 -0.5] B@0[0.01 0.01]" {
 		t.Error(got)

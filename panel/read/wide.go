@@ -8,19 +8,19 @@ import (
 	"github.com/apm/apm/panel/read/internal/scan"
 )
 
-// A wideRow is one date's values, which end at end in its part. Missing values
-// are not kept, since a wide file of stocks is mostly empty.
+// A wideRow is one date's values. Missing values are not kept, since a wide file of stocks is mostly empty.
 type wideRow struct {
-	date     stamp
-	row, end int32
+	date stamp
+	row  int32
+	end  int32 // of its values in its part
 }
 
 // A wideParser is one worker's state.
 type wideParser struct {
 	*layout
-	values  []float64
-	columns []int32
-	key     []byte
+	values  []float64 // of the current chunk
+	columns []int32   // the series of each
+	key     []byte    // room to join a date that is in several columns
 }
 
 func parseWide(ctx context.Context, s *splitter, l *layout) (table, error) {
@@ -32,18 +32,16 @@ func parseWide(ctx context.Context, s *splitter, l *layout) (table, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &wideTable{parts: parts}
-	for _, column := range l.series {
-		t.names = append(t.names, l.names[column])
-	}
-	return t, nil
+	return &wideTable{names: l.seriesNames(), parts: parts}, nil
 }
 
 func (w *wideParser) parse(r *records, p *part) error {
-	w.values, w.columns = w.values[:0], w.columns[:0]
+	w.values = w.values[:0]
+	w.columns = w.columns[:0]
 	p.dated = make([]wideRow, 0, len(r.starts))
+	used := max(slices.Max(w.date), w.series[len(w.series)-1]) + 1 // columns
 	for row := range r.starts {
-		if r.isComment(row) || r.isEmpty(row, max(slices.Max(w.date), w.series[len(w.series)-1])+1) {
+		if r.isComment(row) || r.isEmpty(row, used) {
 			continue
 		}
 		date, err := w.dates.parse(w.dateField(r, row, &w.key))
@@ -53,15 +51,18 @@ func (w *wideParser) parse(r *records, p *part) error {
 		if err := w.parseValues(r, row); err != nil {
 			return err
 		}
-		p.dated = append(p.dated, wideRow{date, int32(row), int32(len(w.values))})
+		p.dated = append(p.dated, wideRow{date: date, row: int32(row), end: int32(len(w.values))})
 	}
-	p.values, p.columns = slices.Clone(w.values), slices.Clone(w.columns)
-	p.rows, p.missing = len(p.dated), len(p.dated)*len(w.series)-len(p.values)
+	p.values = slices.Clone(w.values)
+	p.columns = slices.Clone(w.columns)
+	p.rows = len(p.dated)
+	p.missing = len(p.dated)*len(w.series) - len(p.values)
 	return nil
 }
 
 func (w *wideParser) parseValues(r *records, row int) error {
-	text, bounds := r.text, r.bounds[r.starts[row]:]
+	text := r.text
+	bounds := r.bounds[r.starts[row]:]
 	for series, column := range w.series {
 		from, to := bounds[column]+1, bounds[column+1]
 		if from == to {
@@ -70,17 +71,20 @@ func (w *wideParser) parseValues(r *records, row int) error {
 		x, ok := scan.PaddedNumber(text, from, to)
 		if !ok || x <= highestCode || w.numbers.comma {
 			var err error
-			if x, err = w.numbers.parse(text[from:to]); err != nil {
+			x, err = w.numbers.parse(text[from:to])
+			if err != nil {
 				return r.fault(row, w.names[column], err)
 			}
 		}
 		if !math.IsNaN(x) {
-			w.values, w.columns = append(w.values, x), append(w.columns, int32(series))
+			w.values = append(w.values, x)
+			w.columns = append(w.columns, int32(series))
 		}
 	}
 	return nil
 }
 
+// A wideTable has a column for each series.
 type wideTable struct {
 	names []string
 	parts []*part
@@ -102,13 +106,15 @@ func (t *wideTable) eachStamp(_ int, visit func(history int, date stamp, line in
 	}
 }
 
-func (t *wideTable) segments(position func(stamp) int) func(visit func(segment)) {
+func (t *wideTable) segments(position func(stamp) int) walk {
 	return func(visit func(segment)) {
 		for _, p := range t.parts {
 			k := 0
 			for _, r := range p.dated {
-				for at := position(r.date); k < int(r.end); k++ {
-					visit(segment{int(p.columns[k]), at, p.values[k : k+1], p, int(r.row)})
+				at := position(r.date)
+				for ; k < int(r.end); k++ {
+					value := p.values[k : k+1]
+					visit(segment{series: int(p.columns[k]), start: at, values: value, part: p, row: int(r.row)})
 				}
 			}
 		}
@@ -118,11 +124,13 @@ func (t *wideTable) segments(position func(stamp) int) func(visit func(segment))
 // dropEmptyRows returns how many rows had no value.
 func (t *wideTable) dropEmptyRows() (dropped int) {
 	for _, p := range t.parts {
-		rows, end := p.dated, int32(0)
+		rows := p.dated
 		p.dated = rows[:0]
+		var end int32
 		for _, r := range rows {
 			if r.end > end {
-				p.dated, end = append(p.dated, r), r.end
+				p.dated = append(p.dated, r)
+				end = r.end
 			}
 		}
 		dropped += len(rows) - len(p.dated)

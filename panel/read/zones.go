@@ -2,7 +2,6 @@ package read
 
 import (
 	"regexp"
-	"slices"
 	"strconv"
 
 	"github.com/apm/apm/panel"
@@ -27,29 +26,32 @@ func lateHour(clock string) int8 {
 // isEastern reports whether the late times of a table are local midnights. They may also be the times at which a
 // market closes, so the days must show it: by leaving the weekends, or by all becoming the first of a month.
 func (j *job) isEastern(t dated) bool {
-	late := slices.DeleteFunc(t.stamps(), func(s stamp) bool { return s.lateHour == 0 || s.readings[t.reading].Frequency() != panel.Daily })
-	if len(late) == 0 {
-		return false
-	}
-	var weekendsBefore, weekendsAfter, firsts, newYorkCloses int
+	var late, weekendsBefore, weekendsAfter, firsts, newYorkCloses int
 	count := func(total *int, is bool) {
 		if is {
 			*total++
 		}
 	}
-	for _, s := range late {
+	for _, s := range t.stamps() {
 		day := s.readings[t.reading]
+		if s.lateHour == 0 || day.Frequency() != panel.Daily {
+			continue
+		}
+		late++
+		next := day.Add(1)
 		count(&weekendsBefore, isWeekend(day))
-		count(&weekendsAfter, isWeekend(day.Add(1)))
-		count(&firsts, day.Add(1).Start().Day() == 1)
+		count(&weekendsAfter, isWeekend(next))
+		count(&firsts, next.Start().Day() == 1)
 		count(&newYorkCloses, s.lateHour == 20 || s.lateHour == 21)
 	}
 	switch {
-	case weekendsBefore > 0 && weekendsAfter == 0, firsts == len(late) && newYorkCloses < len(late):
+	case late == 0:
+	case weekendsBefore > 0 && weekendsAfter == 0, firsts == late && newYorkCloses < late:
 		j.note("its times are local midnights written in UTC, so each is dated on the next day")
 		return true
 	case weekendsBefore > 0 || weekendsAfter == 0:
-		j.warn("its times are late in the day in UTC, and are dated in that time zone; if they are local midnights, each is a day early")
+		j.warn("its times are late in the day in UTC, and are dated in that time zone; " +
+			"if they are local midnights, each is a day early")
 	}
 	return false
 }

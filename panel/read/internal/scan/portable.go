@@ -7,12 +7,15 @@ import (
 
 // portable is the twin of the vector scanners, eight bytes at a time. The padding must be zero.
 func portable(text []byte, delimiter byte, fields, records []uint32) (nFields, nRecords int) {
-	padded, quoted := text[:len(text)+8], false
+	padded := text[:len(text)+8]
+	quoted := false
 	for offset := 0; offset < len(text); offset += 8 {
 		word := binary.LittleEndian.Uint64(padded[offset:])
-		for found := equal(word, delimiter) | equal(word, '\n') | equal(word, '"'); found != 0; found &= found - 1 {
+		found := equal(word, delimiter) | equal(word, '\n') | equal(word, '"')
+		for ; found != 0; found &= found - 1 {
 			at := offset + bits.TrailingZeros64(found)/8
-			if c := text[at]; c == '"' {
+			c := text[at]
+			if c == '"' {
 				quoted = !quoted
 			} else if !quoted {
 				fields[nFields] = uint32(at)
@@ -30,6 +33,6 @@ func portable(text []byte, delimiter byte, fields, records []uint32) (nFields, n
 // equal sets the top bit of each byte of word that is c.
 func equal(word uint64, c byte) uint64 {
 	const low = 0x7f7f7f7f7f7f7f7f
-	x := word ^ 0x0101010101010101*uint64(c)
+	x := word ^ eachByte*uint64(c)
 	return ^(x&low + low | x | low)
 }

@@ -2,7 +2,7 @@ package scan
 
 import "math"
 
-// A Key is one spelling of a field, ready to be compared with text.
+// A Key is one spelling of a field, ready to be compared with text. The assembly counts on its layout.
 type Key struct {
 	bytes  [16]byte
 	mask   uint32 // a bit for each of the bytes in use
@@ -21,7 +21,8 @@ func NewKey(field []byte) Key {
 	if copy(k.bytes[:], field) < len(field) {
 		return NoKey
 	}
-	k.mask, k.length = 1<<len(field)-1, uint32(len(field))
+	k.mask = 1<<len(field) - 1
+	k.length = uint32(len(field))
 	return k
 }
 
@@ -48,23 +49,32 @@ func (r *Run) Continue(row int, key *Key, keys []Key, above int32) (int, int32) 
 	return r.resume(row, key, keys, above, hasVectorRun)
 }
 
+// resume is Continue, with or without the vector loop.
 func (r *Run) resume(row int, key *Key, keys []Key, above int32, vector bool) (int, int32) {
 	for ; row < len(r.Starts); row++ {
 		if vector {
-			if row, above = r.runVector(row, key, keys, above); row == len(r.Starts) {
+			row, above = r.runVector(row, key, keys, above)
+			if row == len(r.Starts) {
 				break
 			}
 		}
 		// One row the plain way, which also takes the numbers that are too long for the vector loop.
-		fields, next := r.Fields[r.Starts[row]:], keys[above].Next
-		if !key.matches(r.Text[fields[r.Fixed]+1:fields[r.Fixed+1]]) || !keys[next].matches(r.Text[fields[r.Moving]+1:fields[r.Moving+1]]) {
+		fields := r.Fields[r.Starts[row]:]
+		next := keys[above].Next
+		fixed := r.Text[fields[r.Fixed]+1 : fields[r.Fixed+1]]
+		if !key.matches(fixed) {
+			break
+		}
+		moving := r.Text[fields[r.Moving]+1 : fields[r.Moving+1]]
+		if !keys[next].matches(moving) {
 			break
 		}
 		x, ok := PaddedNumber(r.Text, fields[r.Number]+1, fields[r.Number+1])
 		if !ok || x <= r.Floor {
 			break
 		}
-		r.Values[row], above = x, next
+		r.Values[row] = x
+		above = next
 	}
 	return row, above
 }

@@ -20,28 +20,39 @@ type shape struct {
 var shapes = func() (all [17][17]shape) {
 	for length := range all {
 		for point := range length + 1 {
-			s, digits := &all[length][point], 0
-			for i := range s.shuffle {
-				s.shuffle[i] = 0x80
-			}
-			for i := length - 1; i >= 0; i-- {
-				if i != point {
-					digits++
-					s.shuffle[16-digits] = byte(i)
-				}
-			}
-			s.divisor = powersOfTen[max(0, length-1-point)]
-			if digits < 1 || digits > 15 {
-				s.divisor = math.NaN()
-			}
+			all[length][point] = newShape(length, point)
 		}
 	}
 	return all
 }()
 
+func newShape(length, point int) (s shape) {
+	const mostDigits = 15 // whose value is exact in a float64
+	for i := range s.shuffle {
+		s.shuffle[i] = 0x80
+	}
+	digits := 0
+	for i := length - 1; i >= 0; i-- {
+		if i != point {
+			digits++
+			s.shuffle[len(s.shuffle)-digits] = byte(i)
+		}
+	}
+	s.divisor = powersOfTen[max(0, length-1-point)]
+	if digits < 1 || digits > mostDigits {
+		s.divisor = math.NaN()
+	}
+	return s
+}
+
+// runVector reads rows for as long as the assembly can.
 func (r *Run) runVector(row int, key *Key, keys []Key, above int32) (int, int32) {
-	type raw = *[32]byte
-	rows, last := runAVX2(&r.Text[0], r.Starts[row:len(r.Values)], &r.Fields[r.Fixed], &r.Fields[r.Moving], &r.Fields[r.Number],
-		raw(unsafe.Pointer(key)), raw(unsafe.Pointer(&keys[0])), int(above), raw(unsafe.Pointer(&shapes)), r.Floor, &r.Values[row])
+	type raw = *[32]byte // as the assembly sees a key or a shape
+	rows, last := runAVX2(
+		&r.Text[0], r.Starts[row:len(r.Values)],
+		&r.Fields[r.Fixed], &r.Fields[r.Moving], &r.Fields[r.Number],
+		raw(unsafe.Pointer(key)), raw(unsafe.Pointer(&keys[0])), int(above),
+		raw(unsafe.Pointer(&shapes)), r.Floor, &r.Values[row],
+	)
 	return row + rows, int32(last)
 }

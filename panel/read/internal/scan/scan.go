@@ -7,6 +7,9 @@ import "math"
 // Padding is how much spare capacity text must have. Scan overwrites it with zeros.
 const Padding = 128
 
+// blockSize is the bytes that a scanner takes at a time.
+const blockSize = 64
+
 // A scanner reads whole blocks of 64 bytes. It writes the offset of each
 // delimiter and line feed outside quotes to fields, and for each such line feed
 // the count of offsets so far to records. It may write up to 64 entries too many.
@@ -14,8 +17,8 @@ type scanner func(text *byte, blocks int, delimiter uint64, fields, records *uin
 
 // A Scanner keeps its buffers between calls. The zero value is ready to use.
 type Scanner struct {
-	vector          scanner
-	chosen          bool
+	vector          scanner // nil for the portable one
+	chosen          bool    // vector has been set
 	fields, records []uint32
 }
 
@@ -24,16 +27,23 @@ type Scanner struct {
 // feed outside quotes is in no record. Both results last until the next call.
 func (s *Scanner) Scan(text []byte, delimiter byte) (fields, records []uint32) {
 	if !s.chosen {
-		s.vector, s.chosen = append(vectorScanners(), nil)[0], true
+		if available := vectorScanners(); len(available) > 0 {
+			s.vector = available[0]
+		}
+		s.chosen = true
 	}
 	if need := len(text) + Padding; len(s.fields) < need {
-		s.fields, s.records = make([]uint32, need+need/8), make([]uint32, need+need/8)
+		room := need + need/8
+		s.fields = make([]uint32, room)
+		s.records = make([]uint32, room)
 	}
 	clear(text[len(text) : len(text)+Padding])
-	s.fields[0], s.records[0] = math.MaxUint32, 0 // wraps to 0 when one is added
+	s.fields[0] = math.MaxUint32 // wraps to 0 when one is added
+	s.records[0] = 0
 	var nFields, nRecords int
 	if s.vector != nil && len(text) > 0 {
-		nFields, nRecords = s.vector(&text[0], (len(text)+63)/64, uint64(delimiter), &s.fields[1], &s.records[1])
+		blocks := (len(text) + blockSize - 1) / blockSize
+		nFields, nRecords = s.vector(&text[0], blocks, uint64(delimiter), &s.fields[1], &s.records[1])
 	} else {
 		nFields, nRecords = portable(text, delimiter, s.fields[1:], s.records[1:])
 	}

@@ -21,7 +21,8 @@ func agreeWithAPlainLoop(t *testing.T, data []byte) {
 	for level, vector := range append(vectorScanners(), nil) {
 		text := append(slices.Clone(data), slices.Repeat([]byte{','}, Padding)...)[:len(data)]
 		s := Scanner{vector: vector, chosen: true}
-		if gotFields, gotRecords := s.Scan(text, ','); !slices.Equal(gotFields, fields) || !slices.Equal(gotRecords, records) {
+		gotFields, gotRecords := s.Scan(text, ',')
+		if !slices.Equal(gotFields, fields) || !slices.Equal(gotRecords, records) {
 			t.Fatalf("scanner %d on %q:\ngot  %v %v\nwant %v %v", level, data, gotFields, gotRecords, fields, records)
 		}
 	}
@@ -29,7 +30,9 @@ func agreeWithAPlainLoop(t *testing.T, data []byte) {
 
 func TestScannersAgree(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	for _, alphabet := range []string{",", "\n", ",\n", "\",\nab", "0123456789.-,,\n", "abcdefghijklmnopqrstuvwxyz,\n\"\xac\x8a\xa2\x00"} {
+	for _, alphabet := range []string{
+		",", "\n", ",\n", "\",\nab", "0123456789.-,,\n", "abcdefghijklmnopqrstuvwxyz,\n\"\xac\x8a\xa2\x00",
+	} {
 		for n := range 400 {
 			data := make([]byte, n)
 			for i := range data {

@@ -5,23 +5,26 @@
 // Cases that are compared with each other form a group. The cases of a group
 // take turns, one sample each, so that a change in the machine's speed falls on
 // all alike. A result is the median of its samples.
+//
+// This package is the harness: it runs groups, reports and compares their results, and tunes.
+// What is measured lies under internal, in the suites kernels, jobs, scaling and processes.
 package bench
 
 import (
-	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"regexp"
-	"runtime"
-	"runtime/pprof"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/apm/apm/bench/internal/jobs"
+	"github.com/apm/apm/bench/internal/kernels"
+	"github.com/apm/apm/bench/internal/market"
+	"github.com/apm/apm/bench/internal/measure"
+	"github.com/apm/apm/bench/internal/processes"
+	"github.com/apm/apm/bench/internal/scaling"
+	"github.com/apm/apm/bench/internal/suite"
 	"github.com/apm/apm/blas"
 )
 
@@ -48,7 +51,8 @@ type Config struct {
 
 	// Rscript, if set, is the path of R's interpreter, to time data.table's fread on the same file.
 	Rscript string
-	// Large adds the headline jobs on ten times the market and on daily data. It needs APM, and 7 GB of temporary files.
+	// Large adds the headline jobs on ten times the market and on daily data.
+	// It needs APM, and 7 GB of temporary files.
 	Large bool
 	// Profile, if set, tunes the backend auto.
 	Profile *blas.Profile
@@ -58,63 +62,34 @@ type Config struct {
 	Progress func(group string)
 }
 
-// A benchmark is one case.
-type benchmark struct {
-	name string
-	// flops and bytes are the work in one call, where it has a meaning.
-	flops, bytes float64
-	// touched counts the bytes of a kernel's operands.
-	touched float64
-	// peak names the case whose speed is this one's limit.
-	peak string
-	// Either loop is repeated and timed, or once takes a sample itself.
-	loop func() error
-	once func() (sample, error)
-}
-
-// A sample has the measurements of one call by their unit, of which nsPerOp is always there.
-type sample map[string]float64
-
-// Units, as benchstat reads them.
-const (
-	nsPerOp     = "ns/op"
-	estimateNs  = "estimate-ns/op"
-	peakBytes   = "peak-B"
-	allocs      = "allocs/op"
-	allocated   = "B/op"
-	bytesPerRow = "peak-B/row"
-	rowCount    = "rows"
-	intensity   = "FLOP/B"
-	gflops      = "GFLOP/s"
-	mbPerSec    = "MB/s"
-	peakShare   = "%peak"
-)
-
-// A session is one run.
-type session struct {
-	Config
-	backends []namedBackend
-	market   market
-	report   *Report
+// withDefaults fills in how much to sample, where that is not set.
+func (c Config) withDefaults(samples int, sampleTime time.Duration) Config {
+	if c.Samples <= 0 {
+		c.Samples = samples
+	}
+	if c.SampleTime == 0 {
+		c.SampleTime = sampleTime
+	}
+	return c
 }
 
 // Run measures the selected cases.
 func Run(ctx context.Context, c Config) (report *Report, err error) {
-	c.Samples, c.SampleTime = cmp.Or(max(c.Samples, 0), 7), cmp.Or(c.SampleTime, 50*time.Millisecond)
+	c = c.withDefaults(7, 50*time.Millisecond)
 	if c.Baseline != "" && c.Market == "" {
 		return nil, errors.New("the baseline needs a market that make_market.py wrote")
 	}
-	s := &session{Config: c, market: market{folder: c.Market, stocks: c.Stocks}, report: &Report{Schema: schema}}
-	if s.report.Machine, err = Describe(c.Profile); err != nil {
+	machine, err := Describe(c.Profile)
+	if err != nil {
 		return nil, err
 	}
-	if s.backends, err = openBackends(c.Profile); err != nil {
+	setting, err := c.setting()
+	if err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, s.market.remove()) }()
-	// Processes go first: a child's peak memory is never less than its parent's was.
-	for _, group := range slices.Concat(s.processGroups(ctx), s.largeGroups(ctx), s.kernelGroups(), s.jobGroups(ctx), s.scalingGroups(ctx),
-		[]group{s.rollingGroup(ctx), s.portfolioGroup(ctx), s.likelihoodGroup(ctx), s.termGroup(ctx), s.replicationGroup(ctx)}) {
+	defer func() { err = errors.Join(err, setting.Market.Remove()) }()
+	s := &session{Config: c, report: &Report{Schema: schema, Machine: machine}}
+	for _, group := range allGroups(ctx, setting) {
 		if err := s.measure(ctx, group); err != nil {
 			return nil, err
 		}
@@ -126,115 +101,33 @@ func Run(ctx context.Context, c Config) (report *Report, err error) {
 	return s.report, nil
 }
 
-// A group builds its cases only when it is reached, so that the data of one are freed before the next.
-type group struct {
-	name  string
-	cases func() []benchmark
-}
-
-func (s *session) measure(ctx context.Context, g group) error {
-	cases := s.selected(g.cases())
-	if len(cases) == 0 {
-		return nil
-	}
-	if s.Progress != nil {
-		s.Progress(g.name)
-	}
-	samples := make([][]sample, len(cases))
-	for round := -1; round < s.Samples; round++ { // the first round warms up
-		for i, b := range cases {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			got, err := b.sample(s.SampleTime)
-			if err != nil {
-				return fmt.Errorf("%s: %w", b.name, err)
-			}
-			if round >= 0 {
-				samples[i] = append(samples[i], got)
-			}
-		}
-	}
-	for i, b := range cases {
-		if err := s.profile(b); err != nil {
-			return err
-		}
-		if limit := slices.IndexFunc(cases, func(c benchmark) bool { return c.name == b.peak }); limit >= 0 && b.flops > 0 {
-			for round, got := range samples[i] {
-				got[peakShare] = 100 * got[gflops] / samples[limit][round][gflops]
-			}
-		}
-		if s.report.median(measurement{b.name, nsPerOp}) == 0 { // several groups measure the peak
-			s.report.Results = append(s.report.Results, summarise(b.name, samples[i]))
-		}
-	}
-	return nil
-}
-
-// profile runs a case again for a second, so that profiling slows no sample.
-func (s *session) profile(b benchmark) error {
-	if s.CPUProfiles == "" || strings.HasPrefix(b.name, "Process/") || strings.HasPrefix(b.name, "Large/") || strings.HasSuffix(b.name, "/numpy") {
-		return nil
-	}
-	var profile bytes.Buffer
-	err := pprof.StartCPUProfile(&profile)
-	for started := time.Now(); err == nil && time.Since(started) < 20*s.SampleTime; {
-		_, err = b.sample(5 * s.SampleTime)
-	}
-	pprof.StopCPUProfile()
-	return cmp.Or(err, os.MkdirAll(s.CPUProfiles, 0o777), os.WriteFile(filepath.Join(s.CPUProfiles, strings.ReplaceAll(b.name, "/", "_")+".pprof"), profile.Bytes(), 0o666))
-}
-
-// selected keeps the cases that match the filter, and the peaks that they refer to.
-func (s *session) selected(cases []benchmark) []benchmark {
-	keep := map[string]bool{}
-	for _, b := range cases {
-		if s.Filter == nil || s.Filter.MatchString(b.name) {
-			keep[b.name], keep[b.peak] = true, true
-			keep[memoryCase] = keep[memoryCase] || b.touched > 0
-		}
-	}
-	return slices.DeleteFunc(cases, func(b benchmark) bool { return !keep[b.name] })
-}
-
-func (b benchmark) sample(duration time.Duration) (got sample, err error) {
-	if b.once != nil {
-		got, err = b.once()
-	} else {
-		got, err = repeat(b.loop, duration)
-	}
+// setting returns what the suites need to know of a run.
+func (c Config) setting() (*suite.Setting, error) {
+	backends, err := openBackends(c.Profile)
 	if err != nil {
 		return nil, err
 	}
-	if b.flops > 0 {
-		got[gflops] = b.flops / got[nsPerOp]
-	}
-	if b.touched > 0 && b.flops > 0 {
-		got[intensity] = b.flops / b.touched
-	}
-	if b.bytes > 0 {
-		got[mbPerSec] = 1e3 * b.bytes / got[nsPerOp]
-	}
-	return got, nil
+	return &suite.Setting{
+		Backends: backends,
+		Threads:  c.Threads,
+		Market:   market.New(c.Market, c.Stocks),
+		Stocks:   c.Stocks,
+		APM:      c.APM,
+		Baseline: c.Baseline,
+		Python:   c.Python,
+		Rscript:  c.Rscript,
+		Large:    c.Large,
+		Tuned:    c.Profile != nil,
+	}, nil
 }
 
-// repeat times calls of loop, and reads the clock ever less often.
-func repeat(loop func() error, duration time.Duration) (sample, error) {
-	var before, after runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&before)
-	calls, started := 0, time.Now()
-	for calls == 0 || time.Since(started) < duration {
-		for range calls/4 + 1 {
-			if err := loop(); err != nil {
-				return nil, err
-			}
-			calls++
-		}
-	}
-	elapsed := time.Since(started)
-	runtime.ReadMemStats(&after)
-	return sample{
-		nsPerOp: float64(max(elapsed, 1)) / float64(calls), allocs: float64((after.Mallocs - before.Mallocs) / uint64(calls)), allocated: float64((after.TotalAlloc - before.TotalAlloc) / uint64(calls)),
-	}, nil
+// allGroups lists the suites. Processes go first: a child's peak memory is never less than its parent's was.
+func allGroups(ctx context.Context, s *suite.Setting) []measure.Group {
+	return slices.Concat(
+		processes.Groups(ctx, s),
+		kernels.Groups(s),
+		jobs.OnTheMarket(ctx, s),
+		scaling.Groups(ctx, s),
+		jobs.OnOwnData(ctx, s),
+	)
 }

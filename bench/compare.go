@@ -1,65 +1,20 @@
 package bench
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 
-	"golang.org/x/perf/benchfmt"
 	"golang.org/x/perf/benchmath"
 	"gonum.org/v1/gonum/stat/combin"
+
+	"github.com/apm/apm/bench/internal/measure"
 )
 
-// ReadReport reads a run that was saved as JSON, or in the format of benchstat.
-func ReadReport(text []byte) (*Report, error) {
-	r := new(Report)
-	if bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
-		if err := json.Unmarshal(text, r); r.Schema > schema {
-			return nil, fmt.Errorf("its schema is %d, and this release reads up to %d", r.Schema, schema)
-		} else if err != nil {
-			return nil, err
-		}
-	} else if err := r.readBenchstat(text); err != nil {
-		return nil, err
-	}
-	if len(r.Results) == 0 || slices.ContainsFunc(r.Results, func(result Result) bool { return len(result.Samples[nsPerOp]) == 0 }) {
-		return nil, errors.New("it has no timed benchmarks: save a run with --format json or benchstat")
-	}
-	return r, nil
-}
-
-func (r *Report) readBenchstat(text []byte) error {
-	var names []string
-	samples, reader := map[string][]sample{}, benchfmt.NewReader(bytes.NewReader(text), "")
-	for reader.Scan() {
-		switch record := reader.Result().(type) {
-		case *benchfmt.SyntaxError:
-			return fmt.Errorf("line %d: %s", record.Line, record.Msg)
-		case *benchfmt.Result:
-			name, got := cores.ReplaceAllString(record.Name.String(), ""), sample{}
-			for _, v := range record.Values {
-				if got[v.Unit] = v.Value; v.OrigUnit != "" {
-					got[v.OrigUnit] = v.OrigValue
-				}
-			}
-			if samples[name] == nil {
-				names = append(names, name)
-			}
-			samples[name], r.Machine.CPU = append(samples[name], got), record.GetConfig("cpu")
-		}
-	}
-	for _, name := range names {
-		r.Results = append(r.Results, summarise(name, samples[name]))
-	}
-	return reader.Err()
-}
-
-var cores = regexp.MustCompile(`-\d+$`)
+// significance is the chance of finding any regression where there is none.
+const significance = 0.05
 
 // A Change is that in one measurement, from an old run to a new one.
 type Change struct {
@@ -69,7 +24,7 @@ type Change struct {
 	// Regression says that the rise is over the threshold, and significant at 5% by Holm's rule among such rises.
 	Regression bool
 
-	cells []string
+	cells []string // of its row in the table
 }
 
 // A Comparison is of the times and the peak memory of the benchmarks that two runs share.
@@ -81,65 +36,97 @@ type Comparison struct {
 
 // Compare takes the least rise that counts as a regression, such as 0.05.
 func Compare(older, newer *Report, threshold float64) (*Comparison, error) {
-	c, least, alone := new(Comparison), 0.0, len(older.Results)
+	c := new(Comparison)
+	shared := 0
+	leastP := 0.0 // that the test with the fewest samples can give
 	for _, after := range newer.Results {
-		i := slices.IndexFunc(older.Results, func(r Result) bool { return r.Name == after.Name })
-		if i < 0 {
-			alone++
+		before, found := older.result(after.Name)
+		if !found {
 			continue
 		}
-		alone--
-		for _, unit := range []string{nsPerOp, peakBytes} {
-			if before, now := older.Results[i].Samples[unit], after.Samples[unit]; len(before) > 0 && len(now) > 0 {
-				c.Changes = append(c.Changes, change(after.Name, unit, before, now))
-				least = max(least, 2/combin.GeneralizedBinomial(float64(len(before)+len(now)), float64(len(now))))
+		shared++
+		for _, unit := range []string{nsPerOp, measure.PeakBytes} {
+			then, now := before.Samples[unit], after.Samples[unit]
+			if len(then) > 0 && len(now) > 0 {
+				c.Changes = append(c.Changes, change(after.Name, unit, then, now))
+				leastP = max(leastP, leastPValue(len(then), len(now)))
 			}
 		}
 	}
 	if len(c.Changes) == 0 {
 		return nil, errors.New("the runs have no benchmark in common")
 	}
-	// Among hundreds of tests, some would be significant by chance. Only those over the threshold can fail the run, so only they count.
-	var rises []*Change
-	for i := range c.Changes {
-		if x := &c.Changes[i]; x.New > x.Old*(1+threshold) {
-			rises = append(rises, x)
-		}
+	rises := c.markRegressions(threshold)
+
+	if leastP > significance/float64(max(rises, 1)) {
+		c.warn("the samples are too few for any rise to be significant; take more, with --samples")
 	}
-	slices.SortFunc(rises, func(a, b *Change) int { return cmp.Compare(a.P, b.P) })
-	for i := 0; i < len(rises) && rises[i].P <= 0.05/float64(len(rises)-i); i++ {
-		rises[i].Regression = true
+	if older.Machine.CPU != newer.Machine.CPU {
+		c.warn("the runs are from different processors")
 	}
-	for _, w := range []struct {
-		holds bool
-		text  string
-	}{
-		{least > 0.05/float64(max(len(rises), 1)), "the samples are too few for any rise to be significant; take more, with --samples"},
-		{older.Machine.CPU != newer.Machine.CPU, "the runs are from different processors"},
-		{alone > 0, fmt.Sprintf("%d benchmarks are in only one of the runs", alone)},
-	} {
-		if w.holds {
-			c.Warnings = append(c.Warnings, w.text)
-		}
+	if alone := len(older.Results) + len(newer.Results) - 2*shared; alone > 0 {
+		c.warn(fmt.Sprintf("%d benchmarks are in only one of the runs", alone))
 	}
 	return c, nil
 }
 
-func change(name, unit string, before, after []float64) Change {
-	var samples [2]*benchmath.Sample
-	var centres [2]float64
-	cells := []string{name}
-	for i, values := range [][]float64{before, after} {
-		samples[i] = benchmath.NewSample(slices.Clone(values), &benchmath.DefaultThresholds)
-		summary := benchmath.AssumeNothing.Summary(samples[i], 0.95)
-		shown := duration(summary.Center)
-		if centres[i] = summary.Center; unit == peakBytes {
-			shown = fmt.Sprintf("%.0f MB", summary.Center/1e6)
+func (c *Comparison) warn(text string) { c.Warnings = append(c.Warnings, text) }
+
+// leastPValue is that of the Mann-Whitney test on two samples that do not overlap.
+func leastPValue(m, n int) float64 {
+	return 2 / combin.GeneralizedBinomial(float64(m+n), float64(n))
+}
+
+// markRegressions applies Holm's rule, and returns how many rises it tested. Among hundreds of tests, some would
+// be significant by chance. Only those over the threshold can fail the run, so only they count.
+func (c *Comparison) markRegressions(threshold float64) int {
+	var rises []*Change
+	for i, x := range c.Changes {
+		if x.New > x.Old*(1+threshold) {
+			rises = append(rises, &c.Changes[i])
 		}
-		cells = append(cells, shown+" ± "+summary.PctRangeString())
 	}
-	test := benchmath.AssumeNothing.Compare(samples[0], samples[1])
-	return Change{Name: name, Unit: unit, Old: centres[0], New: centres[1], P: test.P, cells: append(cells, test.FormatDelta(centres[0], centres[1]), "("+test.String()+")")}
+	slices.SortFunc(rises, func(a, b *Change) int { return cmp.Compare(a.P, b.P) })
+	for i, rise := range rises {
+		if !(rise.P <= significance/float64(len(rises)-i)) {
+			break
+		}
+		rise.Regression = true
+	}
+	return len(rises)
+}
+
+func change(name, unit string, before, after []float64) Change {
+	older := newSide(unit, before)
+	newer := newSide(unit, after)
+	test := benchmath.AssumeNothing.Compare(older.sample, newer.sample)
+	delta := test.FormatDelta(older.median, newer.median)
+	return Change{
+		Name:  name,
+		Unit:  unit,
+		Old:   older.median,
+		New:   newer.median,
+		P:     test.P,
+		cells: []string{name, older.text, newer.text, delta, "(" + test.String() + ")"},
+	}
+}
+
+// A side is one run's samples of a measurement.
+type side struct {
+	sample *benchmath.Sample
+	median float64
+	text   string // the median, with its confidence interval
+}
+
+func newSide(unit string, values []float64) side {
+	const confidence = 0.95
+	sample := benchmath.NewSample(slices.Clone(values), &benchmath.DefaultThresholds)
+	summary := benchmath.AssumeNothing.Summary(sample, confidence)
+	shown := duration(summary.Center)
+	if unit == measure.PeakBytes {
+		shown = fmt.Sprintf("%.0f MB", summary.Center/1e6)
+	}
+	return side{sample: sample, median: summary.Center, text: shown + " ± " + summary.PctRangeString()}
 }
 
 // WriteText writes a row for each change. A tilde is one that is not significant on its own.

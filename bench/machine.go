@@ -10,6 +10,7 @@ import (
 
 	"github.com/klauspost/cpuid/v2"
 
+	"github.com/apm/apm/bench/internal/suite"
 	"github.com/apm/apm/blas"
 )
 
@@ -34,47 +35,57 @@ type Machine struct {
 func Describe(profile *blas.Profile) (Machine, error) {
 	cpu := cpuid.CPU
 	m := Machine{
-		CPU:   fmt.Sprintf("%s (family %d, model %d)", cmp.Or(cpu.BrandName, "unknown"), cpu.Family, cpu.Model),
-		Cores: runtime.GOMAXPROCS(0), Caches: [3]int{max(cpu.Cache.L1D, 0), max(cpu.Cache.L2, 0), max(cpu.Cache.L3, 0)},
-		OS: runtime.GOOS, Arch: runtime.GOARCH, Go: runtime.Version(),
+		CPU:      fmt.Sprintf("%s (family %d, model %d)", cmp.Or(cpu.BrandName, "unknown"), cpu.Family, cpu.Model),
+		Cores:    runtime.GOMAXPROCS(0),
+		Caches:   [3]int{max(cpu.Cache.L1D, 0), max(cpu.Cache.L2, 0), max(cpu.Cache.L3, 0)},
+		OS:       runtime.GOOS,
+		Arch:     runtime.GOARCH,
+		Go:       runtime.Version(),
+		OpenBLAS: describeOpenBLAS(),
 	}
 	for _, level := range blas.Levels() {
 		m.Levels = append(m.Levels, level.String())
-	}
-	if b, err := blas.Open(blas.OpenBLAS); err != nil {
-		m.OpenBLAS = err.Error()
-	} else {
-		m.OpenBLAS = cmp.Or(b.Info().Warning, b.Info().Kernels+" kernels, check passed")
 	}
 	auto, err := open(blas.Auto, profile)
 	if err != nil {
 		return m, err
 	}
-	m.Auto = fmt.Sprintf("%v (%s): %s", auto.Info().Kind, auto.Info().Kernels, auto.Info().Reason)
+	info := auto.Info()
+	m.Auto = fmt.Sprintf("%v (%s): %s", info.Kind, info.Kernels, info.Reason)
 	if profile != nil {
 		m.Auto += "; tuned by a profile"
 	}
 	return m, nil
 }
 
+func describeOpenBLAS() string {
+	b, err := blas.Open(blas.OpenBLAS)
+	if err != nil {
+		return err.Error()
+	}
+	info := b.Info()
+	if info.Warning != "" {
+		return info.Warning
+	}
+	return info.Kernels + " kernels, check passed"
+}
+
+// facts returns a label and a text for each.
 func (m Machine) facts() [][]string {
+	caches := fmt.Sprintf("%d/%d/%d KB", m.Caches[0]>>10, m.Caches[1]>>10, m.Caches[2]>>10)
 	return [][]string{
-		{"CPU", fmt.Sprintf("%s, %d cores, caches %d/%d/%d KB", m.CPU, m.Cores, m.Caches[0]>>10, m.Caches[1]>>10, m.Caches[2]>>10)},
-		{"System", fmt.Sprintf("%s/%s, %s", m.OS, m.Arch, m.Go)}, {"go", strings.Join(m.Levels, ", ")}, {"openblas", m.OpenBLAS}, {"auto", m.Auto},
+		{"CPU", fmt.Sprintf("%s, %d cores, caches %s", m.CPU, m.Cores, caches)},
+		{"System", fmt.Sprintf("%s/%s, %s", m.OS, m.Arch, m.Go)},
+		{"go", strings.Join(m.Levels, ", ")},
+		{"openblas", m.OpenBLAS},
+		{"auto", m.Auto},
 	}
 }
 
 // WriteText writes a line for each fact.
 func (m Machine) WriteText(w io.Writer) error { return writeAligned(w, m.facts()) }
 
-// A namedBackend has a name for cases: a CPU level, openblas or auto.
-type namedBackend struct {
-	blas.Backend
-	name string
-	// level is the one whose FMA peak bounds it.
-	level blas.Level
-}
-
+// open applies the profile, if there is one, to the backend auto.
 func open(kind blas.Kind, profile *blas.Profile) (blas.Backend, error) {
 	if kind == blas.Auto && profile != nil {
 		return blas.OpenTuned(*profile)
@@ -82,8 +93,9 @@ func open(kind blas.Kind, profile *blas.Profile) (blas.Backend, error) {
 	return blas.Open(kind)
 }
 
-func openBackends(profile *blas.Profile) ([]namedBackend, error) {
-	var backends []namedBackend
+// openBackends returns each that can run here, in the order of [suite.Setting].
+func openBackends(profile *blas.Profile) ([]suite.Backend, error) {
+	var backends []suite.Backend
 	best := blas.Levels()[0]
 	for _, level := range blas.Levels() {
 		b, err := blas.OpenLevel(level)
@@ -91,10 +103,10 @@ func openBackends(profile *blas.Profile) ([]namedBackend, error) {
 			return nil, err
 		}
 		bound := level
-		if level == blas.Portable {
+		if level == blas.Portable { // which has no peak of its own
 			bound = best
 		}
-		backends = append(backends, namedBackend{b, level.String(), bound})
+		backends = append(backends, suite.Backend{Backend: b, Name: level.String(), Level: bound})
 	}
 	for _, kind := range []blas.Kind{blas.OpenBLAS, blas.Auto} {
 		b, err := open(kind, profile)
@@ -105,7 +117,7 @@ func openBackends(profile *blas.Profile) ([]namedBackend, error) {
 			return nil, err
 		}
 		if kind == blas.Auto || b.Info().Kind == kind { // a fallback must not be timed in OpenBLAS's name
-			backends = append(backends, namedBackend{b, kind.String(), best})
+			backends = append(backends, suite.Backend{Backend: b, Name: kind.String(), Level: best})
 		}
 	}
 	return backends, nil

@@ -5,8 +5,9 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/apm/apm/bench/internal/measure"
 )
 
 // A Ratio compares two measurements of one run.
@@ -18,96 +19,170 @@ type Ratio struct {
 	Target float64 `json:"target"`
 }
 
-// A measurement is one unit of one case.
-type measurement struct{ name, unit string }
+// How the names of some cases end.
+const (
+	onAuto     = "/backend=auto"
+	onOpenBLAS = "/backend=openblas"
+	inNumPy    = "/numpy"
+)
+
+// A ratioList collects the ratios of a report.
+type ratioList struct {
+	*Report
+	onBest string // how a case on our fastest kernels ends
+	found  []Ratio
+}
 
 // ratios returns those of which both sides were measured.
 func ratios(r *Report) []Ratio {
-	best := "/backend=" + r.Machine.Levels[0]
-	const gram, batch = "Kernel/Gram/N=4000/tau=30", "/n=9/count=256"
-	found := []Ratio{}
-	for _, c := range []struct {
-		name        string
-		over, under measurement
-		target      float64
-	}{
-		{"SDF, whole process, against NumPy", measurement{"Process/sdf/numpy", nsPerOp}, measurement{"Process/sdf/backend=auto", nsPerOp}, 12},
-		{"SDF, whole process, against R's fread alone", measurement{"Process/fread/R", nsPerOp}, measurement{"Process/sdf/backend=auto", nsPerOp}, 5},
-		{"SDF, estimation after loading, against NumPy", measurement{"Process/sdf/numpy", estimateNs}, measurement{"Job/sdf/backend=auto", estimateNs}, 15},
-		{"SDF, estimation repeated, against NumPy", measurement{"Process/sdf/numpy", estimateNs}, measurement{"Estimate/sdf/backend=auto", nsPerOp}, 15},
-		{"Gram kernel of a block, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{"Kernel/GramRows/N=4000/tau=30" + best, nsPerOp}, 2},
-		{"Gram kernel of a matrix, 4000 x 30, against dsyrk", measurement{gram + "/backend=openblas", nsPerOp}, measurement{gram + best, nsPerOp}, 2},
-		{"Bytes read a second, 60 columns against 7", measurement{"Read/crsp-60-columns", mbPerSec}, measurement{"Read/crsp", mbPerSec}, 1},
-		{"Two-pass OLS on 400 assets, against NumPy", measurement{"TwoPass/N=400/T=480/numpy", nsPerOp}, measurement{"TwoPass/N=400/T=480/backend=auto", nsPerOp}, 5},
-		{"Two-pass, whole process, against the SDF", measurement{"Process/sdf/backend=auto", nsPerOp}, measurement{"Process/twopass/backend=auto", nsPerOp}, 1 / 1.5},
-		{"Kernel betas, whole process, against NumPy", measurement{"Process/kernel/numpy", nsPerOp}, measurement{"Process/kernel/backend=auto", nsPerOp}, 15},
-		{"Kernel betas, plug-in and corrected, against fixed", measurement{"Process/kernel/backend=auto", nsPerOp}, measurement{"Process/kernel-plugin/backend=auto", nsPerOp}, 0.2},
-		{"Linearised ML on 5,000 assets, against OLS", measurement{"DAPM/ols/N=5000/T=600/backend=auto", nsPerOp}, measurement{"DAPM/lml/N=5000/T=600/backend=auto", nsPerOp}, 1.0 / 3},
-		{"Rolling betas with gaps, against NumPy", measurement{"Rolling/gaps/numpy", nsPerOp}, measurement{"Rolling/gaps/backend=auto", nsPerOp}, 5},
-		{"Rolling betas without gaps, against NumPy", measurement{"Rolling/complete/numpy", nsPerOp}, measurement{"Rolling/complete/backend=auto", nsPerOp}, 5},
-		{"Replications of the SDF, against NumPy", measurement{"Replication/sdf/numpy", nsPerOp}, measurement{"Replication/sdf/backend=auto", nsPerOp}, 8},
-		{"Replications of two-pass, against NumPy", measurement{"Replication/twopass/numpy", nsPerOp}, measurement{"Replication/twopass/backend=auto", nsPerOp}, 5},
-		{"Five leading eigenvectors of 480, against all by LAPACK", measurement{"Kernel/EigenAll/n=480/backend=openblas", nsPerOp}, measurement{"Kernel/EigenTop/n=480/k=5" + best, nsPerOp}, 1},
-		{"Batched 9 x 9 solve, against a loop over LAPACK", measurement{"Kernel/SolveLoop" + batch + "/backend=openblas", nsPerOp}, measurement{"Kernel/SolveBatch" + batch + best, nsPerOp}, 6},
-		{"Batched 9 x 9 eigen, against a loop over LAPACK", measurement{"Kernel/EigenLoop" + batch + "/backend=openblas", nsPerOp}, measurement{"Kernel/EigenBatch" + batch + best, nsPerOp}, 4},
-	} {
-		if over, under := r.median(c.over), r.median(c.under); over > 0 && under > 0 {
-			found = append(found, Ratio{c.name, over / under, c.target})
-		}
-	}
-	if one, all := r.median(measurement{"Process/sdf-12-factors/backend=auto", nsPerOp}), r.median(measurement{"Process/sdf-4095-subsets/backend=auto", nsPerOp}); one > 0 && all > 0 {
-		found = append(found, Ratio{"4,095 SDFs, against one and a second more", (one + 1e9) / all, 1})
-	}
-	found = append(found, limitRatios(r)...)
-	for _, model := range termModels {
-		if took := r.median(measurement{"Term/" + model.name + "/backend=auto", nsPerOp}); took > 0 {
-			found = append(found, Ratio{fmt.Sprintf("Term structure, %s, against %v", model.name, model.target), float64(model.target) / took, 1})
-		}
-	}
-	return found
+	l := &ratioList{Report: r, onBest: "/backend=" + r.Machine.Levels[0], found: []Ratio{}}
+	l.addSDF()
+	l.addEstimators()
+	l.addFactorisations()
+	l.addSubsets()
+	l.addKernelLimits()
+	l.addScaling()
+	l.addWorstOfAuto()
+	l.addTermStructure()
+	return l.found
 }
 
-// limitRatios are against the machine's peak, another backend, or the same job at another size.
-func limitRatios(r *Report) (found []Ratio) {
-	add := func(name string, over, under, target float64) {
-		if over > 0 && under > 0 {
-			found = append(found, Ratio{name, over / under, target})
-		}
+// add skips a ratio if either side is zero, as one that was not measured is.
+func (l *ratioList) add(name string, over, under, target float64) {
+	if over > 0 && under > 0 {
+		l.found = append(l.found, Ratio{Name: name, Times: over / under, Target: target})
 	}
-	took := func(name string) float64 { return r.median(measurement{name, nsPerOp}) }
-	for _, k := range []string{"GramRows/N=4000/tau=30", "Gram/N=4000/tau=30", "GramRows/N=4000/tau=60", "Gram/N=4000/tau=480", "Toeplitz/T=304", "Toeplitz/T=1184"} {
-		add(k+" with AVX-512, against the FMA peak", r.median(measurement{"Kernel/" + k + "/backend=avx512", peakShare}), 100, 0.6)
-		add(k+" with AVX2, against OpenBLAS on "+strings.Split(r.Machine.OpenBLAS, " ")[0], took("Kernel/"+k+"/backend=openblas"), took("Kernel/"+k+"/backend=avx2"), 1)
+}
+
+// addTimes compares the times of two cases.
+func (l *ratioList) addTimes(name, theirs, ours string, target float64) {
+	l.add(name, l.took(theirs), l.took(ours), target)
+}
+
+// addAgainstNumPy compares the baseline's time for a job with that of auto.
+func (l *ratioList) addAgainstNumPy(what, job string, target float64) {
+	l.addTimes(what+", against NumPy", job+inNumPy, job+onAuto, target)
+}
+
+// addSDF is for the headline job, and the kernel and the reader under it.
+func (l *ratioList) addSDF() {
+	l.addAgainstNumPy("SDF, whole process", "Process/sdf", 12)
+	l.addTimes("SDF, whole process, against R's fread alone", "Process/fread/R", "Process/sdf"+onAuto, 5)
+
+	numpy := l.median(measurement{"Process/sdf" + inNumPy, measure.EstimateNs})
+	once := l.median(measurement{"Job/sdf" + onAuto, measure.EstimateNs})
+	l.add("SDF, estimation after loading, against NumPy", numpy, once, 15)
+	l.add("SDF, estimation repeated, against NumPy", numpy, l.took("Estimate/sdf"+onAuto), 15)
+
+	const (
+		matrix = "Kernel/Gram/N=4000/tau=30"
+		block  = "Kernel/GramRows/N=4000/tau=30"
+	)
+	l.addTimes("Gram kernel of a block, 4000 x 30, against dsyrk", matrix+onOpenBLAS, block+l.onBest, 2)
+	l.addTimes("Gram kernel of a matrix, 4000 x 30, against dsyrk", matrix+onOpenBLAS, matrix+l.onBest, 2)
+
+	wide := l.median(measurement{"Read/crsp-60-columns", mbPerSec})
+	narrow := l.median(measurement{"Read/crsp", mbPerSec})
+	l.add("Bytes read a second, 60 columns against 7", wide, narrow, 1)
+}
+
+func (l *ratioList) addEstimators() {
+	l.addAgainstNumPy("Two-pass OLS on 400 assets", "TwoPass/N=400/T=480", 5)
+	l.addTimes("Two-pass, whole process, against the SDF", "Process/sdf"+onAuto, "Process/twopass"+onAuto, 1/1.5)
+	l.addAgainstNumPy("Kernel betas, whole process", "Process/kernel", 15)
+	l.addTimes("Kernel betas, plug-in and corrected, against fixed",
+		"Process/kernel"+onAuto, "Process/kernel-plugin"+onAuto, 0.2)
+	l.addTimes("Linearised ML on 5,000 assets, against OLS",
+		"DAPM/ols/N=5000/T=600"+onAuto, "DAPM/lml/N=5000/T=600"+onAuto, 1.0/3)
+	l.addAgainstNumPy("Rolling betas with gaps", "Rolling/gaps", 5)
+	l.addAgainstNumPy("Rolling betas without gaps", "Rolling/complete", 5)
+	l.addAgainstNumPy("Replications of the SDF", "Replication/sdf", 8)
+	l.addAgainstNumPy("Replications of two-pass", "Replication/twopass", 5)
+}
+
+func (l *ratioList) addFactorisations() {
+	const batch = "/n=9/count=256"
+	l.addTimes("Five leading eigenvectors of 480, against all by LAPACK",
+		"Kernel/EigenAll/n=480"+onOpenBLAS, "Kernel/EigenTop/n=480/k=5"+l.onBest, 1)
+	l.addTimes("Batched 9 x 9 solve, against a loop over LAPACK",
+		"Kernel/SolveLoop"+batch+onOpenBLAS, "Kernel/SolveBatch"+batch+l.onBest, 6)
+	l.addTimes("Batched 9 x 9 eigen, against a loop over LAPACK",
+		"Kernel/EigenLoop"+batch+onOpenBLAS, "Kernel/EigenBatch"+batch+l.onBest, 4)
+}
+
+func (l *ratioList) addSubsets() {
+	one := l.took("Process/sdf-12-factors" + onAuto)
+	all := l.took("Process/sdf-4095-subsets" + onAuto)
+	if one > 0 {
+		l.add("4,095 SDFs, against one and a second more", one+float64(time.Second), all, 1)
 	}
+}
+
+// addKernelLimits sets the products against the machine's peak, and against OpenBLAS.
+func (l *ratioList) addKernelLimits() {
+	core, _, _ := strings.Cut(l.Machine.OpenBLAS, " ")
+	for _, kernel := range []string{
+		"GramRows/N=4000/tau=30", "Gram/N=4000/tau=30", "GramRows/N=4000/tau=60", "Gram/N=4000/tau=480",
+		"Toeplitz/T=304", "Toeplitz/T=1184",
+	} {
+		name := "Kernel/" + kernel
+		percent := l.median(measurement{name + "/backend=avx512", measure.PeakShare})
+		l.add(kernel+" with AVX-512, against the FMA peak", percent, 100, 0.6)
+		l.addTimes(kernel+" with AVX2, against OpenBLAS on "+core, name+onOpenBLAS, name+"/backend=avx2", 1)
+	}
+}
+
+// addScaling sets jobs against themselves, at another size or on more threads.
+func (l *ratioList) addScaling() {
 	for _, job := range []string{"sdf", "kernel"} {
-		add(job+", whole process, two threads against one", took("Process/"+job+"/threads=1"), took("Process/"+job+"/threads=2"), 1.8)
-		add(job+", estimation, two threads against one", took("Scale/"+job+"/threads=1"), took("Scale/"+job+"/threads=2"), 1.8)
-		add(job+", ten times the stocks, against ten runs", 10*took("Large/"+job+"/x1"), took("Large/"+job+"/x10"), 10.0/11)
-		add(job+", ten times the stocks, against 12 bytes a row", 12, r.median(measurement{"Large/" + job + "/x10", bytesPerRow}), 1)
+		process := "Process/" + job
+		l.addTimes(job+", whole process, two threads against one", process+"/threads=1", process+"/threads=2", 1.8)
+		scale := "Scale/" + job
+		l.addTimes(job+", estimation, two threads against one", scale+"/threads=1", scale+"/threads=2", 1.8)
+
+		large := "Large/" + job
+		l.add(job+", ten times the stocks, against ten runs", 10*l.took(large+"/x1"), l.took(large+"/x10"), 10.0/11)
+		bytesPerRow := l.median(measurement{large + "/x10", measure.BytesPerRow})
+		l.add(job+", ten times the stocks, against 12 bytes a row", 12, bytesPerRow, 1)
 	}
-	add("kernel, lives ten times as long, against ten runs", 10*took("Scale/kernel/T=2500"), took("Scale/kernel/T=25000"), 10.0/15)
-	// Rounds are compared one by one, since the worst of many noisy ratios would otherwise be noise.
-	worst, name := math.Inf(1), ""
-	for _, auto := range r.Results {
-		stem, is := strings.CutSuffix(auto.Name, "auto")
-		for _, other := range r.Results {
-			if backend, same := strings.CutPrefix(other.Name, stem); is && same && slices.Contains([]string{"go", r.Machine.Levels[0], "openblas"}, backend) {
-				if times := median(floats.DivTo(make([]float64, len(auto.Samples[nsPerOp])), other.Samples[nsPerOp], auto.Samples[nsPerOp])); times < worst {
-					worst, name = times, other.Name
-				}
+	short := l.took("Scale/kernel/T=2500")
+	long := l.took("Scale/kernel/T=25000")
+	l.add("kernel, lives ten times as long, against ten runs", 10*short, long, 10.0/15)
+}
+
+// addWorstOfAuto finds where auto is furthest behind a backend that it could have chosen.
+// It compares round by round, since the worst of many noisy ratios would otherwise be noise.
+func (l *ratioList) addWorstOfAuto() {
+	choices := []string{"go", l.Machine.Levels[0], "openblas"}
+	worst := math.Inf(1)
+	winner := ""
+	for _, auto := range l.Results {
+		stem, isAuto := strings.CutSuffix(auto.Name, "auto")
+		if !isAuto {
+			continue
+		}
+		for _, other := range l.Results {
+			backend, sameJob := strings.CutPrefix(other.Name, stem)
+			if !sameJob || !slices.Contains(choices, backend) {
+				continue
+			}
+			if speed := auto.speedOver(other); speed < worst {
+				worst = speed
+				winner = other.Name
 			}
 		}
 	}
-	if name != "" {
-		add("auto at its worst, against "+name, worst, 1, 1/1.1)
+	if winner != "" {
+		l.add("auto at its worst, against "+winner, worst, 1, 1/1.1)
 	}
-	return found
 }
 
-// median returns zero for what was not measured.
-func (r *Report) median(m measurement) float64 {
-	if i := slices.IndexFunc(r.Results, func(result Result) bool { return result.Name == m.name }); i >= 0 {
-		return r.Results[i].Median[m.unit]
+func (l *ratioList) addTermStructure() {
+	within := func(model string, limit time.Duration) {
+		name := fmt.Sprintf("Term structure, %s, against %v", model, limit)
+		l.add(name, float64(limit), l.took("Term/"+model+onAuto), 1)
 	}
-	return 0
+	within("gaussian", 200*time.Millisecond)
+	within("quadratic", 600*time.Millisecond)
+	within("cir", 50*time.Millisecond)
 }

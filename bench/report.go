@@ -1,17 +1,24 @@
 package bench
 
 import (
-	"fmt"
-	"io"
-	"maps"
 	"slices"
-	"strings"
-	"text/tabwriter"
 
-	"github.com/apm/apm/internal/safe"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/apm/apm/bench/internal/measure"
 )
 
+// schema is the version of a report's JSON.
 const schema = 1
+
+// Short names for what the reports use most.
+const (
+	nsPerOp    = measure.NsPerOp
+	gflops     = measure.GFLOPS
+	mbPerSec   = measure.MBPerSec
+	intensity  = measure.Intensity
+	memoryCase = measure.MemoryCase
+)
 
 // A Report is the outcome of a run. Its JSON form is versioned by Schema.
 type Report struct {
@@ -28,109 +35,44 @@ type Result struct {
 	Samples map[string][]float64 `json:"samples"`
 }
 
-func summarise(name string, samples []sample) Result {
-	r := Result{name, map[string]float64{}, map[string][]float64{}}
+func summarise(name string, samples []measure.Sample) Result {
+	r := Result{Name: name, Median: map[string]float64{}, Samples: map[string][]float64{}}
 	for _, s := range samples {
 		for unit, x := range s {
 			r.Samples[unit] = append(r.Samples[unit], x)
 		}
 	}
 	for unit, values := range r.Samples {
-		r.Median[unit] = median(values)
+		r.Median[unit] = measure.Median(values)
 	}
 	return r
 }
 
-func median(values []float64) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+// speedOver returns how many times faster than another case this one is. Rounds are compared
+// one by one and the median is taken, so that changes in the machine's speed cancel.
+func (r Result) speedOver(other Result) float64 {
+	own := r.Samples[nsPerOp]
+	speeds := floats.DivTo(make([]float64, len(own)), other.Samples[nsPerOp], own)
+	return measure.Median(speeds)
 }
 
-// WriteText writes the medians and the ratios as tables.
-func (r *Report) WriteText(w io.Writer) error {
-	rows := slices.Concat(r.Machine.facts(), [][]string{nil}, r.resultRows())
-	if len(r.Ratios) > 0 {
-		rows = slices.Concat(rows, [][]string{nil}, r.ratioRows())
+// A measurement is one unit of one case.
+type measurement struct{ name, unit string }
+
+// result returns that of a case, and whether the report has it.
+func (r *Report) result(name string) (Result, bool) {
+	i := slices.IndexFunc(r.Results, func(result Result) bool { return result.Name == name })
+	if i < 0 {
+		return Result{}, false
 	}
-	return writeAligned(w, rows)
+	return r.Results[i], true
 }
 
-// writeAligned starts a new table after an empty row.
-func writeAligned(w io.Writer, rows [][]string) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		for j, cell := range row {
-			row[j] = safe.Text(cell)
-		}
-		if _, err := io.WriteString(table, strings.Join(row, "\t")+"\n"); err != nil {
-			return err
-		}
-	}
-	return table.Flush()
+// median returns zero for what was not measured.
+func (r *Report) median(m measurement) float64 {
+	result, _ := r.result(m.name)
+	return result.Median[m.unit]
 }
 
-func (r *Report) resultRows() [][]string {
-	rows := [][]string{{"benchmark", "time", "range", ""}}
-	for _, result := range r.Results {
-		times, middle := result.Samples[nsPerOp], result.Median[nsPerOp]
-		rows = append(rows, []string{result.Name, duration(middle), fmt.Sprintf("%.0f%%", 100*(slices.Max(times)-slices.Min(times))/middle), result.details()})
-	}
-	return rows
-}
-
-func (r *Report) ratioRows() [][]string {
-	rows := [][]string{{"ratio", "times faster", "target", ""}}
-	for _, ratio := range r.Ratios {
-		verdict := "met"
-		if ratio.Times < ratio.Target {
-			verdict = "MISSED"
-		}
-		rows = append(rows, []string{ratio.Name, fmt.Sprintf("%.3g", ratio.Times), fmt.Sprintf("%.3g", ratio.Target), verdict})
-	}
-	return rows
-}
-
-func (r Result) details() string {
-	var parts []string
-	for _, d := range []struct {
-		unit, format string
-		scale        float64
-	}{
-		{gflops, "%.1f GFLOP/s", 1}, {peakShare, "%.0f%% of peak", 1}, {mbPerSec, "%.0f MB/s", 1},
-		{estimateNs, "estimation %.2f ms", 1e-6}, {peakBytes, "peak memory %.0f MB", 1e-6}, {bytesPerRow, "%.1f bytes a row", 1},
-		{rowCount, "%.1f million rows", 1e-6}, {allocs, "%.0f allocations", 1}, {allocated, "%.3g MB allocated", 1e-6},
-	} {
-		if x := r.Median[d.unit]; x > 0 {
-			parts = append(parts, fmt.Sprintf(d.format, x*d.scale))
-		}
-	}
-	return strings.Join(parts, ", ")
-}
-
-func duration(ns float64) string {
-	for _, unit := range []string{"ns", "µs", "ms"} {
-		if ns < 999.5 {
-			return fmt.Sprintf("%.3g %s", ns, unit)
-		}
-		ns /= 1000
-	}
-	return fmt.Sprintf("%.3g s", ns)
-}
-
-// WriteBenchstat writes every sample in the format of `go test -bench`.
-func (r *Report) WriteBenchstat(w io.Writer) error {
-	var text strings.Builder
-	fmt.Fprintf(&text, "goos: %s\ngoarch: %s\npkg: github.com/apm/apm/bench\ncpu: %s\n", r.Machine.OS, r.Machine.Arch, r.Machine.CPU)
-	for _, result := range r.Results {
-		for i := range result.Samples[nsPerOp] {
-			// The suffix is Go's own, and keeps benchstat from taking a name's last "-N" for it.
-			fmt.Fprintf(&text, "Benchmark%s-%d 1", result.Name, r.Machine.Cores)
-			for _, unit := range slices.Sorted(maps.Keys(result.Samples)) {
-				fmt.Fprintf(&text, " %.6g %s", result.Samples[unit][i], unit)
-			}
-			text.WriteByte('\n')
-		}
-	}
-	_, err := io.WriteString(w, text.String())
-	return err
-}
+// took returns a case's median time, or zero.
+func (r *Report) took(name string) float64 { return r.median(measurement{name, nsPerOp}) }

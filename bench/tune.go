@@ -1,22 +1,19 @@
 package bench
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"runtime"
-	"slices"
+	"strconv"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/apm/apm/bench/internal/kernels"
+	"github.com/apm/apm/bench/internal/measure"
+	"github.com/apm/apm/bench/internal/scaling"
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
-	"github.com/apm/apm/engine/dapm"
-	"github.com/apm/apm/engine/economy"
-	"github.com/apm/apm/engine/sdf"
-	"github.com/apm/apm/panel"
 )
 
 // margin is how much faster a choice must be to replace the default, so that noise does not.
@@ -28,14 +25,20 @@ type tuner struct {
 	profile blas.Profile
 }
 
-// Tune finds the kernels, tiles, crossovers and threads that suit this machine. Of the configuration it reads Samples, SampleTime and Progress.
+// Tune finds the kernels, tiles, crossovers and threads that suit this machine.
+// Of the configuration it reads Samples, SampleTime and Progress.
 func Tune(ctx context.Context, c Config) (blas.Profile, error) {
-	c.Samples, c.SampleTime = cmp.Or(max(c.Samples, 0), 9), cmp.Or(c.SampleTime, 10*time.Millisecond)
-	t := &tuner{Config: c}
-	for _, step := range []struct {
+	t := &tuner{Config: c.withDefaults(9, 10*time.Millisecond)}
+	steps := []struct {
 		name string
 		run  func(context.Context) error
-	}{{"kernels", t.level}, {"tiles", t.tiles}, {"crossovers", t.crossovers}, {"threads", t.threads}} {
+	}{
+		{"kernels", t.level},
+		{"tiles", t.tiles},
+		{"crossovers", t.crossovers},
+		{"threads", t.threads},
+	}
+	for _, step := range steps {
 		if c.Progress != nil {
 			c.Progress(step.name)
 		}
@@ -46,20 +49,28 @@ func Tune(ctx context.Context, c Config) (blas.Profile, error) {
 	return t.profile, nil
 }
 
-// race returns how many times faster than the first each case is: the median over rounds, in each of which all take a turn.
-func (t *tuner) race(ctx context.Context, loops []func() error) ([]float64, error) {
-	s, cases := &session{Config: Config{Samples: t.Samples, SampleTime: t.SampleTime}, report: new(Report)}, []benchmark{}
+// race returns how many times faster than the first each loop is.
+func (t *tuner) race(ctx context.Context, loops ...func() error) ([]float64, error) {
+	cases := make([]measure.Case, len(loops))
 	for i, loop := range loops {
-		cases = append(cases, benchmark{name: fmt.Sprint(i), loop: loop})
+		cases[i] = measure.Case{Name: strconv.Itoa(i), Loop: loop}
 	}
-	if err := s.measure(ctx, group{cases: func() []benchmark { return cases }}); err != nil {
+	samples, err := measure.InTurns(ctx, cases, t.Samples, t.SampleTime)
+	if err != nil {
 		return nil, err
 	}
-	speeds := make([]float64, len(loops))
-	for i, result := range s.report.Results {
-		speeds[i] = median(floats.DivTo(make([]float64, t.Samples), s.report.Results[0].Samples[nsPerOp], result.Samples[nsPerOp]))
+	first := summarise(cases[0].Name, samples[0])
+	speeds := make([]float64, len(cases))
+	for i, c := range cases {
+		speeds[i] = summarise(c.Name, samples[i]).speedOver(first)
 	}
 	return speeds, nil
+}
+
+// openOwn returns the backend of a profile, with nothing left to OpenBLAS.
+func openOwn(p blas.Profile) (blas.Backend, error) {
+	p.Crossovers = blas.Crossovers{}
+	return blas.OpenTuned(p)
 }
 
 // winner returns the fastest, or 0 if none beats that by the margin.
@@ -71,30 +82,37 @@ func winner(speeds []float64) int {
 }
 
 // choose keeps the best of some profiles, on our own kernels.
-func (t *tuner) choose(ctx context.Context, profiles []blas.Profile, kernels ...kernel) error {
+func (t *tuner) choose(ctx context.Context, profiles []blas.Profile, work ...kernels.Kernel) error {
 	var loops []func() error
 	for _, p := range profiles {
-		p.Crossovers = blas.Crossovers{}
-		b, err := blas.OpenTuned(p)
+		b, err := openOwn(p)
 		if err != nil {
 			return err
 		}
-		loops = append(loops, onBackend(b, kernels...))
+		loops = append(loops, onBackend(b, work...))
 	}
-	speeds, err := t.race(ctx, loops)
-	if err == nil {
-		t.profile = profiles[winner(speeds)]
-	}
-	return err
-}
-
-func onBackend(b blas.Backend, kernels ...kernel) func() error {
-	return func() (err error) {
-		for _, k := range kernels {
-			err = cmp.Or(err, k.run(b))
-		}
+	speeds, err := t.race(ctx, loops...)
+	if err != nil {
 		return err
 	}
+	t.profile = profiles[winner(speeds)]
+	return nil
+}
+
+// onBackend returns a loop that runs each kernel once.
+func onBackend(b blas.Backend, work ...kernels.Kernel) func() error {
+	return func() error {
+		for _, k := range work {
+			if err := k.Run(b); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+func gramRows(assets, periods int) kernels.Kernel {
+	return kernels.GramRows(kernels.Normals(assets, periods))
 }
 
 func (t *tuner) level(ctx context.Context) error {
@@ -102,26 +120,46 @@ func (t *tuner) level(ctx context.Context) error {
 	for _, level := range blas.Levels() {
 		profiles = append(profiles, blas.DefaultProfile(level))
 	}
-	return t.choose(ctx, profiles, gramKernels(4000, 30)[1], smoothKernels()[1], batchKernels()[0])
+	return t.choose(ctx, profiles, gramRows(4000, 30), kernels.Gaussian(304), kernels.SolveBatch())
 }
 
+// tiles settles one size at a time, each against the profile so far.
 func (t *tuner) tiles(ctx context.Context) error {
-	products := []kernel{mulKernel(300, 300, 54), mulKernel(200, 600, 600)}
-	for _, c := range []struct {
-		size    func(*blas.Tiles) *int
-		sizes   []int
-		kernels []kernel
+	products := []kernels.Kernel{kernels.Mul(300, 300, 54), kernels.Mul(200, 600, 600)}
+	choices := []struct {
+		set   func(tiles *blas.Tiles, size int)
+		sizes []int
+		work  []kernels.Kernel
 	}{
-		{func(t *blas.Tiles) *int { return &t.NarrowGram }, []int{32, 48, 96, 128, 192}, gramKernels(4000, 30)[1:]},
-		{func(t *blas.Tiles) *int { return &t.WideGram }, []int{64, 96, 192, 256, 512}, []kernel{gramKernels(4000, 60)[1], gramKernels(512, 480)[1]}},
-		{func(t *blas.Tiles) *int { return &t.MulDepth }, []int{64, 128, 384, 512}, products},
-		{func(t *blas.Tiles) *int { return &t.MulWidth }, []int{96, 144, 480, 960}, products},
-	} {
-		profiles := slices.Repeat([]blas.Profile{t.profile}, 1+len(c.sizes))
-		for i, size := range c.sizes {
-			*c.size(&profiles[1+i].Tiles) = size
+		{
+			set:   func(tiles *blas.Tiles, size int) { tiles.NarrowGram = size },
+			sizes: []int{32, 48, 96, 128, 192},
+			work:  []kernels.Kernel{gramRows(4000, 30)},
+		},
+		{
+			set:   func(tiles *blas.Tiles, size int) { tiles.WideGram = size },
+			sizes: []int{64, 96, 192, 256, 512},
+			work:  []kernels.Kernel{gramRows(4000, 60), gramRows(512, 480)},
+		},
+		{
+			set:   func(tiles *blas.Tiles, size int) { tiles.MulDepth = size },
+			sizes: []int{64, 128, 384, 512},
+			work:  products,
+		},
+		{
+			set:   func(tiles *blas.Tiles, size int) { tiles.MulWidth = size },
+			sizes: []int{96, 144, 480, 960},
+			work:  products,
+		},
+	}
+	for _, c := range choices {
+		profiles := []blas.Profile{t.profile}
+		for _, size := range c.sizes {
+			p := t.profile
+			c.set(&p.Tiles, size)
+			profiles = append(profiles, p)
 		}
-		if err := t.choose(ctx, profiles, c.kernels...); err != nil {
+		if err := t.choose(ctx, profiles, c.work...); err != nil {
 			return err
 		}
 	}
@@ -146,39 +184,50 @@ func greatestSmall(orders []int, speeds []float64) (most int) {
 	return most
 }
 
+// crossovers races our kernels against OpenBLAS on each operation, at orders from small to large.
 func (t *tuner) crossovers(ctx context.Context) error {
+	// Without OpenBLAS the defaults stand, for a later build that has it.
 	theirs, err := blas.Open(blas.OpenBLAS)
-	if errors.Is(err, blas.ErrUnavailable) || err == nil && theirs.Info().Kind != blas.OpenBLAS {
-		return nil // the defaults stand, for a later build that has it
+	if errors.Is(err, blas.ErrUnavailable) {
+		return nil
 	}
-	own := t.profile
-	own.Crossovers = blas.Crossovers{}
-	ours, other := blas.OpenTuned(own)
-	if err := cmp.Or(err, other); err != nil {
+	if err != nil {
 		return err
 	}
-	c, orders := &t.profile.Crossovers, []int{4, 8, 12, 16, 24, 32, 48, 64, 96, 160}
-	for from, at := range map[*int]func(n int) kernel{
-		&c.SmallMul: func(n int) kernel { return mulKernel(n, n, n) },
-		&c.Gram:     func(n int) kernel { return gramKernels(1000, n)[1] }, &c.Mul: func(n int) kernel { return mulKernel(n, 2*n, 2*n) },
-		&c.Solve: func(n int) kernel { return factorKernels(n)[0] }, &c.SolveSPD: func(n int) kernel { return factorKernels(n)[1] }, &c.Eigen: func(n int) kernel { return factorKernels(n)[2] },
-	} {
-		var speeds []float64
+	if theirs.Info().Kind != blas.OpenBLAS {
+		return nil
+	}
+	ours, err := openOwn(t.profile)
+	if err != nil {
+		return err
+	}
+	c := &t.profile.Crossovers
+	operations := []struct {
+		setting *int
+		at      func(order int) kernels.Kernel
+		rule    func(orders []int, speeds []float64) int
+	}{
+		{&c.SmallMul, func(n int) kernels.Kernel { return kernels.Mul(n, n, n) }, greatestSmall},
+		{&c.Gram, func(n int) kernels.Kernel { return gramRows(1000, n) }, crossover},
+		{&c.Mul, func(n int) kernels.Kernel { return kernels.Mul(n, 2*n, 2*n) }, crossover},
+		{&c.Solve, kernels.Solve, crossover},
+		{&c.SolveSPD, kernels.SolveSPD, crossover},
+		{&c.Eigen, kernels.EigenSym, crossover},
+	}
+	orders := []int{4, 8, 12, 16, 24, 32, 48, 64, 96, 160}
+	for _, op := range operations {
+		var speeds []float64 // of OpenBLAS
 		for _, n := range orders {
-			k := at(n)
-			both, err := t.race(ctx, []func() error{onBackend(ours, k), onBackend(theirs, k)})
+			k := op.at(n)
+			both, err := t.race(ctx, onBackend(ours, k), onBackend(theirs, k))
 			if err != nil {
 				return err
 			}
 			speeds = append(speeds, both[1])
 		}
-		rule := crossover
-		if from == &c.SmallMul {
-			rule = greatestSmall
-		}
-		*from = rule(orders, speeds)
+		*op.setting = op.rule(orders, speeds)
 	}
-	if c.Gram == orders[0] {
+	if c.Gram == orders[0] { // it won at every order, so it takes them all
 		c.Gram = 1
 	}
 	return nil
@@ -186,26 +235,33 @@ func (t *tuner) crossovers(ctx context.Context) error {
 
 // threads tries halving the cores, since more than memory can feed may slow the headline estimators.
 func (t *tuner) threads(ctx context.Context) error {
-	cores, config := runtime.GOMAXPROCS(0), dynamicEconomy()
-	config.Assets = 500 * min(cores, 16)
-	market, err := economy.Simulate(ctx, config)
-	backend, other := blas.OpenTuned(t.profile)
-	if err := cmp.Or(err, other); err != nil {
+	const (
+		stocksPerCore = 500
+		mostCores     = 16 // that add stocks
+		mostChoices   = 4
+	)
+	cores := runtime.GOMAXPROCS(0)
+	fit, err := scaling.Headline(ctx, stocksPerCore*min(cores, mostCores))
+	if err != nil {
+		return err
+	}
+	backend, err := blas.OpenTuned(t.profile)
+	if err != nil {
 		return err
 	}
 	var counts []int
 	var loops []func() error
-	for n := cores; n >= 1 && len(counts) < 4; n /= 2 {
+	for n := cores; n >= 1 && len(counts) < mostChoices; n /= 2 {
 		run := engine.Options{Backend: backend, Threads: n}
-		counts, loops = append(counts, n), append(loops, func() error {
-			_, err := sdf.Estimate(ctx, market.Returns, market.Factors, sdf.Options{Model: sdfModel, From: panel.Year(1990), Engine: run})
-			_, other := dapm.Estimate(ctx, market.Returns, market.Factors, kernelOptions(60, run))
-			return cmp.Or(err, other)
-		})
+		counts = append(counts, n)
+		loops = append(loops, func() error { return fit(run) })
 	}
-	speeds, err := t.race(ctx, loops)
-	if err == nil && winner(speeds) > 0 {
-		t.profile.Threads = counts[winner(speeds)]
+	speeds, err := t.race(ctx, loops...)
+	if err != nil {
+		return err
 	}
-	return err
+	if best := winner(speeds); best > 0 {
+		t.profile.Threads = counts[best]
+	}
+	return nil
 }

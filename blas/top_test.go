@@ -36,7 +36,6 @@ func testEigenTop(t *testing.T, b blas.Backend, rng *rand.Rand) {
 			testkit.Must(t, b.EigenTop(values, vectors, a))
 			reduced := plainProduct(plainProduct(vectors, a), vectors.T())
 			unit := plainProduct(vectors, vectors.T())
-
 			for j := range values {
 				reduced.Set(j, j, reduced.At(j, j)-c.value(float64(j)))
 				unit.Set(j, j, unit.At(j, j)-1+math.Abs(values[j]-c.value(float64(j))))

@@ -14,7 +14,6 @@ func MinPrice(returns, prices *Panel, least float64) (screened *Panel, removed i
 	if !matched || math.IsNaN(least) {
 		return nil, 0, fmt.Errorf("%w: a price screen needs a number, and returns and prices on one calendar",
 			ErrInvalid)
-
 	}
 	return returns.keepLarge(prices, slices.Repeat([]float64{least}, len(prices.calendar)))
 }

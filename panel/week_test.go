@@ -42,6 +42,5 @@ func TestDaysMakeWeeksAndWeeksMakeNoMonths(t *testing.T) {
 	testkit.Is(t, err, panel.ErrFrequency, "weeks straddle")
 	monthly := columns(t, panel.Range(panel.Month(2024, 1), 2), []string{"A"}, []float64{1, 1})
 	_, _, err = panel.Compound(monthly, panel.Weekly)
-
 	testkit.Is(t, err, panel.ErrFrequency, "cannot be made weekly")
 }

@@ -1,8 +1,6 @@
 package read
 
-import (
-	"github.com/apm/apm/internal/bigmem"
-)
+import "github.com/apm/apm/internal/bigmem"
 
 // A part is what remains of a chunk once it is parsed.
 type part struct {

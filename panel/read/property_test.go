@@ -91,7 +91,6 @@ func TestNothingIsAllocatedPerRow(t *testing.T) {
 	const stocks, months = 300, 300
 	forms := []string{"0.012345", "-0.12345678901234567", "C", "", "1e-05", "-66", `"0.01"`}
 	cell := func(stock, month int) string { return forms[(stock+month*month)%11%len(forms)] }
-
 	var byStock, byDate, wide strings.Builder
 	for i := range stocks {
 		fmt.Fprintf(&wide, "\n%v", panel.Month(1980, 1).Add(i))

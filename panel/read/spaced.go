@@ -1,8 +1,6 @@
 package read
 
-import (
-	"strings"
-)
+import "strings"
 
 // A token is a word of a line, from one offset up to another.
 type token struct{ from, to int }

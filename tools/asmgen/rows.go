@@ -24,7 +24,6 @@ func rowLoop() {
 	function("runAVX2", "func(text *byte, starts []uint32, fixed, moving, numbers *uint32, "+
 		"key *[32]byte, keys *[32]byte, above int, shapes *[32]byte, floor float64, values *float64) "+
 		"(rows int, last int)",
-
 		"is the vector form of Run.Continue.")
 	text := param("text")
 	fixed := param("fixed")

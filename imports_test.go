@@ -28,7 +28,7 @@ var layers = []layer{
 	{`engine`, ground},
 	{`engine/internal/.*`, shared},
 	{`engine/economy`, leaves + `|panel`},
-	{`engine/economy/bonds`, leaves + `|panel|engine/term`},
+	{`engine/economy/bonds`, leaves + `|panel|engine|engine/term`},
 	{`engine/montecarlo/internal/runner`, shared},
 	{`engine/montecarlo.*`, ground + `|engine.*`},
 	{`engine/(\w+).*`, shared + `|engine/$1/.*`},

@@ -35,24 +35,40 @@ func (r *Report) WriteHTML(w io.Writer) error {
 	return page.WriteHTML(w)
 }
 
+// curves are named series of points.
+type curves map[string]struct{ x, y []float64 }
+
+func (c curves) add(name string, x, y float64) {
+	curve := c[name]
+	curve.x = append(curve.x, x)
+	curve.y = append(curve.y, y)
+	c[name] = curve
+}
+
 // roofline is nil without a kernel. One whose operands stay in a cache may lie above the sloping roof.
 func (r *Report) roofline() *chart.Chart {
-	x, y, low, high := map[string][]float64{}, map[string][]float64{}, math.Inf(1), 0.0
+	kernels := curves{}
+	low, high := math.Inf(1), 0.0
 	for _, result := range r.Results {
-		if _, backend, _ := strings.Cut(result.Name, "/backend="); result.Median[intensity] > 0 && backend != "auto" {
-			x[backend], y[backend] = append(x[backend], result.Median[intensity]), append(y[backend], result.Median[gflops])
-			low, high = min(low, result.Median[intensity]/2), max(high, 2*result.Median[intensity])
+		_, backend, _ := strings.Cut(result.Name, "/backend=")
+		if x := result.Median[intensity]; x > 0 && backend != "auto" {
+			kernels.add(backend, x, result.Median[gflops])
+			low = min(low, x/2)
+			high = max(high, 2*x)
 		}
 	}
-	if len(x) == 0 {
+	if len(kernels) == 0 {
 		return nil
 	}
-	c, bandwidth := chart.New("operations for each byte", "GFLOP/s").Logarithmic(), r.median(measurement{memoryCase, mbPerSec})/1e3
-	for _, backend := range slices.Sorted(maps.Keys(x)) {
-		c.Dots(backend, x[backend], y[backend])
+	c := chart.New("operations for each byte", "GFLOP/s").Logarithmic()
+	bandwidth := r.median(measurement{memoryCase, mbPerSec}) / 1e3
+	for _, backend := range slices.Sorted(maps.Keys(kernels)) {
+		c.Dots(backend, kernels[backend].x, kernels[backend].y)
 		if peak := r.median(measurement{"FMAPeak/level=" + backend, gflops}); peak > 0 && bandwidth > 0 {
 			ridge := peak / bandwidth
-			c.Guide([2]float64{min(low, ridge), ridge}, [2]float64{min(low, ridge) * bandwidth, peak}).Guide([2]float64{ridge, max(high, ridge)}, [2]float64{peak, peak})
+			left := min(low, ridge)
+			c.Guide([2]float64{left, ridge}, [2]float64{left * bandwidth, peak})
+			c.Guide([2]float64{ridge, max(high, ridge)}, [2]float64{peak, peak})
 		}
 	}
 	return c
@@ -60,21 +76,23 @@ func (r *Report) roofline() *chart.Chart {
 
 var scalingName = regexp.MustCompile(`^Scale/(\w+)/(\w+)=(\d+)$`)
 
-func (r *Report) scaling(axis, label string) *chart.Chart {
-	x, y := map[string][]float64{}, map[string][]float64{}
+// scaling is nil unless some job was timed at two sizes along the axis.
+func (r *Report) scaling(axis, label string) (c *chart.Chart) {
+	jobs := curves{}
 	for _, result := range r.Results {
 		if parts := scalingName.FindStringSubmatch(result.Name); parts != nil && parts[2] == axis {
-			value, _ := strconv.ParseFloat(parts[3], 64)
-			x[parts[1]], y[parts[1]] = append(x[parts[1]], max(value, 1)), append(y[parts[1]], result.Median[nsPerOp]/1e6)
+			size, _ := strconv.ParseFloat(parts[3], 64) // of digits
+			jobs.add(parts[1], max(size, 1), result.Median[nsPerOp]/1e6)
 		}
 	}
-	c := chart.New(label, "ms").Logarithmic()
-	maps.DeleteFunc(x, func(_ string, values []float64) bool { return len(values) < 2 })
-	for _, name := range slices.Sorted(maps.Keys(x)) {
-		c.Line(name, x[name], y[name])
-	}
-	if len(x) == 0 {
-		return nil
+	for _, name := range slices.Sorted(maps.Keys(jobs)) {
+		if len(jobs[name].x) < 2 {
+			continue
+		}
+		if c == nil {
+			c = chart.New(label, "ms").Logarithmic()
+		}
+		c.Line(name, jobs[name].x, jobs[name].y)
 	}
 	return c
 }

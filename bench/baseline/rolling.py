@@ -18,7 +18,7 @@ PERIODS, FACTORS, WINDOW, LEAST = 343, 14, 60, 48
 
 
 def noise(stream: int, rows: int, columns: int) -> np.ndarray:
-    """Uniform on (-0.5, 0.5), by a hash that bench/rolling.go repeats, so that both get the same data."""
+    """Uniform on (-0.5, 0.5), by a hash that bench/internal/market repeats, so that both get the same data."""
     x = np.arange(rows * columns, dtype=np.uint32) * np.uint32(3) + np.uint32(stream)
     for _ in range(3):
         x = (x ^ (x >> np.uint32(16))) * np.uint32(0x45D9F3B)

@@ -40,6 +40,7 @@ func Compare(ctx context.Context, returns, factors *panel.Panel, opts Options) (
 	}
 	// They report their progress as one run, which ends with a pass to measure the errors.
 	run := samples[0].run
+	defer run.Finish()
 	for _, s := range samples {
 		s.run = run
 		run.Expect(s.mostTasks())

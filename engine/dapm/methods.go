@@ -65,6 +65,7 @@ func CompareMethods(
 		return nil, err
 	}
 
+	defer s.run.Finish()
 	excess := s.returnMatrix()
 	static, err := s.famaMacBeth(factors, benchmark, excess)
 	if err != nil {

@@ -24,7 +24,6 @@ func truth(c economy.Config) (values []float64) {
 
 // study returns the coefficients of each of the options, in many draws of one economy.
 func study(t *testing.T, c economy.Config, replications int, all ...dapm.Options) [][][]engine.Coefficient {
-	testkit.Long(t)
 	results := make([][][]engine.Coefficient, len(all))
 	for i := range results {
 		results[i] = make([][]engine.Coefficient, replications)

@@ -350,3 +350,10 @@ func FuzzContainers(f *testing.F) {
 		}
 	})
 }
+
+func TestAColumnIsNamedInItsOwnEncoding(t *testing.T) {
+	const file = "soci\xe9t\xe9,date,r\xe9t\na,202001,0.01\n"
+	p, _, err := ReturnsFrom(t.Context(), "f", strings.NewReader(file), Options{ID: "société", Value: "rét"})
+	testkit.Must(t, err)
+	testkit.Close(t, "returns", p.Series(0).Values, []float64{0.01}, 0)
+}

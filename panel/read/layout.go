@@ -29,6 +29,9 @@ type layout struct {
 
 // recognise decides the layout from the header and the first rows, and records it in the report.
 func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
+	for i, name := range h.names {
+		h.names[i] = j.decodeName(name)
+	}
 	l := &layout{
 		names:  h.names,
 		id:     h.column(j.idNames()),
@@ -36,9 +39,6 @@ func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
 		dates:  j.dates,
 		unit:   1,
 		decode: j.decodeName,
-	}
-	for i, name := range h.names {
-		h.names[i] = j.decodeName(name)
 	}
 	for _, name := range []string{j.ID, j.Date, j.Value} {
 		if name != "" && !h.has(name) {

@@ -1,11 +1,13 @@
 package bonds
 
 import (
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/term"
 )
 
@@ -111,10 +113,40 @@ func Setting() term.Setting {
 	return s
 }
 
+// invalid returns the error of a design that cannot be simulated.
+func invalid(format string, args ...any) error { return designError(fmt.Sprintf(format, args...)) }
+
+type designError string
+
+func (e designError) Error() string { return string(e) }
+func (designError) Unwrap() error   { return engine.ErrOptions }
+
+// describe returns the model's description, once the parameters and the VAR are known to fit it.
+func (d Design) describe() (term.Description, error) {
+	if d.Model == nil {
+		return term.Description{}, invalid("a design needs a model")
+	}
+	model, err := d.Model.Describe(Setting())
+	if err != nil {
+		return term.Description{}, err
+	}
+	k := len(model.Factors)
+	square := func(m *mat.Dense) bool { return m != nil && m.RawMatrix().Rows == k && m.RawMatrix().Cols == k }
+	_, isCIR := d.Model.(term.CIR) // whose variance follows from its parameters
+	dynamic := len(d.VAR.Mean) == k && len(d.VAR.Constant) == k && square(d.VAR.Slopes)
+	switch {
+	case len(d.Parameters) != len(model.Parameters):
+		err = invalid("the model has %d parameters, and the design %d", len(model.Parameters), len(d.Parameters))
+	case !dynamic || !isCIR && !square(d.VAR.Covariance):
+		err = invalid("the design's VAR needs a mean, a constant, slopes and a covariance for %d factors", k)
+	}
+	return model, err
+}
+
 // Truth returns the true coefficients under the names that a fit gives them:
 // those of the curve, with the errors' standard deviation, and those of the dynamics.
 func (d Design) Truth() (curve, dynamics []term.Value, err error) {
-	model, err := d.Model.Describe(Setting())
+	model, err := d.describe()
 	if err != nil {
 		return nil, nil, err
 	}

@@ -1,8 +1,6 @@
 package bonds
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -20,8 +18,13 @@ import (
 // A maturity that is never drawn has no series.
 func (d Design) Simulate(rng *rand.Rand) (yields *panel.Panel, factors *mat.Dense, err error) {
 	if d.Periods < 1 || d.Bonds < 1 || d.Bonds > Longest || !(d.Noise >= 0) {
-		return nil, nil, fmt.Errorf("a design needs a period, from 1 to %d bonds, and noise that is not negative",
-			Longest)
+		return nil, nil, invalid("a design needs a period, from 1 to %d bonds, and noise that is not negative", Longest)
+	}
+	if !(math.Abs(d.Correlation) <= 1 && math.Abs(d.Persistence) <= 1) {
+		return nil, nil, invalid("the errors' correlation and persistence must be from -1 to 1")
+	}
+	if _, err := d.describe(); err != nil {
+		return nil, nil, err
 	}
 	curve, err := d.Model.Curve(Setting(), d.Parameters)
 	if err != nil {
@@ -106,7 +109,7 @@ func (d Design) drawFactors(rng *rand.Rand) (*mat.Dense, error) {
 	covariance := mat.NewSymDense(k, mat.DenseCopyOf(d.VAR.Covariance).RawMatrix().Data)
 	var cholesky mat.Cholesky
 	if !cholesky.Factorize(covariance) {
-		return nil, errors.New("the covariance of the factors' innovations is not positive definite")
+		return nil, invalid("the covariance of the factors' innovations is not positive definite")
 	}
 	var lower mat.TriDense
 	cholesky.LTo(&lower)
@@ -134,7 +137,7 @@ func (d Design) drawRates(dst []float64, rng *rand.Rand) error {
 	scale := betaSquared * (1 - slope) / (2 * kappa)
 	r := d.VAR.Mean[0]
 	if !(scale > 0 && drift > 0 && r > 0) {
-		return errors.New("the CIR rate needs a positive mean, drift and slope")
+		return invalid("the CIR rate needs a positive mean, drift and slope")
 	}
 	for t := range dst {
 		count := distuv.Poisson{Lambda: slope * r / scale, Src: rng}.Rand()

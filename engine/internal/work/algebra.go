@@ -32,28 +32,6 @@ func Identity(n int) *mat.Dense {
 	return Build(n, n, func(i, j int) float64 { return Indicator(i == j) })
 }
 
-// Scaled multiplies m by c in place, and returns it.
-func Scaled(c float64, m *mat.Dense) *mat.Dense {
-	for i := range m.RawMatrix().Rows {
-		floats.Scale(c, m.RawRowView(i))
-	}
-	return m
-}
-
-// Sum returns a + b.
-func Sum(a, b mat.Matrix) *mat.Dense {
-	var sum mat.Dense
-	sum.Add(a, b)
-	return &sum
-}
-
-// Kronecker returns a ⊗ b. It is meant for small matrices.
-func Kronecker(a, b mat.Matrix) *mat.Dense {
-	var product mat.Dense
-	product.Kronecker(a, b)
-	return &product
-}
-
 // Apply returns m x.
 func Apply(m *mat.Dense, x []float64) []float64 {
 	y := make([]float64, m.RawMatrix().Rows)

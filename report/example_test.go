@@ -30,7 +30,8 @@ func Example() {
 	if err := report.New(fit).Write(&text, report.Text); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Print(text.String()[strings.Index(text.String(), "Model"):])
+	_, tables, _ := strings.Cut(text.String(), "\n\nModel") // the heading names the backend
+	fmt.Print("Model" + tables)
 	// Output:
 	// Model Mkt-RF (unbalanced)
 	//           estimate  std. error      t      p        95% interval  independent  newey_west

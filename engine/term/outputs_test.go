@@ -129,6 +129,7 @@ func TestKalmanIsTheConditionalNormal(t *testing.T) {
 func TestKalmansLikelihoodIsThatOfTheUnweightedYields(t *testing.T) {
 	d := design(term.Gaussian{}, 30, 9)
 	d.Correlation = 0.9
+	d.Noise = 0.0001 // with more, so few yields do not tell the third eigenvalue
 	yields, _ := simulate(t, d)
 	fit := estimate(t, yields, term.Options{Kalman: true, Correlated: true})
 	weights := func(at []int) *mat.Dense { return whitener(at, fit.Details.Correlation) }

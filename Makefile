@@ -35,7 +35,7 @@ asmgen = $(GO) run -C tools/asmgen . -target $(1) -pkg $(1) \
 
 generate:
 	$(call asmgen,kernel,blas/internal)
-	$(call asmgen,scan,panel/read/internal)
+	$(call asmgen,scan,panel/internal)
 	$(call asmgen,random,internal)
 	$(call asmgen,peak,bench/internal)
 

@@ -32,8 +32,12 @@ func exported(t *testing.T) (lines []string) {
 		}
 		p, err := imports.Import(path)
 		testkit.Must(t, err)
+		owner := p.Name()
+		if strings.HasSuffix(path, "/text/read") { // which has the name of another
+			owner = "text/read"
+		}
 		for _, name := range p.Scope().Names() {
-			lines = append(lines, describe(p.Name(), p.Scope().Lookup(name))...)
+			lines = append(lines, describe(owner, p.Scope().Lookup(name))...)
 		}
 	}
 	slices.Sort(lines)

@@ -24,7 +24,8 @@ var layers = []layer{
 	{`tools/.*`, leaves},
 	{`blas.*`, leaves + `|blas/.*`},
 	{`panel`, leaves},
-	{`panel/read.*`, leaves + `|panel.*`},
+	{`panel/text/read`, leaves + `|panel|panel/internal/(scan|source)`},
+	{`panel/(read|internal).*`, leaves + `|panel.*`},
 	{`engine`, ground},
 	{`engine/internal/.*`, shared},
 	{`engine/economy`, leaves + `|panel`},
@@ -64,9 +65,9 @@ func TestImportsPointDown(t *testing.T) {
 	}
 }
 
-func TestTheEstimatorsLinkFewModules(t *testing.T) {
+func TestTheEstimatorsAndTheTextReaderLinkFewModules(t *testing.T) {
 	light := whole(module + `|gonum\.org/v1/gonum|github\.com/klauspost/cpuid/v2|golang\.org/x/.*`)
-	const list = `go list -deps -f '{{with .Module}}{{.Path}}{{end}}' ./blas/... ./panel ./engine/...`
+	const list = `go list -deps -f '{{with .Module}}{{.Path}}{{end}}' ./blas/... ./panel ./panel/text/... ./engine/...`
 	for path := range strings.FieldsSeq(shell(t, ".", list)) {
 		if !light.MatchString(path) {
 			t.Fatalf("they link %s", path)

@@ -5,3 +5,5 @@ package bigmem
 const available = false
 
 func advise([]byte) {}
+
+func release([]byte) {}

@@ -27,3 +27,16 @@ func Floats(n int) []float64 {
 	advise(unsafe.Slice((*byte)(unsafe.Pointer(&aligned[0])), pages*hugePage))
 	return aligned[:n:n]
 }
+
+// Release gives the memory of an array that is no longer needed back to the system at once, where that is possible.
+// The collector would keep it for as long as the heap stays under twice its live size. Its values are then any.
+func Release(values []float64) {
+	if available && len(values) >= hugePage/floatSize {
+		release(unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), len(values)*floatSize))
+	}
+}
+
+// AsInt32s returns the memory of some values as twice as many integers.
+func AsInt32s(values []float64) []int32 {
+	return unsafe.Slice((*int32)(unsafe.Pointer(unsafe.SliceData(values))), 2*len(values))
+}

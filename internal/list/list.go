@@ -77,3 +77,8 @@ func Rows(m mat.Matrix) [][]float64 {
 	}
 	return rows
 }
+
+// Extend appends zero values to s until it has at least n.
+func Extend[T any](s []T, n int) []T {
+	return append(s, make([]T, max(n-len(s), 0))...)
+}

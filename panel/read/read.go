@@ -1,3 +1,16 @@
+// Package read turns files into panels.
+//
+// It reads delimited or spaced text, workbooks, Parquet, and the files of Stata, SAS and R, plain or in gzip, zstd,
+// bzip2, xz or zip: long tables with a row for each stock and period, in any order, such as a CRSP export; and wide
+// tables with a column for each series, such as Kenneth French's files. A path may be a folder or a pattern, whose
+// files are read as one table. What it cannot read with certainty is an error that gives the line, and wraps a
+// sentinel if an option settles it.
+//
+// The panel depends on neither the format, the number of threads nor the order of a long table's rows.
+//
+// The reader itself, with the documentation of [Options] and the other types, is the package
+// [github.com/apm/apm/panel/text/read]. This one adds the formats besides text. A program that needs
+// none of them can import that path in place of this one, and links far less.
 package read
 
 import (
@@ -5,83 +18,47 @@ import (
 	"io"
 
 	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/internal/formats"
+	"github.com/apm/apm/panel/text/read"
 )
-
-// A Report says how a file was understood.
-type Report struct {
-	// Format lists the containers and encodings, outermost first. It is empty for plain delimited text.
-	Format []string
-	// Layout is "crsp", "ciz", "tidyfinance", "jkp", "long", "french", "q", "wide",
-	// or "assets" for a table with no dates.
-	Layout string
-	// Columns names the stock, value and date columns of a long table.
-	Columns []string
-	// Units are the file's. The panel is always in decimal units.
-	Units Units
-	// Excess says that the column read holds excess returns. A panel of returns then says so too.
-	Excess bool
-	// Rows counts the rows of data.
-	Rows int
-	// Missing counts the values that were blank or held a code for missing.
-	Missing int
-	// Repeated counts the values that an earlier row had given already.
-	Repeated int
-	// Rules are those that ran, in order.
-	Rules []Rule
-	// Sizes has each stock's market value at the end of each period, if [Options.KeepSizes] is set.
-	Sizes *panel.Panel
-	// Notes say what else the file held, and what was done with it.
-	Notes []string
-	// Warnings say what may make results differ from those the user expects.
-	Warnings []string
-}
-
-// A Rule counts the returns that it changed or removed.
-type Rule struct {
-	// Name is "shumway", "delisting", "common_stocks", "whole_periods", "padding", "reversals",
-	// "max_return", "min_price", "min_size" or "winsorize".
-	Name             string
-	Changed, Removed int
-}
 
 // Returns reads a file of simple returns.
 func Returns(ctx context.Context, path string, opts Options) (*panel.Panel, *Report, error) {
-	j := &job{name: path, Options: opts, returns: true}
-	return j.file(ctx)
+	return read.Returns(ctx, path, opts, formats.All()...)
 }
 
 // Factors reads a file of factors or state variables. Unlike returns these may
 // be of any size and sign, so fewer codes stand for a missing value.
 func Factors(ctx context.Context, path string, opts Options) (*panel.Panel, *Report, error) {
-	j := &job{name: path, Options: opts}
-	return j.file(ctx)
+	return read.Factors(ctx, path, opts, formats.All()...)
 }
 
-// Yields reads a file of zero-coupon yields: a wide table with a column for each maturity, or a long one with the
-// columns date, maturity and yield. Each series is named after its maturity. Unless the options give the units, yields
-// that are typically above 0.3 are taken to be in percent, with a warning. A lower frequency takes each period's last
-// values.
+// Yields reads a file of zero-coupon yields, as [read.Yields] describes.
 func Yields(ctx context.Context, path string, opts Options) (*panel.Panel, *Report, error) {
-	opts.Aggregate = LastValue
-	j := &job{name: path, Options: opts, yields: true}
-	return j.file(ctx)
+	return read.Yields(ctx, path, opts, formats.All()...)
 }
 
-// YieldsFrom is [Yields] for a stream. The name is for messages.
-func YieldsFrom(ctx context.Context, name string, r io.Reader, opts Options) (*panel.Panel, *Report, error) {
-	opts.Aggregate = LastValue
-	j := &job{name: name, Options: opts, yields: true}
-	return j.stream(ctx, r, 0)
+// Characteristics reads values that assets have, as [read.Characteristics] describes.
+func Characteristics(
+	ctx context.Context, path string, names []string, opts Options,
+) ([]panel.Characteristic, *Report, error) {
+	return read.Characteristics(ctx, path, names, opts, formats.All()...)
 }
 
 // ReturnsFrom is [Returns] for a stream. The name is for messages.
 func ReturnsFrom(ctx context.Context, name string, r io.Reader, opts Options) (*panel.Panel, *Report, error) {
-	j := &job{name: name, Options: opts, returns: true}
-	return j.stream(ctx, r, 0)
+	return read.ReturnsFrom(ctx, name, r, opts, formats.All()...)
 }
 
 // FactorsFrom is [Factors] for a stream. The name is for messages.
 func FactorsFrom(ctx context.Context, name string, r io.Reader, opts Options) (*panel.Panel, *Report, error) {
-	j := &job{name: name, Options: opts}
-	return j.stream(ctx, r, 0)
+	return read.FactorsFrom(ctx, name, r, opts, formats.All()...)
 }
+
+// YieldsFrom is [Yields] for a stream. The name is for messages.
+func YieldsFrom(ctx context.Context, name string, r io.Reader, opts Options) (*panel.Panel, *Report, error) {
+	return read.YieldsFrom(ctx, name, r, opts, formats.All()...)
+}
+
+// Files returns those that a path stands for, as [read.Files] describes.
+func Files(path string) ([]string, error) { return read.Files(path) }

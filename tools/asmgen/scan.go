@@ -6,7 +6,7 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// scanners generates panel/read/internal/scan. Text is classified 64 bytes at
+// scanners generates panel/internal/scan. Text is classified 64 bytes at
 // a time into bit masks, whose set bits are then written out as offsets.
 func scanners() {
 	identity := GLOBL("identity", RODATA|NOPTR) // the bytes 0 to 63

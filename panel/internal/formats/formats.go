@@ -1,0 +1,20 @@
+// Package formats lists the kinds of files that the reader knows besides text. Each is a package beside it.
+package formats
+
+import (
+	"github.com/apm/apm/panel/internal/formats/archive"
+	"github.com/apm/apm/panel/internal/formats/parquet"
+	"github.com/apm/apm/panel/internal/source"
+)
+
+// All returns them.
+func All() []source.Format {
+	return []source.Format{
+		archive.Gzip,
+		archive.Zstd,
+		archive.Bzip2,
+		archive.XZ,
+		archive.Zip,
+		parquet.Format,
+	}
+}

@@ -1,0 +1,179 @@
+package read
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/apm/apm/internal/list"
+	"github.com/apm/apm/internal/parallel"
+	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/internal/source"
+)
+
+// Characteristics reads values that assets have, exactly as given. The file may be
+//
+//   - a table with a row for each asset and no dates, whose values do not change,
+//   - a long table with a row for each asset and date, or
+//   - a wide table with a column for each asset, which holds one characteristic.
+//
+// names picks the columns, by default all, or names a wide table's values. All are read in one pass. Of the options it
+// reads those of the columns, the table, the frequency (taking last values), the sample, the text and the running.
+func Characteristics(
+	ctx context.Context, path string, names []string, opts Options, formats ...source.Format,
+) ([]panel.Characteristic, *Report, error) {
+	j := newJob(path, formats, Options{
+		ID:          opts.ID,
+		Date:        opts.Date,
+		Table:       opts.Table,
+		Units:       Decimal,
+		Frequency:   opts.Frequency,
+		Aggregate:   LastValue,
+		DateFormat:  opts.DateFormat,
+		DecimalMark: opts.DecimalMark,
+		Encoding:    opts.Encoding,
+		From:        opts.From,
+		To:          opts.To,
+		Threads:     opts.Threads,
+		Progress:    opts.Progress,
+	})
+	j.characteristics = true
+	j.wanted = slices.Clone(names)
+	first, err := j.openFirst()
+	if err != nil {
+		return nil, nil, err
+	}
+	defer first.close()
+	found, err := j.readCharacteristics(ctx, first)
+	if err != nil {
+		return nil, nil, locate(err, j.name)
+	}
+	return found, &j.report, nil
+}
+
+func (j *job) readCharacteristics(ctx context.Context, first *sheet) ([]panel.Characteristic, error) {
+	h, err := j.peekHeader(first)
+	if err != nil {
+		return nil, err
+	}
+	if h == nil || !h.has(j.dateNames()...) && h.has(j.assetNames()...) {
+		return j.readUndated(first)
+	}
+	if err := j.nameCharacteristics(h, first); err != nil {
+		return nil, err
+	}
+	b, err := j.parse(ctx, first)
+	if err != nil {
+		return nil, err
+	}
+	return j.buildCharacteristics(ctx, b)
+}
+
+// peekHeader returns that of a dated table, with its partitions, or nil. The sheet can still be read from its start.
+func (j *job) peekHeader(s *sheet) (h *header, err error) {
+	if s.typed != nil {
+		h, err = j.typedHeader(s)
+		if err != nil {
+			return nil, err
+		}
+	} else {
+		var seen bytes.Buffer
+		// Without dates there is none to find. Its notes come again with the reading itself.
+		h, _, _ = j.another(j.name).findHeader(bufio.NewReader(io.TeeReader(s.text, &seen)))
+		s.text = bufio.NewReader(io.MultiReader(&seen, s.text))
+	}
+	if h == nil {
+		return nil, nil
+	}
+	for i, name := range h.names {
+		h.names[i] = j.decodeName(name)
+	}
+	return j.addPartitions(s, h), nil
+}
+
+// nameCharacteristics settles which are wanted, and for a long table that they are its values.
+func (j *job) nameCharacteristics(h *header, s *sheet) error {
+	id := h.column(j.idNames())
+	switch {
+	case id < 0 && len(j.wanted) > 1:
+		return fmt.Errorf("%w: a wide table holds one characteristic, and %d are named", ErrColumns, len(j.wanted))
+	case id < 0 && len(j.wanted) == 0:
+		j.wanted = []string{"characteristic"}
+	case len(j.wanted) == 0:
+		stored := h.names[:len(h.names)-len(s.partitions)]
+		j.wanted = list.Keep(stored, func(name string) bool {
+			return name != "" && name != h.names[id] && !strings.EqualFold(name, j.Date) && !isDateName(name)
+		})
+	}
+	if len(j.wanted) == 0 {
+		return fmt.Errorf("%w: it has none besides the asset and the date", ErrColumns)
+	}
+	if id >= 0 {
+		j.Value = j.wanted[len(j.wanted)-1] // which the report names
+		j.asked.Value = j.Value
+	}
+	return nil
+}
+
+// findCharacteristics sets the columns of a long table's fields.
+func (j *job) findCharacteristics(h *header, l *layout) error {
+	l.values = nil
+	for _, name := range j.wanted {
+		column := h.named(name)
+		switch {
+		case column < 0:
+			return noSuchColumn(ErrColumns, name, h)
+		case indexFold(h.names[column+1:], name) >= 0:
+			return repeatedColumn(h.names[column])
+		}
+		l.values = append(l.values, column)
+	}
+	return nil
+}
+
+// buildCharacteristics gives each field to a worker. The report has the notes of the last.
+func (j *job) buildCharacteristics(ctx context.Context, b *builder) ([]panel.Characteristic, error) {
+	found := make([]panel.Characteristic, len(j.wanted))
+	reports := make([]*Report, len(found))
+	err := parallel.For(ctx, j.Threads, len(found), func(_, field int) (err error) {
+		own := j.another(j.name)
+		own.lead = b.layout.long && strings.EqualFold(j.wanted[field], leadColumn)
+		own.report.Units = Decimal
+		reports[field] = &own.report
+		found[field].Name = j.wanted[field]
+		found[field].ByPeriod, err = own.buildField(ctx, b, field)
+		if err != nil && len(found) > 1 {
+			return inColumn(err, j.wanted[field])
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, r := range reports {
+		j.report.Repeated = max(j.report.Repeated, r.Repeated)
+	}
+	j.adopt(reports[len(reports)-1])
+	return found, nil
+}
+
+func (j *job) buildField(ctx context.Context, b *builder, field int) (*panel.Panel, error) {
+	values, err := j.buildValues(ctx, b, field)
+	if err != nil {
+		return nil, err
+	}
+	return j.finish(values, levels{})
+}
+
+// inColumn says which of several an error is about, unless it says where it is.
+func inColumn(err error, name string) error {
+	if _, located := errors.AsType[locatedError](err); located {
+		return err
+	}
+	return fmt.Errorf("column %.40s: %w", name, err)
+}

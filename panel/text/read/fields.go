@@ -1,0 +1,73 @@
+package read
+
+import (
+	"math"
+
+	"github.com/apm/apm/panel/internal/scan"
+)
+
+// These make the records of a chunk a batch.
+
+func (r *records) rows() int      { return len(r.starts) }
+func (r *records) lines() []int32 { return r.rowLines }
+
+func (r *records) field(row, column int) []byte {
+	k := int(r.starts[row]) + column
+	return r.text[r.bounds[k]+1 : r.bounds[k+1]]
+}
+
+func (r *records) numbers(dst []float64, column int, reader *numberReader) (int, error) {
+	text, bounds := r.text, r.bounds[column:]
+	for row, start := range r.starts[:len(dst)] {
+		from, to := bounds[start]+1, bounds[start+1]
+		if from == to {
+			dst[row] = math.NaN()
+			continue
+		}
+		x, ok := scan.PaddedNumber(text, from, to)
+		if !ok || x <= highestCode || reader.comma {
+			var err error
+			x, err = reader.parse(text[from:to])
+			if err != nil {
+				return row, err
+			}
+		}
+		dst[row] = x
+	}
+	return 0, nil
+}
+
+func (r *records) spell(dst []int32, column int, d *dictionary) {
+	text, bounds := r.text[:cap(r.text)], r.bounds[column:]
+	for row, start := range r.starts[:len(dst)] {
+		from, to := bounds[start]+1, bounds[start+1]
+		var number int32
+		if to-from <= longestWord {
+			number = d.short.get(wordAt((*[wordSize]byte)(text[from:]), to-from))
+		}
+		if number == 0 {
+			number = d.number(text[from:to])
+		}
+		dst[row] = number
+	}
+}
+
+func (r *records) drop(is func(row int) bool) {
+	var starts []uint32
+	lines := []int32{}
+	for row, start := range r.starts {
+		if is(row) {
+			continue
+		}
+		line := int32(row)
+		if r.rowLines != nil {
+			line = r.rowLines[row]
+		}
+		starts = append(starts, start)
+		lines = append(lines, line)
+	}
+	if len(starts) < len(r.starts) {
+		r.starts = starts
+		r.rowLines = lines
+	}
+}

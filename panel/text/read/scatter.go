@@ -1,0 +1,254 @@
+package read
+
+import (
+	"context"
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/apm/apm/internal/bigmem"
+	"github.com/apm/apm/internal/list"
+	"github.com/apm/apm/internal/parallel"
+	"github.com/apm/apm/panel"
+)
+
+// A scatterer builds lives from rows in date order, or in any order. Once each stock's first and last periods are known,
+// so is the slot of every row in one array of all the lives, and nothing need be sorted.
+type scatterer struct {
+	*longTable
+	threads   int
+	positions [][]int32 // for each worker, that of each date on the calendar
+	// origins has, for each worker and id, the slot that the stock would have in the calendar's first period.
+	origins [][]int
+	lives   []span
+	slots   int
+	// filled has a bit for each slot that some row has. It is nil if two rows have the same.
+	filled []uint64
+}
+
+// A span is the periods from start up to end.
+type span struct{ start, end int32 }
+
+var noSpan = span{start: math.MaxInt32}
+
+func (s span) join(other span) span { return span{min(s.start, other.start), max(s.end, other.end)} }
+
+// isScattered reports whether enough of a table's rows are outside runs to make a scatterer worth its while.
+func (t *longTable) isScattered() bool {
+	const share = 8
+	var all, single int
+	for _, p := range t.parts {
+		all += p.rows
+		single += len(p.ids)
+	}
+	return single > all/share
+}
+
+func newScatterer(ctx context.Context, t *longTable, position func(stamp) int, threads int) (*scatterer, error) {
+	s := &scatterer{longTable: t, threads: threads}
+	s.positions = make([][]int32, len(t.parsers))
+	spans := make([][]span, len(t.parsers))
+	err := parallel.For(ctx, threads, len(t.parsers), func(_, worker int) error {
+		if w := t.parsers[worker]; w != nil {
+			s.positions[worker] = w.positions(position)
+			spans[worker] = s.measure(worker)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.layOut(spans)
+	rows := 0
+	for _, p := range t.parts {
+		rows += p.rows
+	}
+	if err := checkSpread(rows, s.slots); err != nil {
+		return nil, err
+	}
+	return s, s.findFilled(ctx, rows)
+}
+
+// positions returns that of each of the worker's dates.
+func (w *longParser) positions(position func(stamp) int) []int32 {
+	positions := make([]int32, len(w.periods))
+	for date := 1; date < len(positions); date++ {
+		positions[date] = int32(position(w.periods[date]))
+	}
+	return positions
+}
+
+// measure returns the span of each of a worker's ids. It first gives any runs the form of the other rows.
+func (s *scatterer) measure(worker int) []span {
+	w := s.parsers[worker]
+	spans := slices.Repeat([]span{noSpan}, len(w.stocks))
+	for _, p := range s.parts {
+		if p.worker != worker {
+			continue
+		}
+		if p.runs != nil {
+			w.unfold(p)
+		}
+		for i, st := range p.stretches {
+			at := s.positions[worker][st.date]
+			for _, id := range p.ids[st.row:p.stretchEnd(i)] {
+				spans[id] = spans[id].join(span{at, at + 1})
+			}
+		}
+	}
+	return spans
+}
+
+func (w *longParser) unfold(p *part) {
+	w.rowIDs = w.rowIDs[:0]
+	w.rowDates = w.rowDates[:0]
+	for i, r := range p.runs {
+		date := r.date
+		for range p.runEnd(i) - int(r.row) {
+			w.rowIDs = append(w.rowIDs, r.id)
+			w.rowDates = append(w.rowDates, date)
+			date = w.days.keys[date].Next
+		}
+	}
+	w.recordRows(p)
+	p.runs = nil
+}
+
+// layOut puts the lives end to end.
+func (s *scatterer) layOut(spans [][]span) {
+	s.lives = slices.Repeat([]span{noSpan}, len(s.stocks))
+	for worker, own := range spans {
+		for id, life := range own {
+			if life != noSpan {
+				series := s.series[worker][id]
+				s.lives[series] = s.lives[series].join(life)
+			}
+		}
+	}
+	origins := make([]int, len(s.stocks))
+	for series, life := range s.lives {
+		if life == noSpan {
+			life = span{}
+			s.lives[series] = life
+		}
+		origins[series] = s.slots - int(life.start)
+		s.slots += int(life.end - life.start)
+	}
+	for _, series := range s.series {
+		s.origins = append(s.origins, list.Map(series, func(i int32) int { return origins[i] }))
+	}
+}
+
+// inShares runs a task for each of a few shares of the parts. A share's parts are neighbours, so that
+// in date order two workers seldom write on one cache line.
+func (s *scatterer) inShares(ctx context.Context, shares int, task func(share int, parts []*part)) error {
+	return parallel.For(ctx, s.threads, shares, func(_, share int) error {
+		task(share, s.parts[share*len(s.parts)/shares:(share+1)*len(s.parts)/shares])
+		return nil
+	})
+}
+
+func (s *scatterer) findFilled(ctx context.Context, rows int) error {
+	const mostShares = 4 // each has a bit for every slot
+	own := make([][]uint64, min(parallel.Workers(s.threads), mostShares))
+	err := s.inShares(ctx, len(own), func(share int, parts []*part) {
+		filled := make([]uint64, s.slots/64+1)
+		for _, p := range parts {
+			origins := s.origins[p.worker]
+			for i, st := range p.stretches {
+				at := int(s.positions[p.worker][st.date])
+				for _, id := range p.ids[st.row:p.stretchEnd(i)] {
+					slot := uint(origins[id] + at)
+					filled[slot/64] |= 1 << (slot % 64)
+				}
+			}
+		}
+		own[share] = filled
+	})
+	if err != nil {
+		return err
+	}
+	filled, count := own[0], 0
+	for i := range filled {
+		for _, other := range own[1:] {
+			filled[i] |= other[i]
+		}
+		count += bits.OnesCount64(filled[i])
+	}
+	if count == rows {
+		s.filled = filled
+	}
+	return nil
+}
+
+// build returns the lives of one field, and counts the repeated values.
+func (s *scatterer) build(ctx context.Context, field int) (series []panel.Series, repeated int, err error) {
+	room := bigmem.Floats(s.slots)
+	if s.filled == nil {
+		repeated, err = s.merge(room, field)
+	} else {
+		err = s.inShares(ctx, parallel.Workers(s.threads), func(_ int, parts []*part) { s.move(room, field, parts) })
+		s.markGaps(room)
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	s.release(field)
+	series = make([]panel.Series, len(s.stocks))
+	for i, life := range s.lives {
+		n := life.end - life.start
+		series[i] = panel.Series{Name: s.stocks[i], Start: int(life.start), Values: room[:n:n]}
+		room = room[n:]
+	}
+	return series, repeated, nil
+}
+
+// move is for rows that all have their own slots.
+func (s *scatterer) move(room []float64, field int, parts []*part) {
+	for _, p := range parts {
+		origins := s.origins[p.worker]
+		for i, st := range p.stretches {
+			at := int(s.positions[p.worker][st.date])
+			ids := p.ids[st.row:p.stretchEnd(i)]
+			values := p.values[field][st.row:][:len(ids)]
+			for row, id := range ids {
+				room[origins[id]+at] = values[row]
+			}
+		}
+	}
+}
+
+func (s *scatterer) markGaps(room []float64) {
+	for i, filled := range s.filled {
+		for gaps := ^filled; gaps != 0; gaps &= gaps - 1 {
+			if slot := 64*i + bits.TrailingZeros64(gaps); slot < len(room) {
+				room[slot] = math.NaN()
+			}
+		}
+	}
+}
+
+// merge is for a table with repeated rows. It takes them in order, and returns a conflict at the first that differs.
+func (s *scatterer) merge(room []float64, field int) (repeated int, err error) {
+	fillMissing(room)
+	for _, p := range s.parts {
+		origins := s.origins[p.worker]
+		values := p.values[field]
+		for i, st := range p.stretches {
+			at := int(s.positions[p.worker][st.date])
+			for row, end := int(st.row), p.stretchEnd(i); row < end; row++ {
+				slot, x := &room[origins[p.ids[row]]+at], values[row]
+				switch {
+				case math.IsNaN(*slot):
+					*slot = x
+				case *slot == x:
+					repeated++
+				case !math.IsNaN(x):
+					series := int(s.series[p.worker][p.ids[row]])
+					return 0, &conflict{segment{series: series, start: at, values: values[row:], part: p, row: row}}
+				}
+			}
+		}
+	}
+	return repeated, nil
+}

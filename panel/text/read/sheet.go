@@ -1,0 +1,202 @@
+package read
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+)
+
+// A sheet is the table of one file.
+type sheet struct {
+	name string
+	file *os.File // nil for a caller's stream
+	size int64    // zero if it is unknown
+
+	// Its rows are delimited text, or else some columns of a typed table.
+	text   *bufio.Reader
+	typed  *typedColumns
+	stored *header // the columns that the file itself has
+	// partitions are further columns, after those.
+	partitions []partition
+
+	*layout
+	chunks *splitter // of the text below the header
+	users  int       // the dealer, and the workers that have one of its groups
+}
+
+// open unwraps a file. Folder names count as columns if it is one of several that a path stands for.
+func (j *job) open(path string, partitioned bool) (*sheet, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	s := &sheet{name: path, file: f}
+	if partitioned {
+		s.partitions = partitions(path)
+	}
+	info, err := f.Stat()
+	if err != nil {
+		s.close()
+		return nil, err
+	}
+	s.size = info.Size()
+	if err := j.unwrap(s, f); err != nil {
+		s.close()
+		return nil, locate(err, path)
+	}
+	return s, nil
+}
+
+func (s *sheet) close() {
+	if s.file != nil {
+		_ = s.file.Close() // nothing was written
+	}
+}
+
+// study finds the header and the layout of an unwrapped file.
+func (j *job) study(s *sheet) error {
+	find := j.findTextHeader
+	if s.typed != nil {
+		find = j.findTypedHeader
+	}
+	rows, err := find(s)
+	if err != nil {
+		return err
+	}
+	if j.Table != "" { // nothing has used it up, so it must choose the only table
+		if _, err := j.pick("tables", []string{""}, 0); err != nil {
+			return err
+		}
+	}
+	head := j.addPartitions(s, s.stored)
+	for i := range rows {
+		rows[i] = rows[i][:len(s.stored.names)]
+		for _, p := range s.partitions {
+			rows[i] = append(rows[i], []byte(p.value))
+		}
+	}
+	s.layout, err = j.recognise(head, rows)
+	if err != nil {
+		return &LineError{Line: head.line, Err: err}
+	}
+	if s.typed != nil {
+		return s.typed.keep(s.layout.used())
+	}
+	return nil
+}
+
+// findTextHeader also returns the first rows.
+func (j *job) findTextHeader(s *sheet) ([][][]byte, error) {
+	head, body, err := j.findHeader(s.text)
+	if err != nil {
+		return nil, err
+	}
+	if head.mayBeStacked() {
+		head, body, err = j.pickTable(head, body)
+		if err != nil {
+			return nil, err
+		}
+	}
+	rows, body, err := firstRows(head, body)
+	if err != nil {
+		return nil, err
+	}
+	s.stored = head
+	s.chunks = &splitter{text: body, size: j.chunkSize}
+	return rows, nil
+}
+
+// addPartitions returns a header with those that have a role, and that the file lacks. The sheet keeps only them.
+// Any other folder's name would become a series.
+func (j *job) addPartitions(s *sheet, stored *header) *header {
+	s.partitions = slices.DeleteFunc(s.partitions, func(p partition) bool {
+		return stored.has(p.name) || !j.hasRole(p.name)
+	})
+	if len(s.partitions) == 0 {
+		return stored
+	}
+	extended := *stored
+	extended.names = slices.Clone(stored.names)
+	for _, p := range s.partitions {
+		extended.names = append(extended.names, p.name)
+	}
+	return &extended
+}
+
+// openNext opens and studies a further file, which must be a table like the first. Its notes join the report.
+func (j *job) openNext(path string, first *sheet) (*sheet, error) {
+	own := j.another(j.name)
+	s, err := own.open(path, true)
+	if err != nil {
+		return nil, err
+	}
+	if err := own.study(s); err != nil {
+		s.close()
+		return nil, locate(err, path)
+	}
+	theirs, ours := own.traits(s.layout), j.traits(first.layout)
+	for i := range ours {
+		if theirs[i] != ours[i] {
+			s.close()
+			err := fmt.Errorf("%w as one table with %s: it has %s, and that has %s",
+				ErrFormat, first.name, theirs[i], ours[i])
+			return nil, locate(err, path)
+		}
+	}
+	j.adopt(&own.report)
+	return s, nil
+}
+
+// traits describe all that the files of one table must share. The order of their columns may differ.
+func (j *job) traits(l *layout) []string {
+	either := func(is bool, yes, no string) string {
+		if is {
+			return yes
+		}
+		return no
+	}
+	var used []string
+	if l.long {
+		for _, column := range slices.Concat([]int{l.id}, l.values, l.ruleColumns()) {
+			used = append(used, strings.ToLower(l.names[column]))
+		}
+	}
+	return []string{
+		either(l.long, "a long table", "a wide table"),
+		"the columns " + strings.Join(used, ", "),
+		j.report.Units.String() + " units",
+		either(l.dates.native, "a workbook's dates", "plain dates"),
+		either(l.dates.from1904, "days counted from 1904", "no days counted from 1904"),
+		"the date format " + l.dates.format.String(),
+	}
+}
+
+// progress counts the bytes of all the files.
+type progress struct {
+	report      func(done, total int64)
+	done, total int64
+}
+
+func (p *progress) add(bytes int64) {
+	p.done += bytes
+	if p.report != nil {
+		p.report(p.done, p.total)
+	}
+}
+
+// A progressReader reports after each read.
+type progressReader struct {
+	io.Reader
+	*progress
+	own int64 // bytes
+}
+
+func (r *progressReader) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	r.own += int64(n)
+	r.add(int64(n))
+	return n, err
+}

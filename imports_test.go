@@ -23,8 +23,9 @@ var layers = []layer{
 	{`internal/testkit.*`, `.*`}, // which no layer may import, and so only tests do
 	{`tools/.*`, leaves},
 	{`blas.*`, leaves + `|blas/.*`},
-	{`panel`, leaves},
-	{`panel/text/read`, leaves + `|panel|panel/internal/(scan|source)`},
+	{`panel/internal/screen`, leaves},
+	{`panel`, leaves + `|panel/internal/screen`},
+	{`panel/text/read`, leaves + `|panel|panel/internal/(scan|screen|source)`},
 	{`panel/(read|internal).*`, leaves + `|panel.*`},
 	{`engine`, ground},
 	{`engine/internal/.*`, shared},

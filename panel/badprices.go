@@ -68,12 +68,12 @@ func DropReversals(returns *Panel) (screened *Panel, removed int, err error) {
 	})
 }
 
-// remove returns the panel without the values that screen drops from each series. It copies only those that lose one.
-func (p *Panel) remove(screen func(s Series, drop func(t int))) (screened *Panel, removed int, err error) {
+// remove returns the panel without the values that judge drops from each series. It copies only those that lose one.
+func (p *Panel) remove(judge func(s Series, drop func(t int))) (screened *Panel, removed int, err error) {
 	screened, err = p.transform(p.calendar, func(s Series) Series {
 		kept := s
 		copied := false
-		screen(s, func(t int) {
+		judge(s, func(t int) {
 			if math.IsNaN(kept.Values[t]) {
 				return
 			}

@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/apm/apm/internal/list"
+	"github.com/apm/apm/panel/internal/screen"
 )
 
 // MinPrice keeps the returns of stocks whose price in the period before was at
@@ -38,13 +41,8 @@ func MinRelativeSize(returns, sizes, reference *Panel, share float64) (screened 
 	if !slices.Equal(sizes.calendar, reference.calendar) {
 		return nil, 0, fmt.Errorf("%w: the sizes and the reference sizes must be on one calendar", ErrInvalid)
 	}
-	bounds := slices.Repeat([]float64{math.NaN()}, len(sizes.calendar))
-	for t, values := range reference.sortedSections() {
-		if len(values) > 0 {
-			bounds[t] = quantile(values, share)
-		}
-	}
-	return returns.keepLarge(sizes, bounds)
+	quantiles := screen.Quantiles(reference.shared(), reference.Counts(), share, 1, 1)
+	return returns.keepLarge(sizes, list.Map(quantiles, func(b screen.Bounds) float64 { return b.Low }))
 }
 
 // keepLarge keeps the returns whose level in the period before reached that period's bound.
@@ -53,40 +51,10 @@ func (p *Panel) keepLarge(levels *Panel, bounds []float64) (screened *Panel, rem
 		return nil, 0, fmt.Errorf("%w: the returns are %v but the sizes are %v",
 			ErrFrequency, p.Frequency(), levels.Frequency())
 	}
-	index := make(map[string]int, levels.Len())
-	for i, name := range levels.names {
-		index[name] = i
-	}
-	before := p.Before(levels)
-	return p.remove(func(s Series, drop func(t int)) {
-		var level Series
-		if i, found := index[s.Name]; found {
-			level = levels.Series(i)
-		}
-		for t, at := range before[s.Start:][:len(s.Values)] {
-			if at < 0 || !(level.At(at) >= bounds[at]) {
-				drop(t)
-			}
-		}
-	})
-}
-
-// sortedSections returns each period's values, ascending.
-func (p *Panel) sortedSections() [][]float64 {
-	sections := make([][]float64, len(p.calendar))
-	for t, n := range p.Counts() {
-		sections[t] = make([]float64, 0, n)
-	}
-	for _, spell := range p.spells {
-		s := p.Series(int(spell.series))
-		for t := spell.start; t < spell.end; t++ {
-			sections[t] = append(sections[t], s.Values[int(t)-s.Start])
-		}
-	}
-	for _, values := range sections {
-		slices.Sort(values)
-	}
-	return sections
+	series := p.copied()
+	removed = screen.KeepLarge(series, levels.shared(), p.Before(levels), bounds, 1)
+	screened, err = p.with(series)
+	return screened, removed, err
 }
 
 // Winsorize pulls each period's values in to its quantiles at share and 1 - share,
@@ -95,31 +63,36 @@ func Winsorize(p *Panel, share float64) (winsorized *Panel, changed int, err err
 	if p.Len() == 0 || !(share >= 0 && share < 0.5) {
 		return nil, 0, fmt.Errorf("%w: winsorizing needs a series, and a share from 0 to under 0.5", ErrInvalid)
 	}
-	type limit struct{ low, high float64 }
-	bounds := make([]limit, len(p.calendar))
-	for t, values := range p.sortedSections() {
-		if len(values) > 0 {
-			bounds[t] = limit{low: quantile(values, share), high: quantile(values, 1-share)}
-		}
-	}
-	winsorized, err = p.transform(p.calendar, func(s Series) Series {
-		s.Values = slices.Clone(s.Values)
-		for t, x := range s.Values {
-			bound := bounds[s.Start+t]
-			if x < bound.low || x > bound.high {
-				s.Values[t] = min(max(x, bound.low), bound.high)
-				changed++
-			}
-		}
-		return s
-	})
+	series := p.copied()
+	changed = screen.Winsorize(series, p.Counts(), share, 1)
+	winsorized, err = p.with(series)
 	return winsorized, changed, err
 }
 
-// quantile interpolates between the two nearest values.
-func quantile(sorted []float64, share float64) float64 {
-	whole, fraction := math.Modf(share * float64(len(sorted)-1))
-	below := sorted[int(whole)]
-	above := sorted[min(int(whole)+1, len(sorted)-1)]
-	return below + fraction*(above-below)
+// shared returns the series, for a screen that only reads them.
+func (p *Panel) shared() []screen.Series {
+	series := make([]screen.Series, p.Len())
+	for i := range series {
+		series[i] = screen.Series(p.Series(i))
+	}
+	return series
+}
+
+// copied returns them for a screen to change.
+func (p *Panel) copied() []screen.Series {
+	series := p.shared()
+	for i := range series {
+		series[i].Values = slices.Clone(series[i].Values)
+	}
+	return series
+}
+
+// with returns a panel like p, of other series.
+func (p *Panel) with(series []screen.Series) (*Panel, error) {
+	changed, err := New(p.calendar, list.Map(series, func(s screen.Series) Series { return Series(s) }))
+	if err != nil {
+		return nil, err
+	}
+	changed.excess = p.excess
+	return changed, nil
 }

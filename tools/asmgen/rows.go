@@ -52,12 +52,47 @@ func rowLoop() {
 	SHLQ(Imm(entryShift), above)
 	next := Mem{Base: keys, Index: above, Scale: 1}
 	matchKey(text, moving, field, next)
-	VMOVSD(parser.parse(text, numbers, field), Mem{Base: values, Index: row, Scale: 8})
+	VMOVSD(parser.parse(text, numbers, field, "done"), Mem{Base: values, Index: row, Scale: 8})
 	number := GP64()
 	MOVQ(above, number)
 	SHRQ(Imm(entryShift), number)
 	MOVQ(number, last.Addr)
 	MOVL(next.Offset(keyNext), above.(reg.GPVirtual).As32())
+	INCQ(row)
+	JMP(LabelRef("row"))
+
+	Label("done")
+	Store(row, Return("rows"))
+	RET()
+}
+
+// columnLoop generates the vector form of scan's Column.Continue.
+func columnLoop() {
+	function("columnAVX2", "func(text *byte, starts []uint32, numbers *uint32, "+
+		"shapes *[32]byte, floor float64, values *float64) (rows int)",
+		"is the vector form of Column.Continue.")
+	text := param("text")
+	numbers := param("numbers")
+	values := param("values")
+	starts := Load(Param("starts").Base(), GP64())
+	count := Load(Param("starts").Len(), GP64())
+	row := constant(0)
+	missing := GP64()
+	MOVQ(U64(math.Float64bits(math.NaN())), missing)
+	parser := newNumberParser(Load(Param("floor"), XMM()))
+	value := Mem{Base: values, Index: row, Scale: 8}
+
+	Label("row")
+	CMPQ(row, count)
+	JGE(LabelRef("done"))
+	field := GP64()
+	MOVL(Mem{Base: starts, Index: row, Scale: 4}, field.As32())
+	VMOVSD(parser.parse(text, numbers, field, "empty"), value)
+	INCQ(row)
+	JMP(LabelRef("row"))
+
+	Label("empty")
+	MOVQ(missing, value)
 	INCQ(row)
 	JMP(LabelRef("row"))
 
@@ -126,11 +161,11 @@ func newNumberParser(floor reg.Register) *numberParser {
 }
 
 // parse returns a field's number. It leaves the loop at anything else, or at a number that is not above the floor.
-func (p *numberParser) parse(text, bounds reg.Register, field reg.GPVirtual) reg.VecVirtual {
+func (p *numberParser) parse(text, bounds reg.Register, field reg.GPVirtual, ifEmpty LabelRef) reg.VecVirtual {
 	from, n := span(bounds, field)
 	flag := field // its register is free from here on
 	TESTL(n.As32(), n.As32())
-	JE(LabelRef("done"))
+	JE(ifEmpty)
 	ADDQ(text, from)
 	XORL(flag.As32(), flag.As32())
 	CMPB(Mem{Base: from, Index: n, Scale: 1, Disp: -1}, Imm('\r'))

@@ -16,6 +16,7 @@ func scanners() {
 	scanner(avx512, identity)
 	scanner(avx2, identity)
 	rowLoop()
+	columnLoop()
 }
 
 // An offsetWriter appends to the fields the offsets of the set bits, of which there are count.

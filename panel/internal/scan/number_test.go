@@ -49,6 +49,15 @@ func agreeWithStrconv(t *testing.T, field string) {
 		keys := []Key{NoKey, {Next: 2}, NewKey([]byte("8"))}
 		rows, _ := run.Continue(0, &key, keys, 1)
 		check("Continue", run.Values[0], rows == 1)
+
+		for _, vector := range []bool{false, hasVectorRun} {
+			column := Column{Text: text, Fields: fields[2:], Starts: starts, Floor: run.Floor, Values: []float64{0}}
+			read := column.resume(0, vector) == 1
+			check("Column", column.Values[0], read && !math.IsNaN(column.Values[0]))
+			if isEmpty := fields[3] == fields[2]+1; isEmpty != math.IsNaN(column.Values[0]) {
+				t.Fatalf("a column gives %v for %q", column.Values[0], field)
+			}
+		}
 	}
 }
 

@@ -56,3 +56,9 @@ func (r *Run) runVector(row int, key *Key, keys []Key, above int32) (int, int32)
 	)
 	return row + rows, int32(last)
 }
+
+// runVector reads rows for as long as the assembly can.
+func (c *Column) runVector(row int) int {
+	shapes := (*[32]byte)(unsafe.Pointer(&shapes))
+	return row + columnAVX2(&c.Text[0], c.Starts[row:len(c.Values)], &c.Fields[0], shapes, c.Floor, &c.Values[row])
+}

@@ -17,20 +17,23 @@ func (r *records) field(row, column int) []byte {
 }
 
 func (r *records) numbers(dst []float64, column int, reader *numberReader) (int, error) {
-	text, bounds := r.text, r.bounds[column:]
-	for row, start := range r.starts[:len(dst)] {
-		from, to := bounds[start]+1, bounds[start+1]
-		if from == to {
-			dst[row] = math.NaN()
-			continue
-		}
-		x, ok := scan.PaddedNumber(text, from, to)
-		if !ok || x <= highestCode || reader.comma {
-			var err error
-			x, err = reader.parse(text[from:to])
-			if err != nil {
-				return row, err
+	if len(dst) == 0 {
+		return 0, nil
+	}
+	hot := scan.Column{Text: r.text, Fields: r.bounds[column:], Starts: r.starts, Floor: highestCode, Values: dst}
+	if len(reader.codes) == 0 {
+		hot.Floor = math.Inf(-1)
+	}
+	for row := 0; row < len(dst); row++ {
+		if !reader.comma {
+			row = hot.Continue(row)
+			if row == len(dst) {
+				break
 			}
+		}
+		x, err := reader.parse(r.field(row, column))
+		if err != nil {
+			return row, err
 		}
 		dst[row] = x
 	}
@@ -38,6 +41,9 @@ func (r *records) numbers(dst []float64, column int, reader *numberReader) (int,
 }
 
 func (r *records) spell(dst []int32, column int, d *dictionary) {
+	if len(dst) == 0 {
+		return
+	}
 	text, bounds := r.text[:cap(r.text)], r.bounds[column:]
 	for row, start := range r.starts[:len(dst)] {
 		from, to := bounds[start]+1, bounds[start+1]

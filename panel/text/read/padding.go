@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/internal/screen"
 	"github.com/apm/apm/panel/internal/source"
 )
 
@@ -40,20 +41,14 @@ func zeroRun(values []float64, from, step int) (length, zeros int) {
 }
 
 func dropPadding(returns *panel.Panel) (screened *panel.Panel, removed int, err error) {
-	series := make([]panel.Series, returns.Len())
-	for i := range series {
-		var count int
-		series[i], count = unpadded(returns.Series(i), returns.Frequency())
+	series := inPlace(returns)
+	for i, s := range series {
+		kept, count := unpadded(panel.Series(s), returns.Frequency())
+		series[i] = screen.Series(kept)
 		removed += count
 	}
-	screened, err = panel.New(returns.Periods(), series)
-	if err != nil {
-		return nil, 0, err
-	}
-	if returns.Excess() {
-		screened = screened.AsExcess()
-	}
-	return screened, removed, nil
+	screened, err = rebuilt(returns, series)
+	return screened, removed, err
 }
 
 // warnOfPadding leaves out CRSP's files, whose zeros are prices that did not move.

@@ -3,8 +3,11 @@ package read
 import (
 	"fmt"
 	"math"
+	"slices"
 
+	"github.com/apm/apm/internal/list"
 	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/internal/screen"
 )
 
 func (j *job) checkScreens() error {
@@ -20,8 +23,8 @@ func (j *job) checkScreens() error {
 	return nil
 }
 
-// A screen removes some returns, and counts them.
-type screen struct {
+// A sieve removes some returns, and counts them.
+type sieve struct {
 	name string
 	on   bool
 	run  func(*panel.Panel) (*panel.Panel, int, error)
@@ -55,30 +58,58 @@ func (j *job) screen(returns *panel.Panel, known levels) (*panel.Panel, error) {
 	if j.Winsorize == 0 {
 		return returns, nil
 	}
-	winsorized, changed, err := panel.Winsorize(returns, j.Winsorize)
-	if err != nil {
-		return nil, err
-	}
+	series := inPlace(returns)
+	changed := screen.Winsorize(series, returns.Counts(), j.Winsorize, j.Threads)
 	j.noteRule(Rule{Name: "winsorize", Changed: changed})
-	return winsorized, nil
+	return rebuilt(returns, series)
+}
+
+// inPlace returns the series of a panel that only the reader has seen, for a screen to change or to read.
+// A copy would double the memory of a market.
+func inPlace(p *panel.Panel) []screen.Series {
+	series := make([]screen.Series, p.Len())
+	for i := range series {
+		series[i] = screen.Series(p.Series(i))
+	}
+	return series
+}
+
+// rebuilt returns a panel like p, of other series.
+func rebuilt(p *panel.Panel, series []screen.Series) (*panel.Panel, error) {
+	changed, err := panel.New(p.Periods(), list.Map(series, func(s screen.Series) panel.Series { return panel.Series(s) }))
+	if err != nil || !p.Excess() {
+		return changed, err
+	}
+	return changed.AsExcess(), nil
+}
+
+// keepLarge is [panel.MinSize] in place, with a bound for each period of the levels.
+func (j *job) keepLarge(p, levels *panel.Panel, bounds []float64) (*panel.Panel, int, error) {
+	series := inPlace(p)
+	removed := screen.KeepLarge(series, inPlace(levels), p.Before(levels), bounds, j.Threads)
+	screened, err := rebuilt(p, series)
+	return screened, removed, err
 }
 
 // screens lists them in order. Reversals go early: they need both their returns.
-func (j *job) screens(highest float64, known levels) []screen {
-	return []screen{
+func (j *job) screens(highest float64, known levels) []sieve {
+	atLeast := func(levels *panel.Panel, least float64) func(*panel.Panel) (*panel.Panel, int, error) {
+		return func(p *panel.Panel) (*panel.Panel, int, error) {
+			return j.keepLarge(p, levels, slices.Repeat([]float64{least}, len(levels.Periods())))
+		}
+	}
+	return []sieve{
 		{"padding", j.DropPadding, dropPadding},
 		{"reversals", j.DropReversals || j.BadPrices, panel.DropReversals},
 		{"max_return", highest > 0, func(p *panel.Panel) (*panel.Panel, int, error) {
 			return panel.MaxReturn(p, highest)
 		}},
-		{"min_price", j.MinPrice > 0, func(p *panel.Panel) (*panel.Panel, int, error) {
-			return panel.MinPrice(p, known.prices, j.MinPrice)
-		}},
-		{"min_size", j.MinSize > 0, func(p *panel.Panel) (*panel.Panel, int, error) {
-			return panel.MinSize(p, known.sizes, j.MinSize)
-		}},
+		{"min_price", j.MinPrice > 0, atLeast(known.prices, j.MinPrice)},
+		{"min_size", j.MinSize > 0, atLeast(known.sizes, j.MinSize)},
 		{"min_size", j.MinNYSESize > 0, func(p *panel.Panel) (*panel.Panel, int, error) {
-			return panel.MinRelativeSize(p, known.sizes, known.nyseSizes, j.MinNYSESize)
+			nyse := known.nyseSizes
+			quantiles := screen.Quantiles(inPlace(nyse), nyse.Counts(), j.MinNYSESize, 1, j.Threads)
+			return j.keepLarge(p, known.sizes, list.Map(quantiles, func(b screen.Bounds) float64 { return b.Low }))
 		}},
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/apm/apm/internal/testkit"
 	"github.com/apm/apm/panel"
+	"github.com/apm/apm/panel/internal/formats"
 )
 
 func sizesOf(t *testing.T, text string, opts Options) string {
@@ -13,7 +14,7 @@ func sizesOf(t *testing.T, text string, opts Options) string {
 	var first string
 	opts.KeepSizes = true
 	for _, size := range []int{1, 0} {
-		j := returnsJob("f", nil, opts)
+		j := returnsJob("f", formats.All(), opts)
 		j.chunkSize = size
 		_, report, err := j.stream(t.Context(), strings.NewReader(text))
 		testkit.Must(t, err)

@@ -88,8 +88,9 @@ func New(calendar []Period, series []Series) (*Panel, error) {
 func (p *Panel) index(i int, s Series) error {
 	p.names[i] = s.Name
 	firstSpell := len(p.spells)
-	from := 0 // where the current spell began
-	for t := nextUnusual(s.Values, 0); t <= len(s.Values); t = nextUnusual(s.Values, t+1) {
+	from := 0    // where the current spell began
+	bound := 1.0 // of the square of an ordinary value
+	for t := nextUnusual(s.Values, 0, bound); t <= len(s.Values); t = nextUnusual(s.Values, t+1, bound) {
 		switch {
 		case t == len(s.Values) || math.IsNaN(s.Values[t]):
 			if t > from {
@@ -99,8 +100,9 @@ func (p *Panel) index(i int, s Series) error {
 			from = t + 1
 		case math.IsInf(s.Values[t], 0):
 			return fmt.Errorf("%w: %s is infinite in %v", ErrInvalid, s.Name, p.calendar[s.Start+t])
-		case len(p.large) == 0 || p.large[len(p.large)-1] != int32(i):
+		case bound == 1:
 			p.large = append(p.large, int32(i))
+			bound = math.MaxFloat64
 		}
 	}
 	if len(p.spells) == firstSpell {
@@ -114,18 +116,18 @@ func (p *Panel) index(i int, s Series) error {
 	return nil
 }
 
-// nextUnusual returns the first position from t on whose value is not in [-1, 1].
-func nextUnusual(values []float64, t int) int {
+// nextUnusual returns the first position from t on whose value is NaN, or has a square above a bound.
+func nextUnusual(values []float64, t int, bound float64) int {
 	// A sum of squares clears eight ordinary values with one branch.
 	for ; t+8 <= len(values); t += 8 {
 		v := values[t : t+8 : t+8]
 		left := (v[0]*v[0] + v[1]*v[1]) + (v[2]*v[2] + v[3]*v[3])
 		right := (v[4]*v[4] + v[5]*v[5]) + (v[6]*v[6] + v[7]*v[7])
-		if !(left+right <= 1) {
+		if !(left+right <= bound) {
 			break
 		}
 	}
-	for t < len(values) && values[t]*values[t] <= 1 {
+	for t < len(values) && values[t]*values[t] <= bound {
 		t++
 	}
 	return t

@@ -28,7 +28,7 @@ func (j *job) newBuilder(ctx context.Context, cells table, l *layout) (*builder,
 	l.settleDelistings(parts, len(names), b.each)
 	j.countRules(parts, l)
 	if long, is := cells.(*longTable); is && long.isScattered() {
-		b.scatter, err = newScatterer(ctx, long, position, j.Threads)
+		b.scatter, err = newScatterer(ctx, long, len(calendar), position, j.Threads)
 	}
 	return b, err
 }

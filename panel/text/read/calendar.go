@@ -132,6 +132,9 @@ func mixedDates(t dated) (err error) {
 
 // spacing says whether dates that name a day stand for days, weeks, or months or longer.
 func (j *job) spacing(t dated, dates []panel.Period) panel.Frequency {
+	if areFarApart(dates) { // as those of every series then are
+		return panel.Monthly
+	}
 	gap, sharedWeeks := typicalGap(t)
 	// Levels that are to be made monthly keep their days, which say what month each is in.
 	areLevels := !j.returns && j.Aggregate == LastValue
@@ -150,6 +153,17 @@ func (j *job) spacing(t dated, dates []panel.Period) panel.Frequency {
 			"check that the others' weeks end on that day too", usual)
 	}
 	return panel.Weekly
+}
+
+// areFarApart reports whether no two days are nearer than those of monthly data.
+func areFarApart(dates []panel.Period) bool {
+	days := slices.Compact(slices.SortedFunc(slices.Values(dates), panel.Period.Compare))
+	for i, day := range days[1:] {
+		if day.Sub(days[i]) < leastMonthlyGap {
+			return false
+		}
+	}
+	return true
 }
 
 func usualWeekday(dates []panel.Period) time.Weekday {

@@ -35,8 +35,9 @@ type task struct {
 // A batch is some rows, whose columns are read one at a time.
 type batch interface {
 	rows() int
-	// numbers sets dst to a column's first values. At a fault it returns the row, before which dst is complete.
-	numbers(dst []float64, column int, reader *numberReader) (row int, err error)
+	// numbers sets dst to a column's first values, and counts those that are missing.
+	// At a fault it returns the row in place of that count, and dst is complete before it.
+	numbers(dst []float64, column int, reader *numberReader) (missingOrRow int, err error)
 	// spell sets dst to the number that a dictionary has for each of a column's first fields. It adds new ones.
 	spell(dst []int32, column int, d *dictionary)
 	// field returns one as text, for the paths that are seldom taken.
@@ -136,7 +137,7 @@ func (d *dealer) next(text *records) *task {
 	t := &task{sheet: s}
 	d.tasks = append(d.tasks, t)
 	if s.typed == nil {
-		t.err = s.chunks.read(text)
+		t.err = s.readChunk(text, d.workers > 1)
 	} else {
 		t.group = s.typed.deal(&d.job.progress)
 		t.skipped = d.job.rowsOutside(s, t.group)
@@ -147,6 +148,18 @@ func (d *dealer) next(text *records) *task {
 	}
 	s.users++
 	return t
+}
+
+// readChunk starts to read ahead once a packed file proves to have more than one.
+func (s *sheet) readChunk(text *records, mayReadAhead bool) error {
+	if err := s.chunks.read(text); err != nil {
+		return err
+	}
+	if mayReadAhead && s.packed && s.ahead == nil && !s.chunks.done {
+		s.ahead = readAhead(s.chunks.text)
+		s.chunks.text = s.ahead
+	}
+	return nil
 }
 
 func (s *sheet) isDealt() bool {

@@ -47,6 +47,7 @@ func (j *job) unwrap(s *sheet, r io.Reader) error {
 			return nil
 		}
 		r = inner.Stream
+		s.packed = true
 		in = &source.Input{Host: in.Host} // only the outermost layer has random access
 	}
 	return fmt.Errorf("%w: it has more than %d layers of compression", ErrLimit, maxLayers)

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/apm/apm/panel/internal/scan"
 )
@@ -44,8 +45,8 @@ func (d *dictionary) number(field []byte) int32 {
 }
 
 func (d *dictionary) add(field []byte) int32 {
-	d.keys = append(d.keys, scan.NewKey(field))
-	d.texts = append(d.texts, string(field))
+	d.keys = appendDoubling(d.keys, scan.NewKey(field))
+	d.texts = appendDoubling(d.texts, string(field))
 	return int32(len(d.keys) - 1)
 }
 
@@ -98,47 +99,61 @@ func wordAt(text *[wordSize]byte, length uint32) word {
 	}
 }
 
-// A wordTable maps words to numbers above zero. A file in date order needs one lookup for
-// each row, and this takes a fraction of the time of a map, since it is inlined and hashes with two products.
+// A wordTable maps words to numbers above zero. A file in date order needs a lookup for each row. This takes
+// a fraction of the time of a map, since it hashes with two products and is small enough to stay in a cache.
 type wordTable struct {
-	slots []wordSlot // a power of two, at most half of them in use
-	used  int
+	entries []wordEntry // from 1, in the order in which they came
+	slots   []int32     // positions in entries: a power of two, at most a quarter of them in use
 	// seed keeps a file from choosing words that collide.
 	seed uint64
 }
 
-type wordSlot struct {
+type wordEntry struct {
 	key    word
 	number int32
 }
 
-func newWordTable() *wordTable { return &wordTable{slots: make([]wordSlot, 64), seed: rand.Uint64()} }
+func newWordTable() *wordTable {
+	return &wordTable{entries: make([]wordEntry, 1), slots: make([]int32, 256), seed: rand.Uint64()}
+}
 
-func (t *wordTable) slot(key word) *wordSlot {
+func (t *wordTable) hash(key word) uint64 {
 	high, low := bits.Mul64(key.low^t.seed, key.high^0x9e3779b97f4a7c15)
-	for at := (high ^ low) * 0xd6e8feb86659fd93 >> 32; ; at++ {
-		slot := &t.slots[at&uint64(len(t.slots)-1)]
-		if slot.key == key || slot.number == 0 {
-			return slot
+	return (high ^ low) * 0xd6e8feb86659fd93 >> 32
+}
+
+// get returns zero for a word that is not there.
+func (t *wordTable) get(key word) int32 {
+	for at := t.hash(key); ; at++ {
+		entry := &t.entries[t.slots[at&uint64(len(t.slots)-1)]]
+		if entry.key == key || entry.number == 0 {
+			return entry.number
 		}
 	}
 }
 
-// get returns zero for a word that is not there.
-func (t *wordTable) get(key word) int32 { return t.slot(key).number }
-
 // put adds a word that is not there.
 func (t *wordTable) put(key word, number int32) {
-	*t.slot(key) = wordSlot{key, number}
-	t.used++
-	if 2*t.used <= len(t.slots) {
-		return
+	t.entries = appendDoubling(t.entries, wordEntry{key, number})
+	first := len(t.entries) - 1
+	if 4*len(t.entries) > len(t.slots) {
+		t.slots = make([]int32, 4*len(t.slots))
+		first = 1
 	}
-	old := t.slots
-	t.slots = make([]wordSlot, 4*len(old))
-	for _, slot := range old {
-		if slot.number != 0 {
-			*t.slot(slot.key) = slot
+	mask := uint64(len(t.slots) - 1)
+	for i := first; i < len(t.entries); i++ {
+		at := t.hash(t.entries[i].key)
+		for t.slots[at&mask] != 0 {
+			at++
 		}
+		t.slots[at&mask] = int32(i)
 	}
+}
+
+// appendDoubling leaves less garbage than append, which grows a long slice by a quarter. Fresh memory is slow.
+func appendDoubling[T any](items []T, item T) []T {
+	if len(items) == cap(items) {
+		items = slices.Grow(items, len(items))
+	}
+	return append(items, item)
 }

@@ -37,7 +37,7 @@ func (r *records) numbers(dst []float64, column int, reader *numberReader) (int,
 		}
 		dst[row] = x
 	}
-	return 0, nil
+	return countMissing(dst), nil
 }
 
 func (r *records) spell(dst []int32, column int, d *dictionary) {
@@ -76,4 +76,13 @@ func (r *records) drop(is func(row int) bool) {
 		r.starts = starts
 		r.rowLines = lines
 	}
+}
+
+func countMissing(values []float64) (missing int) {
+	for _, x := range values {
+		if math.IsNaN(x) {
+			missing++
+		}
+	}
+	return missing
 }

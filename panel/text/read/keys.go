@@ -58,7 +58,7 @@ func (w *longParser) isEmpty(b batch, row int) bool {
 func (w *longParser) learnStocks() bool {
 	for _, field := range w.ids.texts[len(w.stocks):] {
 		name, err := w.checkedName(field)
-		w.stocks = append(w.stocks, name)
+		w.stocks = appendDoubling(w.stocks, name)
 		w.nameless = w.nameless || err != nil
 	}
 	return !w.nameless

@@ -2,7 +2,6 @@ package read
 
 import (
 	"context"
-	"math"
 )
 
 // A run is rows of one stock in which each date is the successor of the one
@@ -80,11 +79,13 @@ func (p *pass) fail(row, column int, err error) {
 	}
 }
 
-// read sets dst to the numbers of a column.
-func (p *pass) read(dst []float64, column int, reader *numberReader) {
-	if row, err := p.numbers(dst[:p.sound], column, reader); err != nil {
-		p.fail(row, column, err)
+// read sets dst to the numbers of a column, and counts those that are missing.
+func (p *pass) read(dst []float64, column int, reader *numberReader) (missing int) {
+	missing, err := p.numbers(dst[:p.sound], column, reader)
+	if err != nil {
+		p.fail(missing, column, err)
 	}
+	return missing
 }
 
 func (w *longParser) parse(b batch, p *part) error {
@@ -104,21 +105,11 @@ func (w *longParser) parse(b batch, p *part) error {
 	for field, column := range w.values {
 		if field >= fieldsRead {
 			p.values[field] = w.arenas[field].take(p.rows)
-			going.read(p.values[field], column, &w.numbers)
-			p.missing += countMissing(p.values[field])
+			p.missing += going.read(p.values[field], column, &w.numbers)
 		}
 	}
 	w.applyRules(&going, p)
 	return going.err
-}
-
-func countMissing(values []float64) (missing int) {
-	for _, x := range values {
-		if math.IsNaN(x) {
-			missing++
-		}
-	}
-	return missing
 }
 
 // runEnd returns the row after run i.

@@ -100,6 +100,20 @@ func (a *arena) giveBack(taken []float64) { a.free = taken[:len(taken)+len(a.fre
 // takeIDs is take for integers.
 func (a *arena) takeIDs(n int) []int32 { return bigmem.AsInt32s(a.take((n + 1) / 2))[:n] }
 
+// releaseThrough gives up what was taken until the end of some values.
+func (a *arena) releaseThrough(values []float64) {
+	end := &values[:cap(values)][cap(values)-1]
+	for len(a.blocks) > 0 {
+		block := a.blocks[0]
+		if &block[len(block)-1] == end {
+			bigmem.Release(block[:len(block)-cap(values)+len(values)])
+			return
+		}
+		bigmem.Release(block)
+		a.blocks = a.blocks[1:]
+	}
+}
+
 // release gives up all that was taken.
 func (a *arena) release() {
 	for _, block := range a.blocks {

@@ -29,10 +29,13 @@ func (b partitioned) numbers(dst []float64, column int, reader *numberReader) (i
 		return 0, nil
 	}
 	x, err := reader.parse(b.field(0, column))
+	if err != nil {
+		return 0, err
+	}
 	for row := range dst {
 		dst[row] = x
 	}
-	return 0, err
+	return countMissing(dst), nil
 }
 
 func (b partitioned) spell(dst []int32, column int, d *dictionary) {

@@ -29,7 +29,12 @@ func (r *records) isEmpty(row, columns int) bool {
 }
 
 func (r *records) mayHaveComments() bool {
-	return bytes.IndexByte(r.text, '#') >= 0 || bytes.IndexByte(r.text, '%') >= 0
+	for _, start := range r.starts {
+		if first := r.text[r.bounds[start]+1]; first == '#' || first == '%' {
+			return true
+		}
+	}
+	return false
 }
 
 func (r *records) isComment(row int) bool {

@@ -21,6 +21,7 @@ type scatterer struct {
 	// origins has, for each worker and id, the slot that the stock would have in the calendar's first period.
 	origins [][]int
 	lives   []span
+	firsts []int // the slot at which each life starts
 	slots   int
 	// filled has a bit for each slot that some row has. It is nil if two rows have the same.
 	filled []uint64
@@ -31,20 +32,24 @@ type span struct{ start, end int32 }
 
 var noSpan = span{start: math.MaxInt32}
 
+func (s span) length() int { return int(s.end - s.start) }
+
 func (s span) join(other span) span { return span{min(s.start, other.start), max(s.end, other.end)} }
 
 // isScattered reports whether enough of a table's rows are outside runs to make a scatterer worth its while.
 func (t *longTable) isScattered() bool {
-	const share = 8
+	const least = 8 // one row in so many
 	var all, single int
 	for _, p := range t.parts {
 		all += p.rows
 		single += len(p.ids)
 	}
-	return single > all/share
+	return single > all/least
 }
 
-func newScatterer(ctx context.Context, t *longTable, position func(stamp) int, threads int) (*scatterer, error) {
+func newScatterer(
+ctx context.Context, t *longTable, periods int, position func(stamp) int, threads int,
+) (*scatterer, error) {
 	s := &scatterer{longTable: t, threads: threads}
 	s.positions = make([][]int32, len(t.parsers))
 	spans := make([][]span, len(t.parsers))
@@ -58,7 +63,7 @@ func newScatterer(ctx context.Context, t *longTable, position func(stamp) int, t
 	if err != nil {
 		return nil, err
 	}
-	s.layOut(spans)
+	s.layOut(spans, periods)
 	rows := 0
 	for _, p := range t.parts {
 		rows += p.rows
@@ -114,8 +119,8 @@ func (w *longParser) unfold(p *part) {
 	p.runs = nil
 }
 
-// layOut puts the lives end to end.
-func (s *scatterer) layOut(spans [][]span) {
+// layOut puts the lives end to end, by their first periods. Rows in date order then reach fresh memory bit by bit.
+func (s *scatterer) layOut(spans [][]span, periods int) {
 	s.lives = slices.Repeat([]span{noSpan}, len(s.stocks))
 	for worker, own := range spans {
 		for id, life := range own {
@@ -125,33 +130,46 @@ func (s *scatterer) layOut(spans [][]span) {
 			}
 		}
 	}
-	origins := make([]int, len(s.stocks))
+	// next has the slots of the lives that start before each period, and then the slot of the next that starts in it.
+	next := make([]int, periods+1)
 	for series, life := range s.lives {
 		if life == noSpan {
 			life = span{}
 			s.lives[series] = life
 		}
-		origins[series] = s.slots - int(life.start)
-		s.slots += int(life.end - life.start)
+		next[life.start+1] += life.length()
+	}
+	for t := range periods {
+		next[t+1] += next[t]
+	}
+	s.slots = next[periods]
+	origins := make([]int, len(s.stocks))
+	s.firsts = make([]int, len(s.stocks))
+	for series, life := range s.lives {
+		s.firsts[series] = next[life.start]
+		origins[series] = next[life.start] - int(life.start)
+		next[life.start] += life.length()
 	}
 	for _, series := range s.series {
 		s.origins = append(s.origins, list.Map(series, func(i int32) int { return origins[i] }))
 	}
 }
 
-// inShares runs a task for each of a few shares of the parts. A share's parts are neighbours, so that
+// inShares runs a task for each of a few shares of some parts. A share's parts are neighbours, so that
 // in date order two workers seldom write on one cache line.
-func (s *scatterer) inShares(ctx context.Context, shares int, task func(share int, parts []*part)) error {
-	return parallel.For(ctx, s.threads, shares, func(_, share int) error {
-		task(share, s.parts[share*len(s.parts)/shares:(share+1)*len(s.parts)/shares])
+func (s *scatterer) inShares(ctx context.Context, parts []*part, shares int, task func(i int, parts []*part)) error {
+	return parallel.For(ctx, s.threads, shares, func(_, i int) error {
+		task(i, share(parts, i, shares))
 		return nil
 	})
 }
 
+func share(parts []*part, i, shares int) []*part { return parts[i*len(parts)/shares : (i+1)*len(parts)/shares] }
+
 func (s *scatterer) findFilled(ctx context.Context, rows int) error {
 	const mostShares = 4 // each has a bit for every slot
 	own := make([][]uint64, min(parallel.Workers(s.threads), mostShares))
-	err := s.inShares(ctx, len(own), func(share int, parts []*part) {
+	err := s.inShares(ctx, s.parts, len(own), func(share int, parts []*part) {
 		filled := make([]uint64, s.slots/64+1)
 		for _, p := range parts {
 			origins := s.origins[p.worker]
@@ -187,8 +205,7 @@ func (s *scatterer) build(ctx context.Context, field int) (series []panel.Series
 	if s.filled == nil {
 		repeated, err = s.merge(room, field)
 	} else {
-		err = s.inShares(ctx, parallel.Workers(s.threads), func(_ int, parts []*part) { s.move(room, field, parts) })
-		s.markGaps(room)
+		err = s.place(ctx, room, field)
 	}
 	if err != nil {
 		return nil, 0, err
@@ -196,14 +213,35 @@ func (s *scatterer) build(ctx context.Context, field int) (series []panel.Series
 	s.release(field)
 	series = make([]panel.Series, len(s.stocks))
 	for i, life := range s.lives {
-		n := life.end - life.start
-		series[i] = panel.Series{Name: s.stocks[i], Start: int(life.start), Values: room[:n:n]}
-		room = room[n:]
+		n := life.length()
+		series[i] = panel.Series{Name: s.stocks[i], Start: int(life.start), Values: room[s.firsts[i]:][:n:n]}
 	}
 	return series, repeated, nil
 }
 
-// move is for rows that all have their own slots.
+// place is for rows that all have their own slots. It goes in rounds, and gives up the memory of each round's rows.
+func (s *scatterer) place(ctx context.Context, room []float64, field int) error {
+	const rounds = 8
+	move := func(_ int, parts []*part) { s.move(room, field, parts) }
+	for round := range rounds {
+		parts := share(s.parts, round, rounds)
+		if err := s.inShares(ctx, parts, parallel.Workers(s.threads), move); err != nil {
+			return err
+		}
+		last := make([][]float64, len(s.parsers))
+		for _, p := range parts {
+			last[p.worker] = p.values[field]
+		}
+		for worker, values := range last {
+			if len(values) > 0 {
+				s.parsers[worker].arenas[field].releaseThrough(values)
+			}
+		}
+	}
+	s.markGaps(room)
+	return nil
+}
+
 func (s *scatterer) move(room []float64, field int, parts []*part) {
 	for _, p := range parts {
 		origins := s.origins[p.worker]

@@ -23,8 +23,10 @@ type sheet struct {
 	partitions []partition
 
 	*layout
-	chunks *splitter // of the text below the header
-	users  int       // the dealer, and the workers that have one of its groups
+	packed bool         // its text comes out of another format
+	ahead  *aheadReader // of that text, if there are cores to spare
+	chunks *splitter    // of the text below the header
+	users  int          // the dealer, and the workers that have one of its groups
 }
 
 // open unwraps a file. Folder names count as columns if it is one of several that a path stands for.
@@ -51,6 +53,10 @@ func (j *job) open(path string, partitioned bool) (*sheet, error) {
 }
 
 func (s *sheet) close() {
+	if s.ahead != nil {
+		s.ahead.close()
+		s.ahead = nil
+	}
 	if s.file != nil {
 		_ = s.file.Close() // nothing was written
 	}

@@ -104,20 +104,20 @@ func (c *typedColumn) parse(dst []float64, reader *numberReader) {
 	}
 }
 
-// settle makes the codes for missing NaN, and finds the first value that is no number.
-func (c *typedColumn) settle(values []float64, reader *numberReader) (int, error) {
+// settle makes the codes for missing NaN and counts the missing, or finds the first value that is no number.
+func (c *typedColumn) settle(values []float64, reader *numberReader) (missingOrRow int, err error) {
+	missing := 0
 	for row, x := range values {
-		if !(x <= highestCode || x > math.MaxFloat64) {
-			continue
-		}
-		if math.IsInf(x, 0) {
+		switch {
+		case x > highestCode && x <= math.MaxFloat64:
+		case math.IsInf(x, 0):
 			return row, reader.complain(unquote(c.text(c.position(row))))
-		}
-		if slices.Contains(reader.codes, x) {
+		case math.IsNaN(x) || slices.Contains(reader.codes, x):
 			values[row] = math.NaN()
+			missing++
 		}
 	}
-	return 0, nil
+	return missing, nil
 }
 
 func (c *typedColumn) spell(dst []int32, d *dictionary) {

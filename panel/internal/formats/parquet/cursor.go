@@ -140,12 +140,10 @@ func (c *cursor) takeCodes(codes []int32, levels []byte) (source.Vector, error) 
 		c.readDictionary()
 	}
 	null := int32(c.dictionary.Len() - 1)
-	var highest uint32
 	for _, code := range codes {
-		highest = max(highest, uint32(code))
-	}
-	if len(codes) > 0 && highest >= uint32(null) {
-		return source.Vector{}, errCode
+		if uint32(code) >= uint32(null) {
+			return source.Vector{}, errCode
+		}
 	}
 	if len(codes) < len(levels) {
 		c.codes = spread(c.codes, codes, levels, c.defined, null)

@@ -11,7 +11,7 @@ import (
 type layer struct{ packages, imports string }
 
 const (
-	leaves   = `internal/(bigmem|cell|enum|list|maturity|parallel|random|safe)`
+	leaves   = `internal/(bigmem|cell|columnar|enum|list|maturity|parallel|random|safe)`
 	ground   = leaves + `|blas|panel`
 	shared   = ground + `|engine|engine/internal/.*`
 	commands = ground + `|panel/read.*|engine|engine/(economy|montecarlo).*|report.*|cmd/internal/cli.*`

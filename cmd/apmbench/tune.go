@@ -36,6 +36,9 @@ func tune(cmd *cobra.Command, c bench.Config, out string) error {
 	if path == "" || c.Samples < 1 || c.SampleTime <= 0 {
 		return cli.Usagef("give --out a file, and --samples and --sample-time positive values")
 	}
+	if err := cli.CheckResultPath(out); err != nil {
+		return err
+	}
 	if !named {
 		_ = os.MkdirAll(filepath.Dir(path), 0o777) // the check says what is wrong
 	}

@@ -94,6 +94,18 @@ func writeDurably(f *os.File, write func(io.Writer) error) error {
 	return f.Sync()
 }
 
+// IsParquet reports whether a path names a Parquet file.
+func IsParquet(path string) bool { return strings.EqualFold(filepath.Ext(path), ".parquet") }
+
+// CheckResultPath refuses to put a result, which is text, under the name of a Parquet file.
+func CheckResultPath(path string) error {
+	if IsParquet(path) {
+		return Usagef("--out %s: a result is not one table, and cannot be Parquet; "+
+			"only apm convert and the flags that write a series, such as --series, write that", path)
+	}
+	return nil
+}
+
 // CheckOutputs refuses, before any work is done, outputs that would overwrite
 // an input or each other, or that have no folder to go in.
 func CheckOutputs(outputs, inputs []string) error {

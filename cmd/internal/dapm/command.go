@@ -2,12 +2,12 @@ package dapm
 
 import (
 	"context"
-	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/apm/apm/cmd/internal/cli/job"
 	"github.com/apm/apm/cmd/internal/cli/stocks"
+	"github.com/apm/apm/cmd/internal/cli/table"
 	"github.com/apm/apm/engine/dapm"
 	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/internal/list"
@@ -56,10 +56,12 @@ func (f *flags) execute(cmd *cobra.Command) error {
 
 	f.run.Meter.Stage("writing betas")
 	bootstrap := montecarlo.BootstrapDAPM(in.Returns, in.Factors, f.opts, fits...)
+	betaPaths := func(w *table.Writer) error { return writeBetaPaths(ctx, w, fits) }
+	constantBetas := func(w *table.Writer) error { return writeExposures(w, fits, exposures) }
 	return f.bootstrap.Finish(cmd, &f.run, bootstrap, d,
-		job.SideFile{Path: f.betaPaths, Write: func(w io.Writer) error { return writeBetaPaths(ctx, w, fits) }},
-		job.SideFile{Path: f.exposures, Write: func(w io.Writer) error { return writeExposures(w, fits, exposures) }},
-		job.SideFile{Path: f.series, Write: func(w io.Writer) error { return writePricePaths(w, d) }})
+		job.SideFile{Path: f.betaPaths, Write: betaPaths},
+		job.SideFile{Path: f.exposures, Write: constantBetas},
+		job.SideFile{Path: f.series, Write: func(w *table.Writer) error { return writePricePaths(w, d) }})
 }
 
 // estimate leaves the last method in the options, where the comparisons and the bootstrap find it.

@@ -99,11 +99,11 @@ func (f *flags) registerFurtherResults(cmd *cobra.Command) {
 		"also compare the conditional pricing errors of OLS, FGLS and LML with those of Fama-MacBeth")
 	set.StringSliceVar(&f.benchmark, "benchmark", nil,
 		"`NAMES` of that Fama-MacBeth model's factors (default: the risks)")
-	set.StringVar(&f.series, "series", "", "write the paths of the prices of risk to `FILE`, as CSV")
+	set.StringVar(&f.series, "series", "", "write the paths of the prices of risk to `FILE`, as CSV or .parquet")
 	set.StringVar(&f.betaPaths, "beta-paths", "",
-		"write each asset's betas and expected returns over time to `FILE`, as CSV")
+		"write each asset's betas and expected returns over time to `FILE`, as CSV or .parquet")
 	set.StringVar(&f.exposures, "exposures", "",
-		"write constant betas and risk premia, with standard errors, to `FILE`, as CSV")
+		"write constant betas and risk premia, with standard errors, to `FILE`, as CSV or .parquet")
 }
 
 // settle checks the flags, and turns them into options.

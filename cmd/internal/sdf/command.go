@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/apm/apm/cmd/internal/cli/job"
 	"github.com/apm/apm/cmd/internal/cli/stocks"
+	"github.com/apm/apm/cmd/internal/cli/table"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/engine/sdf"
@@ -50,8 +50,8 @@ func (f *flags) execute(cmd *cobra.Command) error {
 	stocks.Advise(&f.stocks, d, fits, in.Returns)
 
 	bootstrap := montecarlo.BootstrapSDF(in.Returns, in.Factors, f.opts, fits...)
-	series := func(w io.Writer) error { return writeSeries(w, d) }
-	pricingErrors := func(w io.Writer) error { return writePricingErrors(ctx, w, d, fits, in.Returns) }
+	series := func(w *table.Writer) error { return writeSeries(w, d) }
+	pricingErrors := func(w *table.Writer) error { return writePricingErrors(ctx, w, d, fits, in.Returns) }
 	return f.bootstrap.Finish(cmd, &f.run, bootstrap, d,
 		job.SideFile{Path: f.series, Write: series},
 		job.SideFile{Path: f.pricingErrors, Write: pricingErrors})

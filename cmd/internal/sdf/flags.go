@@ -88,8 +88,9 @@ func (f *flags) registerFurtherResults(cmd *cobra.Command) {
 	set.BoolVar(&f.diagnostics, "diagnostics", false,
 		"show each block's influence, and standard errors that allow dependence between blocks")
 	set.IntVar(&f.lags, "lags", 0, "the `N` lags of those standard errors (default: by a rule of thumb)")
-	set.StringVar(&f.series, "series", "", "also write the fitted SDF to `FILE`, as CSV")
-	set.StringVar(&f.pricingErrors, "pricing-errors", "", "also write each stock's pricing error to `FILE`, as CSV")
+	set.StringVar(&f.series, "series", "", "also write the fitted SDF to `FILE`, as CSV or .parquet")
+	set.StringVar(&f.pricingErrors, "pricing-errors", "",
+		"also write each stock's pricing error to `FILE`, as CSV or .parquet")
 }
 
 // settle checks the flags, and turns them into options.

@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/apm/apm/cmd/internal/cli"
 	"github.com/apm/apm/cmd/internal/cli/job"
+	"github.com/apm/apm/cmd/internal/cli/table"
 	"github.com/apm/apm/engine/term"
 	"github.com/apm/apm/panel"
 )
@@ -52,8 +52,9 @@ func (f *flags) registerOwn(cmd *cobra.Command) {
 	set.BoolVar(&opts.Kalman, "kalman", false, "also run the Kalman filter and smoother")
 	set.Float64SliceVar(&opts.Start, "start", nil,
 		"starting `VALUES`, as \"parameters\" in the JSON has them (default: automatic)")
-	set.StringVar(&f.series, "series", "", "write the factors, expected short rates and term premia to `FILE`, as CSV")
-	set.StringVar(&f.fitted, "fitted", "", "write each yield and its fit to `FILE`, as CSV")
+	set.StringVar(&f.series, "series", "",
+		"write the factors, expected short rates and term premia to `FILE`, as CSV or .parquet")
+	set.StringVar(&f.fitted, "fitted", "", "write each yield and its fit to `FILE`, as CSV or .parquet")
 }
 
 func (f *flags) execute(cmd *cobra.Command) error {
@@ -81,8 +82,8 @@ func (f *flags) execute(cmd *cobra.Command) error {
 	d := newDocument(f.estimator.opts, fits...)
 	in.Annotate(d)
 	return f.run.Finish(cmd, d,
-		job.SideFile{Path: f.series, Write: func(w io.Writer) error { return writeSeries(w, d) }},
-		job.SideFile{Path: f.fitted, Write: func(w io.Writer) error { return writeFitted(w, in.Returns, fits) }})
+		job.SideFile{Path: f.series, Write: func(w *table.Writer) error { return writeSeries(w, d) }},
+		job.SideFile{Path: f.fitted, Write: func(w *table.Writer) error { return writeFitted(w, in.Returns, fits) }})
 }
 
 func (f *flags) estimate(ctx context.Context, yields *panel.Panel) (fits []*term.Fit, err error) {

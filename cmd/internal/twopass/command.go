@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/apm/apm/cmd/internal/cli/job"
 	"github.com/apm/apm/cmd/internal/cli/stocks"
+	"github.com/apm/apm/cmd/internal/cli/table"
 	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/engine/twopass"
 	"github.com/apm/apm/panel/read"
@@ -54,8 +54,8 @@ func (f *flags) execute(cmd *cobra.Command) error {
 
 	bootstrap := montecarlo.BootstrapTwoPass(in.Returns, in.Factors, f.opts, fits...)
 	return f.bootstrap.Finish(cmd, &f.run, bootstrap, d,
-		job.SideFile{Path: f.series, Write: func(w io.Writer) error { return writePremia(w, fits) }},
-		job.SideFile{Path: f.exposures, Write: func(w io.Writer) error { return writeAssets(w, fits) }})
+		job.SideFile{Path: f.series, Write: func(w *table.Writer) error { return writePremia(w, fits) }},
+		job.SideFile{Path: f.exposures, Write: func(w *table.Writer) error { return writeAssets(w, fits) }})
 }
 
 func (f *flags) loadCharacteristics(ctx context.Context, in *job.Inputs) error {

@@ -73,8 +73,9 @@ func (f *flags) registerOwn(cmd *cobra.Command) {
 	set.IntVar(&f.opts.MinAssets, "min-assets", 0, "a period needs `N` assets (default: twice the coefficients)")
 	f.bias.Register(cmd)
 	stocks.RegisterCorrection(cmd, &f.opts.Correction)
-	set.StringVar(&f.series, "series", "", "write each period's regression to `FILE`, as CSV")
-	set.StringVar(&f.exposures, "exposures", "", "write each asset's betas and pricing error to `FILE`, as CSV")
+	set.StringVar(&f.series, "series", "", "write each period's regression to `FILE`, as CSV or .parquet")
+	set.StringVar(&f.exposures, "exposures", "",
+		"write each asset's betas and pricing error to `FILE`, as CSV or .parquet")
 	job.Complete(cmd, "method", "ols", "wls", "gls", "ml", "ml-truncated", "gmm1", "gmm2")
 }
 

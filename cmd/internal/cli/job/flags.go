@@ -59,6 +59,14 @@ func Positive(cmd *cobra.Command, names ...string) error {
 	return nil
 }
 
+// Refuse checks that none of the named flags is given, since they mean nothing with a role.
+func Refuse(cmd *cobra.Command, role string, names ...string) error {
+	if i := slices.IndexFunc(names, cmd.Flags().Changed); i >= 0 {
+		return cli.Usagef("--%s does not apply to %s", names[i], role)
+	}
+	return nil
+}
+
 // IfGiven returns a flag's value, or nil if it was left at its default.
 func IfGiven[T any](cmd *cobra.Command, name string, value *T) *T {
 	if cmd.Flags().Changed(name) {

@@ -20,12 +20,13 @@ func (o *Output) Register(cmd *cobra.Command) {
 	Complete(cmd, "format", "text", "json", "csv", "latex", "html")
 }
 
+// format also refuses a path that names another.
 func (o *Output) format() (report.Format, error) {
 	format, err := report.ParseFormat(o.Format)
 	if err != nil || format.String() != o.Format {
 		return 0, cli.Usagef("unknown --format %q: choose text, json, csv, latex or html", o.Format)
 	}
-	return format, nil
+	return format, cli.CheckResultPath(o.Path)
 }
 
 // Check refuses, before any work is done, an unknown format and a path that cannot be written or is an input.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"strconv"
@@ -58,6 +59,12 @@ func RegisterReturns(cmd *cobra.Command, o *read.Options) {
 	Complete(cmd, "delisting", "compound", "shumway", "none")
 }
 
+// ReturnsOnly names those of its flags that no other kind of file heeds.
+var ReturnsOnly = []string{
+	"prices", "shift", "delisting", "common-stocks", "drop-padding", "drop-reversals",
+	"max-return", "min-price", "min-size", "size", "winsorize",
+}
+
 func registerScreens(flags *pflag.FlagSet, o *read.Options) {
 	flags.BoolVar(&o.CommonStocks, "common-stocks", false, "keep CRSP's ordinary shares on NYSE, AMEX and Nasdaq")
 	flags.BoolVar(&o.DropPadding, "drop-padding", false,
@@ -89,17 +96,28 @@ func CheckReturns(o read.Options) error {
 
 // ReadFile reads returns, factors or yields from a file, or from standard input for "-".
 func ReadFile(ctx context.Context, role, path string, opts read.Options) (*panel.Panel, *read.Report, error) {
-	file, stream := read.Returns, read.ReturnsFrom
+	switch {
+	case path == "-":
+		return ReadStream(ctx, role, "standard input", os.Stdin, opts)
+	case role == "factors":
+		return read.Factors(ctx, path, opts)
+	case role == "yields":
+		return read.Yields(ctx, path, opts)
+	}
+	return read.Returns(ctx, path, opts)
+}
+
+// ReadStream is [ReadFile] for a stream. The name is for messages.
+func ReadStream(
+	ctx context.Context, role, name string, r io.Reader, opts read.Options,
+) (*panel.Panel, *read.Report, error) {
 	switch role {
 	case "factors":
-		file, stream = read.Factors, read.FactorsFrom
+		return read.FactorsFrom(ctx, name, r, opts)
 	case "yields":
-		file, stream = read.Yields, read.YieldsFrom
+		return read.YieldsFrom(ctx, name, r, opts)
 	}
-	if path == "-" {
-		return stream(ctx, "standard input", os.Stdin, opts)
-	}
-	return file(ctx, path, opts)
+	return read.ReturnsFrom(ctx, name, r, opts)
 }
 
 // DescribeInput returns what a result says of a file.
@@ -157,6 +175,17 @@ type MaturityUnits struct{ Years, Months bool }
 func (u *MaturityUnits) Register(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&u.Years, "years", false, "maturities with no unit are in years, not months")
 	cmd.Flags().BoolVar(&u.Months, "months", false, "they are in months, even in names such as SVENY10")
+}
+
+// Role returns the one that --as gives. Without it the file has returns, unless these flags say that it has yields.
+func (u MaturityUnits) Role(as string) string {
+	switch {
+	case as != "":
+		return as
+	case u.Years || u.Months:
+		return "yields"
+	}
+	return "returns"
 }
 
 // Of returns the flags' choice, or else that of a long table whose column of maturities is called "years" or "months".

@@ -2,7 +2,6 @@ package job
 
 import (
 	"cmp"
-	"io"
 	"runtime"
 	"slices"
 
@@ -11,6 +10,7 @@ import (
 
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/cmd/internal/cli"
+	"github.com/apm/apm/cmd/internal/cli/table"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/panel"
 	"github.com/apm/apm/report"
@@ -47,7 +47,6 @@ func (r *Run) Start(cmd *cobra.Command, inputs []string, sides ...string) error 
 	if _, err := r.Output.format(); err != nil {
 		return err
 	}
-	backwards := !r.From.IsZero() && !r.To.IsZero() && r.From.First(panel.Daily).Compare(r.To.Last(panel.Daily)) > 0
 	switch {
 	case countStandard(append(slices.Clone(sides), cmp.Or(r.Output.Path, "-"))) > 1:
 		return cli.Usagef("only one output can go to standard output: give --out and the others a file")
@@ -55,8 +54,9 @@ func (r *Run) Start(cmd *cobra.Command, inputs []string, sides ...string) error 
 		return cli.Usagef("only one file can come from standard input")
 	case r.Threads < 0:
 		return cli.Usagef("--threads cannot be negative")
-	case backwards:
-		return cli.Usagef("--from %v is after --to %v", r.From, r.To)
+	}
+	if err := CheckSpan(r.From, r.To); err != nil {
+		return err
 	}
 	if err := cli.CheckOutputs(append(sides, r.Output.Path), inputs); err != nil {
 		return err
@@ -66,6 +66,14 @@ func (r *Run) Start(cmd *cobra.Command, inputs []string, sides ...string) error 
 		return err
 	}
 	r.Engine = engine.Options{Backend: backend, Threads: r.Threads, Progress: r.Meter.Callback()}
+	return nil
+}
+
+// CheckSpan checks --from and --to.
+func CheckSpan(from, to panel.Period) error {
+	if !from.IsZero() && !to.IsZero() && from.First(panel.Daily).Compare(to.Last(panel.Daily)) > 0 {
+		return cli.Usagef("--from %v is after --to %v", from, to)
+	}
 	return nil
 }
 
@@ -98,10 +106,10 @@ func (r *Run) openBackend(cmd *cobra.Command) (blas.Backend, error) {
 	return blas.OpenTuned(*profile)
 }
 
-// A SideFile is written beside the result, if it has a path.
+// A SideFile is a table that is written beside the result, if it has a path.
 type SideFile struct {
 	Path  string
-	Write func(io.Writer) error
+	Write func(*table.Writer) error
 }
 
 // Finish writes the side files, and then the result.
@@ -119,7 +127,7 @@ func (r *Run) writeSides(cmd *cobra.Command, sides []SideFile) error {
 		if side.Path == "" {
 			continue
 		}
-		if err := cli.Write(side.Path, cmd.OutOrStdout(), side.Write); err != nil {
+		if err := table.Save(side.Path, cmd.OutOrStdout(), r.Threads, side.Write); err != nil {
 			return err
 		}
 	}

@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"maps"
+	"math"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/apm/apm/cmd/internal/cli/table"
 	"github.com/apm/apm/engine/sdf"
 	"github.com/apm/apm/internal/cell"
 	"github.com/apm/apm/internal/list"
@@ -45,32 +45,34 @@ func (f fit) label(all []fit) string {
 }
 
 // writeSeries writes the fitted SDFs: a row for each period, a column for each fit.
-func writeSeries(w io.Writer, d *report.Document) error {
+func writeSeries(w *table.Writer, d *report.Document) error {
 	shown := list.Map(d.Shown(), view)
 	fits := list.Keep(shown, func(f fit) bool { return f.SDF != nil })
-	header := []string{"date"}
-	byPeriod := map[panel.Period][]string{}
+	var names []string
+	byPeriod := map[panel.Period][]float64{}
 	for j, fit := range fits {
-		header = append(header, "sdf("+fit.label(shown)+")")
+		names = append(names, "sdf("+fit.label(shown)+")")
 		for t, period := range fit.SDF.Periods {
 			if byPeriod[period] == nil {
-				byPeriod[period] = append([]string{period.String()}, make([]string, len(fits))...)
+				byPeriod[period] = slices.Repeat([]float64{math.NaN()}, len(fits))
 			}
-			byPeriod[period][1+j] = cell.Digits(fit.SDF.Values[t])
+			byPeriod[period][j] = fit.SDF.Values[t]
 		}
 	}
-	rows := [][]string{header}
+	w.Header(table.Dates("date"), table.Numbers(names...))
 	for _, period := range slices.SortedFunc(maps.Keys(byPeriod), panel.Period.Compare) {
-		rows = append(rows, byPeriod[period])
+		w.Date(period)
+		w.Number(byPeriod[period]...)
+		w.EndRow()
 	}
-	return cell.WriteCSV(w, rows)
+	return w.Err()
 }
 
 // writePricingErrors writes a row for each fit and stock. The fits are those that the document was made from.
 func writePricingErrors(
-	ctx context.Context, w io.Writer, d *report.Document, fits []*sdf.Fit, returns *panel.Panel,
+	ctx context.Context, w *table.Writer, d *report.Document, fits []*sdf.Fit, returns *panel.Panel,
 ) error {
-	rows := [][]string{{"model", "id", "observations", "pricing_error", "se"}}
+	w.Header(table.Texts("model", "id"), table.Integers("observations"), table.Numbers("pricing_error", "se"))
 	shown := list.Map(d.Shown(), view)
 	for i, fit := range shown {
 		if fit.SDF == nil {
@@ -82,9 +84,11 @@ func writePricingErrors(
 		}
 		label := fit.label(shown)
 		for _, e := range errs {
-			observations := strconv.Itoa(e.Observations)
-			rows = append(rows, []string{label, e.Asset, observations, cell.Digits(e.Error), cell.Digits(e.SE)})
+			w.Text(label, e.Asset)
+			w.Integer(int64(e.Observations))
+			w.Number(e.Error, e.SE)
+			w.EndRow()
 		}
 	}
-	return cell.WriteCSV(w, rows)
+	return w.Err()
 }

@@ -2,34 +2,39 @@ package term
 
 import (
 	"fmt"
-	"io"
 	"math"
 	"slices"
 
+	"github.com/apm/apm/cmd/internal/cli/table"
 	"github.com/apm/apm/engine/term"
-	"github.com/apm/apm/internal/cell"
-	"github.com/apm/apm/internal/list"
 	"github.com/apm/apm/panel"
 	"github.com/apm/apm/report"
 )
 
 // writeSeries writes factors and premia: a row for each model, series and period.
-func writeSeries(w io.Writer, d *report.Document) error {
-	rows := [][]string{{"model", "series", "name", "date", "value", "se", "lower", "upper"}}
+func writeSeries(w *table.Writer, d *report.Document) error {
+	w.Header(
+		table.Texts("model", "series", "name"),
+		table.Dates("date"),
+		table.Numbers("value", "se", "lower", "upper"),
+	)
 	for _, fit := range d.Fits {
-		rows = append(rows, view(fit).seriesRows()...)
+		view(fit).writeCurves(w)
 	}
-	return cell.WriteCSV(w, rows)
+	return w.Err()
 }
 
-func (f fit) seriesRows() (rows [][]string) {
+func (f fit) writeCurves(w *table.Writer) {
 	add := func(series, name string, columns ...[]float64) {
+		numbers := slices.Repeat([]float64{math.NaN()}, 4) // missing where a series has no band
 		for t, period := range f.Curves.Periods {
-			numbers := make([]string, 4) // blank where a series has no band
 			for j, column := range columns {
-				numbers[j] = cell.Digits(column[t])
+				numbers[j] = column[t]
 			}
-			rows = append(rows, append([]string{f.Model[0], series, name, period.String()}, numbers...))
+			w.Text(f.Model[0], series, name)
+			w.Date(period)
+			w.Number(numbers...)
+			w.EndRow()
 		}
 	}
 	addPaths := func(series string, paths []factorPath) {
@@ -46,12 +51,11 @@ func (f fit) seriesRows() (rows [][]string) {
 		add("expected", months, p.Expected)
 		add("premium", months, p.Premium)
 	}
-	return rows
 }
 
 // writeFitted writes a row for each model, period and maturity that has a yield.
-func writeFitted(w io.Writer, yields *panel.Panel, fits []*term.Fit) error {
-	rows := [][]string{{"model", "date", "months", "yield", "fitted"}}
+func writeFitted(w *table.Writer, yields *panel.Panel, fits []*term.Fit) error {
+	w.Header(table.Texts("model"), table.Dates("date"), table.Numbers("months", "yield", "fitted"))
 	for _, fit := range fits {
 		for _, m := range fit.Maturities {
 			i := slices.Index(yields.Names(), m.Name)
@@ -62,10 +66,12 @@ func writeFitted(w io.Writer, yields *panel.Panel, fits []*term.Fit) error {
 				if math.IsNaN(fitted.At(at)) {
 					continue
 				}
-				numbers := list.Map([]float64{m.Months, observed.At(at), fitted.At(at)}, cell.Digits)
-				rows = append(rows, append([]string{fit.Model, period.String()}, numbers...))
+				w.Text(fit.Model)
+				w.Date(period)
+				w.Number(m.Months, observed.At(at), fitted.At(at))
+				w.EndRow()
 			}
 		}
 	}
-	return cell.WriteCSV(w, rows)
+	return w.Err()
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/apm/apm/internal/safe"
 	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/read"
+	"github.com/apm/apm/report"
 )
 
 type inspectFlags struct {
@@ -33,7 +35,7 @@ func inspectCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&f.as, "as", "",
-		"read the file as this `ROLE`: returns, factors or yields (default: returns, if they can be)")
+		"read the file as this `ROLE`: returns, factors, yields or characteristics (default: returns, if they can be)")
 	job.RegisterReturns(cmd, &f.reading)
 	f.units.Register(cmd)
 	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text or json")
@@ -49,12 +51,13 @@ func (f *inspectFlags) check(cmd *cobra.Command, path string) error {
 		return cli.Usagef("unknown --format %q: choose text or json", f.format)
 	case f.units.Years && f.units.Months:
 		return cli.Usagef("give --years or --months, not both")
-	case f.as != "" && f.as != "returns" && f.as != "factors" && f.as != "yields":
-		return cli.Usagef("unknown --as %q: choose returns, factors or yields", f.as)
+	case !slices.Contains([]string{"", "returns", "factors", "yields", "characteristics"}, f.as):
+		return cli.Usagef("unknown --as %q: choose returns, factors, yields or characteristics", f.as)
 	}
 	return errors.Join(
 		job.CheckReturns(f.reading),
 		job.Positive(cmd, "max-return"),
+		cli.CheckResultPath(f.out),
 		cli.CheckOutputs([]string{f.out}, []string{path}),
 	)
 }
@@ -64,6 +67,9 @@ func (f *inspectFlags) execute(cmd *cobra.Command) error {
 	if err := f.check(cmd, path); err != nil {
 		return err
 	}
+	if f.as == "characteristics" {
+		return f.inspectCharacteristics(cmd, path)
+	}
 	role, p, r, err := f.read(cmd.Context(), path)
 	if err != nil {
 		return job.ReadHint(err, "")
@@ -72,23 +78,20 @@ func (f *inspectFlags) execute(cmd *cobra.Command) error {
 	if role == "yields" || f.as == "" && maturity.Evident(p.Names()) {
 		found.setMaturities(p.Names(), maturity.Choose(f.units.Of(r)))
 	}
-	defer job.PrintWarnings(cmd, found.Warnings)
+	return f.write(cmd, found, found.Warnings)
+}
+
+// A finding is what an inspection writes: itself as JSON, or its page.
+type finding interface{ page() *report.Page }
+
+func (f *inspectFlags) write(cmd *cobra.Command, found finding, warnings []string) error {
+	defer job.PrintWarnings(cmd, warnings)
 	return cli.Write(f.out, cmd.OutOrStdout(), func(w io.Writer) error {
 		if f.format == "json" {
 			return safe.JSON(w, found)
 		}
 		return found.page().WriteText(w)
 	})
-}
-
-func (f *inspectFlags) role() string {
-	switch {
-	case f.as != "":
-		return f.as
-	case f.units.Years || f.units.Months:
-		return "yields"
-	}
-	return "returns"
 }
 
 // read takes as given the values that cannot be returns, since seeing them is how a user finds out what they are.
@@ -98,9 +101,9 @@ func (f *inspectFlags) read(ctx context.Context, path string) (role string, p *p
 	defer meter.Clear()
 	opts := f.reading
 	opts.Progress = meter.Callback()
-	p, r, err = job.ReadFile(ctx, f.role(), path, opts)
+	p, r, err = job.ReadFile(ctx, f.units.Role(f.as), path, opts)
 	if !errors.Is(err, read.ErrUnits) || f.as != "" || path == "-" || screens(opts) {
-		return f.role(), p, r, err
+		return f.units.Role(f.as), p, r, err
 	}
 	note := "the values are shown as given, since they cannot be read as returns: " + errors.Unwrap(err).Error()
 	opts.Units = read.Decimal

@@ -11,6 +11,7 @@ import (
 
 	"github.com/apm/apm/cmd/internal/cli"
 	"github.com/apm/apm/cmd/internal/cli/job"
+	"github.com/apm/apm/cmd/internal/convert"
 	"github.com/apm/apm/cmd/internal/dapm"
 	"github.com/apm/apm/cmd/internal/sdf"
 	"github.com/apm/apm/cmd/internal/term"
@@ -48,6 +49,7 @@ func rootCommand(families []job.Family) *cobra.Command {
 		reportCommand(families),
 		demoCommand(families),
 		inspectCommand(),
+		convert.Command(),
 		versionCommand(),
 	)
 	return root

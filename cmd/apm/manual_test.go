@@ -50,7 +50,7 @@ func TestTheManualsCommandsRun(t *testing.T) {
 	for _, page := range []string{
 		"README.md", "docs/getting-started.md", "docs/python-and-r.md",
 		"docs/sdf.md", "docs/twopass.md", "docs/dapm.md", "docs/dapm-efficient.md", "docs/term.md",
-		"docs/stocks.md", "docs/simulation.md",
+		"docs/stocks.md", "docs/simulation.md", "docs/convert.md",
 	} {
 		t.Run(page, func(t *testing.T) {
 			text, err := os.ReadFile(filepath.Join(root, page))

@@ -44,10 +44,12 @@ $(MARKET)/crsp.csv:
 	mkdir -p $(MARKET) && mv $(MARKET).part/factors.csv $(MARKET).part/crsp.csv $(MARKET) && rmdir $(MARKET).part
 
 # The two variables pin OpenBLAS to older kernels; without them, it and NumPy run at their best.
+# polars and DuckDB take part if Node finds their packages, as through NODE_PATH.
 bench: build $(MARKET)/crsp.csv
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE bin/apmbench run \
 		--market $(MARKET) --apm bin/apm --baseline bench/baseline --python $(PYTHON) \
-		--rscript "$$(Rscript -e 'library(data.table); cat("Rscript")' 2>/dev/null)" $(BENCHFLAGS)
+		--rscript "$$(Rscript -e 'library(data.table); cat("Rscript")' 2>/dev/null)" \
+		--node "$$(node -p 'require("nodejs-polars"); require("@duckdb/node-api"); "node"' 2>/dev/null)" $(BENCHFLAGS)
 
 clean:
 	rm -rf bin build

@@ -7,7 +7,7 @@
 // all alike. A result is the median of its samples.
 //
 // This package is the harness: it runs groups, reports and compares their results, and tunes.
-// What is measured lies under internal, in the suites kernels, jobs, scaling and processes.
+// What is measured lies under internal, in the suites kernels, jobs, scaling, processes and forms.
 package bench
 
 import (
@@ -18,10 +18,12 @@ import (
 	"slices"
 	"time"
 
+	"github.com/apm/apm/bench/internal/forms"
 	"github.com/apm/apm/bench/internal/jobs"
 	"github.com/apm/apm/bench/internal/kernels"
 	"github.com/apm/apm/bench/internal/market"
 	"github.com/apm/apm/bench/internal/measure"
+	"github.com/apm/apm/bench/internal/peers"
 	"github.com/apm/apm/bench/internal/processes"
 	"github.com/apm/apm/bench/internal/scaling"
 	"github.com/apm/apm/bench/internal/suite"
@@ -41,6 +43,7 @@ type Config struct {
 
 	// Market is a folder that baseline/make_market.py wrote. If it is empty,
 	// a market of Stocks stocks (zero means 38,000) is simulated into a temporary folder.
+	// Its other forms, such as Parquet, are kept for later runs in the folder forms inside it, if that can be written.
 	Market string
 	Stocks int
 
@@ -51,8 +54,11 @@ type Config struct {
 
 	// Rscript, if set, is the path of R's interpreter, to time data.table's fread on the same file.
 	Rscript string
-	// Large adds the headline jobs on ten times the market and on daily data.
-	// It needs APM, and 7 GB of temporary files.
+	// Node, if set, is the path of Node.js, which must find the packages nodejs-polars and @duckdb/node-api.
+	// They then write the market's other forms, and their reads are timed beside APM.
+	Node string
+	// Large adds the headline jobs on ten times the market and on daily data, and a file of characteristics.
+	// It needs APM, 7 GB of temporary files, and up to 11 GB that stay in the market's folder.
 	Large bool
 	// Profile, if set, tunes the backend auto.
 	Profile *blas.Profile
@@ -78,6 +84,11 @@ func Run(ctx context.Context, c Config) (report *Report, err error) {
 	c = c.withDefaults(7, 50*time.Millisecond)
 	if c.Baseline != "" && c.Market == "" {
 		return nil, errors.New("the baseline needs a market that make_market.py wrote")
+	}
+	if c.Node != "" {
+		if err := (peers.Node{Path: c.Node}).Check(ctx); err != nil {
+			return nil, err
+		}
 	}
 	machine, err := Describe(c.Profile)
 	if err != nil {
@@ -116,6 +127,7 @@ func (c Config) setting() (*suite.Setting, error) {
 		Baseline: c.Baseline,
 		Python:   c.Python,
 		Rscript:  c.Rscript,
+		Node:     c.Node,
 		Large:    c.Large,
 		Tuned:    c.Profile != nil,
 	}, nil
@@ -124,7 +136,9 @@ func (c Config) setting() (*suite.Setting, error) {
 // allGroups lists the suites. Processes go first: a child's peak memory is never less than its parent's was.
 func allGroups(ctx context.Context, s *suite.Setting) []measure.Group {
 	return slices.Concat(
+		forms.Groups(ctx, s),
 		processes.Groups(ctx, s),
+		forms.Characteristics(ctx, s),
 		kernels.Groups(s),
 		jobs.OnTheMarket(ctx, s),
 		scaling.Groups(ctx, s),

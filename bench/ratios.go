@@ -44,6 +44,8 @@ func ratios(r *Report) []Ratio {
 	l.addScaling()
 	l.addWorstOfAuto()
 	l.addTermStructure()
+	l.addForms()
+	l.addLargeForms()
 	return l.found
 }
 

@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"regexp"
@@ -87,8 +88,10 @@ func runCommand() *cobra.Command {
 	flags.StringVar(&f.Baseline, "baseline", "", "also time run.py in `FOLDER`; needs --market")
 	flags.StringVar(&f.Python, "python", "python3", "`PATH` of the baseline's interpreter")
 	flags.StringVar(&f.Rscript, "rscript", "", "also time data.table's fread, with R's interpreter at `PATH`")
+	flags.StringVar(&f.Node, "node", "",
+		"also time polars and DuckDB beside --apm, with Node.js at `PATH`; it must find their packages")
 	flags.BoolVar(&f.Large, "large", false,
-		"also time --apm on ten times the market and on daily data, in 7 GB of temporary files")
+		"also time --apm on ten times the market, on daily data and on characteristics, in up to 18 GB of files")
 	flags.StringVar(&f.CPUProfiles, "cpu-profiles", "", "write a CPU profile of each benchmark to `FOLDER`")
 	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text, json, benchstat or html")
 	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
@@ -104,10 +107,12 @@ func (f *runFlags) run(cmd *cobra.Command) (err error) {
 		return cli.Usagef("unknown --format %q: choose text, json, benchstat or html", f.format)
 	case f.Large && f.APM == "":
 		return cli.Usagef("--large needs --apm")
+	case f.Node != "" && f.APM == "":
+		return cli.Usagef("--node needs --apm")
 	case f.Samples < 1 || f.Stocks < 1 || f.Threads < 0 || f.SampleTime < 0:
 		return cli.Usagef("--samples and --stocks must be positive, and --threads and --sample-time not negative")
 	}
-	if err := cli.CheckOutputs([]string{f.out}, nil); err != nil {
+	if err := cmp.Or(cli.CheckResultPath(f.out), cli.CheckOutputs([]string{f.out}, nil)); err != nil {
 		return err
 	}
 	f.Profile = profile(cmd)

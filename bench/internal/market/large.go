@@ -21,8 +21,11 @@ import (
 
 // The large markets are written a line at a time, since a child's peak memory is never less than its parent's.
 
-// Copies writes the market so many times over, with two digits before each stock's number.
+// Copies writes the market so many times over, with two digits before each stock's number. It does so only once.
 func (m *Market) Copies(ctx context.Context, times int) (Files, error) {
+	if copies, written := m.copies[times]; written {
+		return copies, nil
+	}
 	source, err := m.Files(ctx)
 	if err != nil {
 		return Files{}, err
@@ -43,7 +46,11 @@ func (m *Market) Copies(ctx context.Context, times int) (Files, error) {
 		}
 		copies.Rows += rows
 	}
-	return copies, out.close()
+	if err := out.close(); err != nil {
+		return Files{}, err
+	}
+	m.copies[times] = copies
+	return copies, nil
 }
 
 // writeCopy writes one copy of a file's rows, and before the first copy its header.

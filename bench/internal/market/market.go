@@ -25,6 +25,7 @@ type Market struct {
 	stocks    int
 	simulated bool
 	extras    string // a temporary folder of files made from the market's
+	copies    map[int]Files
 }
 
 // New takes a folder that make_market.py wrote. If that is "", it simulates a market of so many stocks.
@@ -33,7 +34,7 @@ func New(folder string, stocks int) *Market {
 	if stocks == 0 {
 		stocks = economy.Default().Assets
 	}
-	return &Market{folder: folder, stocks: stocks}
+	return &Market{folder: folder, stocks: stocks, copies: map[int]Files{}}
 }
 
 // Stocks returns the size of the markets that are simulated.

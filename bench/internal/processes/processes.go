@@ -93,6 +93,21 @@ func (b builder) runAPM(j job, backend string, threads int, agreed *suite.Agreem
 	if err != nil {
 		return nil, err
 	}
+	return b.runOn(files, j, backend, threads, agreed)
+}
+
+// SDF times the headline job on some files with further flags, and checks its estimates and standard errors.
+func SDF(
+	ctx context.Context, s *suite.Setting, files market.Files, agreed *suite.Agreement, flags ...string,
+) (measure.Sample, error) {
+	j := sdfJob
+	j.args = slices.Concat(j.args, flags)
+	return builder{Setting: s, ctx: ctx}.runOn(files, j, "auto", s.Threads, agreed)
+}
+
+func (b builder) runOn(
+	files market.Files, j job, backend string, threads int, agreed *suite.Agreement,
+) (measure.Sample, error) {
 	var out struct {
 		Fits [1]struct{ Coefficients []engine.Coefficient }
 	}

@@ -20,6 +20,7 @@ type Setting struct {
 	Baseline string
 	Python   string
 	Rscript  string
+	Node     string
 	Large    bool
 	// Tuned says that the run has a tuning profile.
 	Tuned bool

@@ -100,6 +100,9 @@ func (w *Writer) EndRow() error {
 }
 
 func (w *Writer) encodeBatch() error {
+	if len(w.batch[0]) == 0 { // of a nil slice the library makes a bad pointer, which can crash the runtime
+		return nil
+	}
 	columns := w.file.ColumnWriters()
 	return parallel.For(context.Background(), w.threads, len(columns), func(_, i int) error {
 		_, err := columns[i].WriteRowValues(w.batch[i])

@@ -1,7 +1,6 @@
 package panel
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -53,108 +52,6 @@ func (l life) values() []float64 { return unsafe.Slice(l.first, l.length) }
 type spell struct {
 	series     int32
 	start, end int32
-}
-
-// New returns a panel of the given series, and keeps their values without
-// copying them. The calendar must be one that [Calendar] could return, names
-// must differ, and no value may be infinite.
-func New(calendar []Period, series []Series) (*Panel, error) {
-	if err := checkCalendar(calendar); err != nil {
-		return nil, err
-	}
-	if err := checkNames(series); err != nil {
-		return nil, err
-	}
-	p := &Panel{
-		calendar: slices.Clone(calendar),
-		names:    make([]string, len(series)),
-		lives:    make([]life, len(series)),
-		spells:   make([]spell, 0, len(series)*3/2),
-		start:    len(calendar),
-	}
-	for i, s := range series {
-		if s.Start < 0 || s.Start > len(calendar)-len(s.Values) {
-			return nil, fmt.Errorf("%w: %s has %d values from position %d, on a calendar of %d periods",
-				ErrInvalid, s.Name, len(s.Values), s.Start, len(calendar))
-		}
-		if err := p.index(i, s); err != nil {
-			return nil, err
-		}
-	}
-	return p, nil
-}
-
-// index finds the spells of a series, and trims it to its life.
-func (p *Panel) index(i int, s Series) error {
-	p.names[i] = s.Name
-	firstSpell := len(p.spells)
-	from := 0    // where the current spell began
-	bound := 1.0 // of the square of an ordinary value
-	for t := nextUnusual(s.Values, 0, bound); t <= len(s.Values); t = nextUnusual(s.Values, t+1, bound) {
-		switch {
-		case t == len(s.Values) || math.IsNaN(s.Values[t]):
-			if t > from {
-				found := spell{series: int32(i), start: int32(s.Start + from), end: int32(s.Start + t)}
-				p.spells = append(p.spells, found)
-			}
-			from = t + 1
-		case math.IsInf(s.Values[t], 0):
-			return fmt.Errorf("%w: %s is infinite in %v", ErrInvalid, s.Name, p.calendar[s.Start+t])
-		case bound == 1:
-			p.large = append(p.large, int32(i))
-			bound = math.MaxFloat64
-		}
-	}
-	if len(p.spells) == firstSpell {
-		return nil
-	}
-	start := int(p.spells[firstSpell].start)
-	end := int(p.spells[len(p.spells)-1].end)
-	p.start = min(p.start, start)
-	p.end = max(p.end, end)
-	p.lives[i] = life{first: &s.Values[start-s.Start], start: int32(start), length: int32(end - start)}
-	return nil
-}
-
-// nextUnusual returns the first position from t on whose value is NaN, or has a square above a bound.
-func nextUnusual(values []float64, t int, bound float64) int {
-	// A sum of squares clears eight ordinary values with one branch.
-	for ; t+8 <= len(values); t += 8 {
-		v := values[t : t+8 : t+8]
-		left := (v[0]*v[0] + v[1]*v[1]) + (v[2]*v[2] + v[3]*v[3])
-		right := (v[4]*v[4] + v[5]*v[5]) + (v[6]*v[6] + v[7]*v[7])
-		if !(left+right <= bound) {
-			break
-		}
-	}
-	for t < len(values) && values[t]*values[t] <= bound {
-		t++
-	}
-	return t
-}
-
-func checkNames(series []Series) error {
-	if len(series) == 0 {
-		return errEmpty
-	}
-	ascending := true // which proves that they differ, without a map
-	for i, s := range series {
-		if s.Name == "" {
-			return fmt.Errorf("%w: series %d has no name", ErrInvalid, i)
-		}
-		ascending = ascending && (i == 0 || series[i-1].Name < s.Name)
-	}
-	if ascending {
-		return nil
-	}
-	seen := make(map[string]bool, len(series))
-	for _, s := range series {
-		if seen[s.Name] {
-			return fmt.Errorf("%w: two series are named %q", ErrInvalid, s.Name)
-		}
-		seen[s.Name] = true
-	}
-	return nil
 }
 
 // AsExcess returns the same panel, marked as holding excess returns. Estimators then subtract no risk-free rate,

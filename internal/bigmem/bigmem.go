@@ -40,3 +40,11 @@ func Release(values []float64) {
 func AsInt32s(values []float64) []int32 {
 	return unsafe.Slice((*int32)(unsafe.Pointer(unsafe.SliceData(values))), 2*len(values))
 }
+
+// Touched returns n zeros that have been written. Fresh memory that is read first shares one page of zeros, and
+// each later write to it must interrupt the other cores, which in a virtual machine takes ten times as long as a fault.
+func Touched[T any](n int) []T {
+	values := make([]T, n)
+	clear(values)
+	return values
+}

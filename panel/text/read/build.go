@@ -78,14 +78,14 @@ func (c *conflict) describe(each walk, field int) *DuplicateError {
 }
 
 // newPanel moves the lives on a period if each row has the next period's value.
-func newPanel(calendar []panel.Period, series []panel.Series, lead bool) (*panel.Panel, error) {
-	if lead {
+func (j *job) newPanel(calendar []panel.Period, series []panel.Series) (*panel.Panel, error) {
+	if j.lead {
 		calendar = withNext(calendar)
 		for i := range series {
 			series[i].Start++
 		}
 	}
-	return panel.New(calendar, series)
+	return panel.NewParallel(calendar, series, j.Threads)
 }
 
 func withNext(calendar []panel.Period) []panel.Period {

@@ -45,11 +45,18 @@ func (r *records) spell(dst []int32, column int, d *dictionary) {
 		return
 	}
 	text, bounds := r.text[:cap(r.text)], r.bounds[column:]
+	var above int32
 	for row, start := range r.starts[:len(dst)] {
 		from, to := bounds[start]+1, bounds[start+1]
 		var number int32
 		if to-from <= longestWord {
-			number = d.short.get(wordAt((*[wordSize]byte)(text[from:]), to-from))
+			key := wordAt((*[wordSize]byte)(text[from:from+wordSize]), to-from)
+			var position int32
+			position, number = d.short.guess(key, above)
+			if number == 0 {
+				position, number = d.short.learn(key, above)
+			}
+			above = position
 		}
 		if number == 0 {
 			number = d.number(text[from:to])

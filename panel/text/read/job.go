@@ -204,7 +204,7 @@ func (j *job) buildValues(ctx context.Context, b *builder, field int) (*panel.Pa
 		return nil, err
 	}
 	j.noteShift(f)
-	values, err := newPanel(j.shift(b.calendar), series, j.lead)
+	values, err := j.newPanel(j.shift(b.calendar), series)
 	if err != nil {
 		return nil, err
 	}

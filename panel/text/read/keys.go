@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/apm/apm/panel/internal/scan"
 )
 
 var errNoStock = errors.New("it is blank, so the row belongs to no series")
@@ -101,6 +103,7 @@ func (w *longParser) learnDates() bool {
 	for _, field := range w.days.texts[len(w.periods):] {
 		period, err := w.dates.parse([]byte(field))
 		w.periods = append(w.periods, period)
+		w.successors = append(w.successors, scan.NewKey([]byte(field)))
 		w.undated = w.undated || err != nil
 	}
 	return !w.undated
@@ -111,11 +114,11 @@ func (w *longParser) recordRuns(p *part) bool {
 	const shortest = 4 // rows, on average
 	most := max(len(w.rowIDs)/shortest, 16)
 	w.runs = w.runs[:0]
-	dates, keys := w.rowDates[:len(w.rowIDs)], w.days.keys
+	dates, keys := w.rowDates[:len(w.rowIDs)], w.successors
 	var idAbove, dateAbove int32
 	for row, id := range w.rowIDs {
 		date := dates[row]
-		if id != idAbove || keys[dateAbove].Next != date && !w.days.link(dateAbove, date) {
+		if id != idAbove || keys[dateAbove].Next != date && !w.successors.link(dateAbove, date) {
 			if len(w.runs) == most {
 				return false
 			}

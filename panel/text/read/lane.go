@@ -58,9 +58,10 @@ func (w *longParser) followRuns(r *records, values []float64) (missing int, soun
 		Values: values,
 	}
 	var id, date int32
+	var key scan.Key // of the id
 	for row := 0; row < len(values); row++ {
 		if id != 0 {
-			row, date = hot.Continue(row, &w.ids.keys[id], w.days.keys, date)
+			row, date = hot.Continue(row, &key, w.successors, date)
 			if row == len(values) {
 				break
 			}
@@ -70,6 +71,7 @@ func (w *longParser) followRuns(r *records, values []float64) (missing int, soun
 		}
 		idAbove, dateAbove := id, date
 		id = w.ids.find(r.field(row, w.id), idAbove)
+		key = scan.NewKey(r.field(row, w.id))
 		w.learnStocks()
 		if w.isNameless(id) {
 			return 0, false
@@ -80,7 +82,7 @@ func (w *longParser) followRuns(r *records, values []float64) (missing int, soun
 		if err != nil || w.periods[date].unreadable() {
 			return 0, false
 		}
-		if id != idAbove || !w.days.link(dateAbove, date) {
+		if id != idAbove || !w.successors.link(dateAbove, date) {
 			w.runs = append(w.runs, run{id: id, date: date, row: int32(row)})
 		}
 		values[row] = x

@@ -23,7 +23,7 @@ func (j *job) buildLevels(ctx context.Context, b *builder) (found levels, err er
 		if err != nil {
 			return nil, err
 		}
-		return panel.New(calendar, series)
+		return panel.NewParallel(calendar, series, j.Threads)
 	}
 	if l.price >= 0 {
 		found.prices, err = build(calendar, priceField)

@@ -2,6 +2,8 @@ package read
 
 import (
 	"context"
+
+	"github.com/apm/apm/panel/internal/scan"
 )
 
 // A run is rows of one stock in which each date is the successor of the one
@@ -18,11 +20,12 @@ type stretch struct{ date, row int32 }
 
 // A longParser is one worker's state.
 type longParser struct {
-	*layout // of the current batch
-	ids     *dictionary
-	days    *dictionary
-	stocks  []string // of each id
-	periods []stamp  // of each date
+	*layout    // of the current batch
+	ids        *dictionary
+	days       *dictionary
+	stocks     []string   // of each id
+	periods    []stamp    // of each date
+	successors successors // likewise
 	// nameless and undated say that some id or date has come up that cannot be read. It may be an empty row's.
 	nameless, undated bool
 
@@ -41,11 +44,12 @@ type longParser struct {
 func newLongParser(l *layout) *longParser {
 	// Ids and dates are numbered from 1.
 	return &longParser{
-		ids:     newDictionary(),
-		days:    newDictionary(),
-		stocks:  []string{""},
-		periods: []stamp{{}},
-		arenas:  make([]arena, max(len(l.values), returnFields)),
+		ids:        newDictionary(),
+		days:       newDictionary(),
+		stocks:     []string{""},
+		periods:    []stamp{{}},
+		successors: successors{scan.NoKey},
+		arenas:     make([]arena, max(len(l.values), returnFields)),
 	}
 }
 

@@ -91,8 +91,11 @@ func sortMentions(mentions []mention, compare func(a, b mention) int) {
 		from, to = to, from
 	}
 	copy(mentions, from)
-	for _, alike := range list.Runs(mentions, func(a, b mention) bool { return a.start == b.start }) {
-		slices.SortFunc(alike, compare)
+	for start, end := 0, 1; end <= len(mentions); end++ {
+		if end == len(mentions) || mentions[end].start != mentions[start].start {
+			slices.SortFunc(mentions[start:end], compare)
+			start = end
+		}
 	}
 }
 
@@ -132,7 +135,7 @@ func (t *longTable) eachStamp(step int, visit func(history int, date stamp, at p
 			date := r.date
 			for row := int(r.row); chosen[r.id] && row < p.runEnd(i); row++ {
 				visit(int(series[r.id]), w.periods[date], p.place(row))
-				date = w.days.keys[date].Next
+				date = w.successors[date].Next
 			}
 		}
 		for i, st := range p.stretches {
@@ -164,7 +167,7 @@ func (w *longParser) place(position func(stamp) int) []placing {
 	slices.SortFunc(order, func(a, b int) int { return int(places[b].position - places[a].position) })
 	for _, date := range order {
 		p := &places[date]
-		next := w.days.keys[date].Next
+		next := w.successors[date].Next
 		if next != 0 && places[next].position == p.position+1 {
 			p.straight = 1 + places[next].straight
 			p.after = places[next].after

@@ -40,14 +40,14 @@ func zeroRun(values []float64, from, step int) (length, zeros int) {
 	return length, zeros
 }
 
-func dropPadding(returns *panel.Panel) (screened *panel.Panel, removed int, err error) {
+func (j *job) dropPadding(returns *panel.Panel) (screened *panel.Panel, removed int, err error) {
 	series := inPlace(returns)
 	for i, s := range series {
 		kept, count := unpadded(panel.Series(s), returns.Frequency())
 		series[i] = screen.Series(kept)
 		removed += count
 	}
-	screened, err = rebuilt(returns, series)
+	screened, err = j.rebuilt(returns, series)
 	return screened, removed, err
 }
 

@@ -21,7 +21,7 @@ type scatterer struct {
 	// origins has, for each worker and id, the slot that the stock would have in the calendar's first period.
 	origins [][]int
 	lives   []span
-	firsts []int // the slot at which each life starts
+	firsts  []int // the slot at which each life starts
 	slots   int
 	// filled has a bit for each slot that some row has. It is nil if two rows have the same.
 	filled []uint64
@@ -48,7 +48,7 @@ func (t *longTable) isScattered() bool {
 }
 
 func newScatterer(
-ctx context.Context, t *longTable, periods int, position func(stamp) int, threads int,
+	ctx context.Context, t *longTable, periods int, position func(stamp) int, threads int,
 ) (*scatterer, error) {
 	s := &scatterer{longTable: t, threads: threads}
 	s.positions = make([][]int32, len(t.parsers))
@@ -112,7 +112,7 @@ func (w *longParser) unfold(p *part) {
 		for range p.runEnd(i) - int(r.row) {
 			w.rowIDs = append(w.rowIDs, r.id)
 			w.rowDates = append(w.rowDates, date)
-			date = w.days.keys[date].Next
+			date = w.successors[date].Next
 		}
 	}
 	w.recordRows(p)
@@ -164,13 +164,15 @@ func (s *scatterer) inShares(ctx context.Context, parts []*part, shares int, tas
 	})
 }
 
-func share(parts []*part, i, shares int) []*part { return parts[i*len(parts)/shares : (i+1)*len(parts)/shares] }
+func share(parts []*part, i, shares int) []*part {
+	return parts[i*len(parts)/shares : (i+1)*len(parts)/shares]
+}
 
 func (s *scatterer) findFilled(ctx context.Context, rows int) error {
 	const mostShares = 4 // each has a bit for every slot
 	own := make([][]uint64, min(parallel.Workers(s.threads), mostShares))
 	err := s.inShares(ctx, s.parts, len(own), func(share int, parts []*part) {
-		filled := make([]uint64, s.slots/64+1)
+		filled := bigmem.Touched[uint64](s.slots/64 + 1)
 		for _, p := range parts {
 			origins := s.origins[p.worker]
 			for i, st := range p.stretches {

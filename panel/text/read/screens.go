@@ -61,7 +61,7 @@ func (j *job) screen(returns *panel.Panel, known levels) (*panel.Panel, error) {
 	series := inPlace(returns)
 	changed := screen.Winsorize(series, returns.Counts(), j.Winsorize, j.Threads)
 	j.noteRule(Rule{Name: "winsorize", Changed: changed})
-	return rebuilt(returns, series)
+	return j.rebuilt(returns, series)
 }
 
 // inPlace returns the series of a panel that only the reader has seen, for a screen to change or to read.
@@ -75,8 +75,9 @@ func inPlace(p *panel.Panel) []screen.Series {
 }
 
 // rebuilt returns a panel like p, of other series.
-func rebuilt(p *panel.Panel, series []screen.Series) (*panel.Panel, error) {
-	changed, err := panel.New(p.Periods(), list.Map(series, func(s screen.Series) panel.Series { return panel.Series(s) }))
+func (j *job) rebuilt(p *panel.Panel, series []screen.Series) (*panel.Panel, error) {
+	own := list.Map(series, func(s screen.Series) panel.Series { return panel.Series(s) })
+	changed, err := panel.NewParallel(p.Periods(), own, j.Threads)
 	if err != nil || !p.Excess() {
 		return changed, err
 	}
@@ -87,7 +88,7 @@ func rebuilt(p *panel.Panel, series []screen.Series) (*panel.Panel, error) {
 func (j *job) keepLarge(p, levels *panel.Panel, bounds []float64) (*panel.Panel, int, error) {
 	series := inPlace(p)
 	removed := screen.KeepLarge(series, inPlace(levels), p.Before(levels), bounds, j.Threads)
-	screened, err := rebuilt(p, series)
+	screened, err := j.rebuilt(p, series)
 	return screened, removed, err
 }
 
@@ -99,7 +100,7 @@ func (j *job) screens(highest float64, known levels) []sieve {
 		}
 	}
 	return []sieve{
-		{"padding", j.DropPadding, dropPadding},
+		{"padding", j.DropPadding, j.dropPadding},
 		{"reversals", j.DropReversals || j.BadPrices, panel.DropReversals},
 		{"max_return", highest > 0, func(p *panel.Panel) (*panel.Panel, int, error) {
 			return panel.MaxReturn(p, highest)

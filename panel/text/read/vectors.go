@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/apm/apm/panel/internal/source"
 )
@@ -161,8 +162,15 @@ func (c *typedColumn) find(i int, d *dictionary) int32 {
 	if c.Values.IsText() {
 		return d.number(c.text(i))
 	}
+	x := c.Values.Numbers[i]
+	whole := int64(x)
+	isCount := c.about.Spell == nil && float64(whole) == x && whole > 0 && whole < 1<<53
+	if isCount && c.Codes != nil {
+		var room [20]byte // which is quicker to write again than to remember, once for each group
+		return d.number(strconv.AppendInt(room[:0], whole, 10))
+	}
 	known := c.knownIn(d)
-	key := word{low: math.Float64bits(c.Values.Numbers[i])}
+	key := word{low: math.Float64bits(x)}
 	number := known.get(key)
 	if number == 0 {
 		number = d.number(c.text(i))
@@ -183,16 +191,17 @@ func (c *typedColumn) knownIn(d *dictionary) *wordTable {
 
 func (c *typedColumn) spellNumbers(dst []int32, d *dictionary) {
 	known := c.knownIn(d)
-	var above word
-	var number int32
+	var above int32
 	for row, x := range c.Values.Numbers[:len(dst)] {
-		if key := (word{low: math.Float64bits(x)}); key != above || row == 0 {
-			above = key
-			number = known.get(key)
+		key := word{low: math.Float64bits(x)}
+		position, number := known.guess(key, above)
+		if number == 0 {
+			position, number = known.learn(key, above)
 		}
 		if number == 0 {
 			number = c.find(row, d)
 		}
 		dst[row] = number
+		above = position
 	}
 }

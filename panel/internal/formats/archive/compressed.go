@@ -6,10 +6,10 @@ import (
 	"compress/bzip2"
 	"io"
 
-	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/ulikunitz/xz"
 
+	"github.com/apm/apm/panel/internal/formats/archive/gzip"
 	"github.com/apm/apm/panel/internal/source"
 )
 

@@ -105,37 +105,3 @@ func CheckResultPath(path string) error {
 	}
 	return nil
 }
-
-// CheckOutputs refuses, before any work is done, outputs that would overwrite
-// an input or each other, or that have no folder to go in.
-func CheckOutputs(outputs, inputs []string) error {
-	for _, out := range outputs {
-		if out == "" || out == "-" {
-			continue
-		}
-		for _, other := range inputs {
-			if sameFile(out, other) {
-				return Usagef("writing %s would overwrite %s, which this run also uses", out, other)
-			}
-		}
-		if info, err := os.Stat(filepath.Dir(out)); err != nil || !info.IsDir() {
-			return fmt.Errorf("cannot write %s: there is no folder %s", out, filepath.Dir(out))
-		}
-		if info, err := os.Stat(out); err == nil && info.IsDir() {
-			return fmt.Errorf("cannot write %s: it is a folder", out)
-		}
-		inputs = append(inputs[:len(inputs):len(inputs)], out)
-	}
-	return nil
-}
-
-func sameFile(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	if errA == nil && errB == nil {
-		return infoA.Mode().IsRegular() && os.SameFile(infoA, infoB)
-	}
-	a, errA = filepath.Abs(a)
-	b, errB = filepath.Abs(b)
-	return errA == nil && errB == nil && a == b
-}

@@ -50,6 +50,7 @@ func (f *flags) read(ctx context.Context, path string) (*panel.Panel, *read.Repo
 	meter.Stage("reading")
 	defer meter.Clear()
 	opts := f.reading
+	opts.From, opts.To = f.from, f.to
 	opts.Progress = meter.Callback()
 	p, r, err := job.ReadFile(ctx, f.role, path, opts)
 	return p, r, job.ReadHint(err, "")

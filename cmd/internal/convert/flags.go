@@ -108,38 +108,8 @@ func checkOutput(out, input string) error {
 	if err := cli.CheckOutputs([]string{out}, []string{file}); err != nil {
 		return err
 	}
-	switch {
-	case isStream(out):
-		return nil
-	case !cli.IsParquet(out) && !strings.EqualFold(filepath.Ext(out), ".csv"):
+	if !isStream(out) && !cli.IsParquet(out) && !strings.EqualFold(filepath.Ext(out), ".csv") {
 		return cli.Usagef("--out %s must end in .parquet or .csv", out)
-	case isPartOf(out, input):
-		return cli.Usagef("%s would be among the files of %s, which this run reads; write it elsewhere", out, input)
 	}
 	return nil
-}
-
-// isPartOf reports whether a file is, or would be, one of those that a folder or a pattern stands for.
-func isPartOf(file, input string) bool {
-	pattern := resolved(input)
-	for path := resolved(file); path != filepath.Dir(path); path = filepath.Dir(path) {
-		matches, _ := filepath.Match(pattern, path) // a malformed pattern matches nothing
-		if matches || path == pattern {
-			return true
-		}
-	}
-	return false
-}
-
-// resolved returns an absolute path, with no link in the part of it that exists.
-func resolved(path string) string {
-	path, _ = filepath.Abs(path) // without a working folder there are no files to compare
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		return target
-	}
-	folder := filepath.Dir(path)
-	if folder == path {
-		return path
-	}
-	return filepath.Join(resolved(folder), filepath.Base(path))
 }

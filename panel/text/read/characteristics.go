@@ -84,7 +84,9 @@ func (j *job) peekHeader(s *sheet) (h *header, err error) {
 	} else {
 		var seen bytes.Buffer
 		// Without dates there is none to find. Its notes come again with the reading itself.
-		h, _, _ = j.another(j.name).findHeader(bufio.NewReader(io.TeeReader(s.text, &seen)))
+		own := j.another(j.name)
+		own.datedByFolder = j.datedByFolder
+		h, _, _ = own.findHeader(bufio.NewReader(io.TeeReader(s.text, &seen)))
 		s.text = bufio.NewReader(io.MultiReader(&seen, s.text))
 	}
 	if h == nil {

@@ -92,7 +92,7 @@ func (j *job) tryDelimiters(line string) (h, row *header) {
 		if fields == nil || j.isTitle(fields) {
 			continue
 		}
-		if fields.column(j.dateNames()) >= 0 {
+		if fields.has(j.dateNames()...) || j.datedByFolder && fields.has(j.idNames()...) {
 			return fields, nil
 		}
 		if j.isData(fields.names, false) && (row == nil || len(fields.names) > len(row.names)) {

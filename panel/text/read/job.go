@@ -24,11 +24,12 @@ type job struct {
 	name string
 
 	// These are found on the way.
-	report       Report
-	dates        dateReader
-	lead         bool // each row has the next period's return
-	fromCRSP     bool // the stocks are PERMNOs
-	holdsReturns bool // the vendor's factors are all returns
+	report        Report
+	dates         dateReader
+	lead          bool // each row has the next period's return
+	fromCRSP      bool // the stocks are PERMNOs
+	holdsReturns  bool // the vendor's factors are all returns
+	datedByFolder bool // as in date=2020-01-31/data.csv, so the header may name no date
 }
 
 // A request is what the files of a table share.

@@ -38,6 +38,8 @@ func (j *job) open(path string, partitioned bool) (*sheet, error) {
 	s := &sheet{name: path, file: f}
 	if partitioned {
 		s.partitions = partitions(path)
+		isDate := func(p partition) bool { return indexFold(j.dateNames(), p.name) >= 0 }
+		j.datedByFolder = slices.ContainsFunc(s.partitions, isDate)
 	}
 	info, err := f.Stat()
 	if err != nil {

@@ -30,7 +30,8 @@ type Files struct {
 // Register adds the flags that name the files.
 func (f *Files) Register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringArrayVar(&f.returns, "returns", nil, "`FILE` of returns, as downloaded; - is standard input")
+	flags.StringArrayVar(&f.returns, "returns", nil,
+		"`FILE` of returns, as downloaded, or a folder or a 'pattern*' of them; - is standard input")
 	flags.StringArrayVar(&f.Factors.Paths, "factors", nil, "`FILE` of factors; repeat to join several by period")
 	flags.StringVar(&f.RiskFree, "rf", "", "`NAME` of the risk-free rate among the factors (default: RF or R_F)")
 	flags.BoolVar(&f.Excess, "excess", false, "the returns are excess returns already")
@@ -67,6 +68,9 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 	f.Reading.Excess = f.Excess
 	f.Reading.Threads = run.Threads
 	f.Reading.Progress = run.Meter.Callback()
+	if !run.replicated { // shards and saved states know their data by a digest of the whole panel
+		f.Reading.From, f.Reading.To = run.From, run.To
+	}
 
 	// Factors go first: they are small, and their faults should not wait for the returns.
 	in, err := f.Factors.Load(ctx, f.Reading)
@@ -92,7 +96,7 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 // spareMemory keeps garbage from growing to the size of a large file's panel. That has no pointers,
 // so collections cost little. It returns what to call once the file is read.
 func spareMemory(path string) (done func()) {
-	if info, err := os.Stat(path); err != nil || info.Size() < 1<<30 || os.Getenv("GOGC") != "" {
+	if cli.Size(path) < 1<<30 || os.Getenv("GOGC") != "" {
 		return func() {}
 	}
 	debug.SetGCPercent(5)

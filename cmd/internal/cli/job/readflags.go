@@ -125,6 +125,7 @@ func DescribeInput(role, path string, r *read.Report) report.Input {
 	in := report.Input{
 		Role:     role,
 		Name:     path,
+		Bytes:    cli.Size(path),
 		Format:   r.Format,
 		Layout:   r.Layout,
 		Columns:  r.Columns,
@@ -133,9 +134,6 @@ func DescribeInput(role, path string, r *read.Report) report.Input {
 		Missing:  r.Missing,
 		Repeated: r.Repeated,
 		Notes:    r.Notes,
-	}
-	if info, err := os.Stat(path); err == nil && path != "-" && info.Mode().IsRegular() {
-		in.Bytes = info.Size()
 	}
 	for _, rule := range r.Rules {
 		in.Rules = append(in.Rules, report.Rule(rule))

@@ -59,6 +59,7 @@ func (r *Replications) Plan(cmd *cobra.Command, run *Run) (scripted bool, err er
 		}
 		least = 19 // the fewest that have a 95th percentile
 	}
+	run.replicated = true
 	o := &r.Options
 	if r.sbatch == 0 {
 		o.Shard, o.Shards, err = chooseShard(cmd, r.shard)

@@ -23,6 +23,8 @@ type Run struct {
 	Threads  int
 	backend  blas.Kind
 	profile  string
+	// replicated is set by [Replications.Plan], for a simulation or a bootstrap.
+	replicated bool
 
 	Meter Meter
 	// Engine is set by Start.

@@ -4,6 +4,9 @@ package formats
 import (
 	"github.com/apm/apm/panel/internal/formats/archive"
 	"github.com/apm/apm/panel/internal/formats/parquet"
+	"github.com/apm/apm/panel/internal/formats/rdata"
+	"github.com/apm/apm/panel/internal/formats/sas"
+	"github.com/apm/apm/panel/internal/formats/stata"
 	"github.com/apm/apm/panel/internal/source"
 )
 
@@ -16,5 +19,8 @@ func All() []source.Format {
 		archive.XZ,
 		archive.Zip,
 		parquet.Format,
+		stata.Format,
+		sas.Format,
+		rdata.Format,
 	}
 }

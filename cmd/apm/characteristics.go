@@ -43,7 +43,7 @@ func (f *inspectFlags) inspectCharacteristics(cmd *cobra.Command, path string) e
 	if err != nil {
 		return err
 	}
-	found, r, err := read.Characteristics(cmd.Context(), path, names, f.reading)
+	found, r, err := job.ReadCharacteristics(cmd.Context(), path, names, f.reading)
 	if errors.Is(err, read.ErrColumns) {
 		return fmt.Errorf("%w (--id, --date, --value)", err)
 	}

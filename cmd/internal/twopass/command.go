@@ -64,7 +64,7 @@ func (f *flags) loadCharacteristics(ctx context.Context, in *job.Inputs) error {
 	}
 	opts := f.files.Reading
 	opts.Table = f.characteristicsTable
-	found, r, err := read.Characteristics(ctx, f.characteristics, f.regressors, opts)
+	found, r, err := job.ReadCharacteristics(ctx, f.characteristics, f.regressors, opts)
 	if errors.Is(err, read.ErrColumns) {
 		return fmt.Errorf("%w (--regressors)", err)
 	}

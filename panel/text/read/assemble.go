@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/apm/apm/internal/bigmem"
 	"github.com/apm/apm/panel"
 )
 
@@ -43,20 +42,29 @@ func (b *builder) assemble(field int) (series []panel.Series, repeated int, err 
 	names, _ := b.cells.contents()
 	lives := measureLives(names, b.each, field)
 	// Where many lives must be copied, copying all of them frees the memory that they were parsed in.
+	// It takes only one field's memory more, so it pays sooner the more fields there are.
 	long, isLong := b.cells.(*longTable)
 	const share = 8
-	moving := isLong && lives.scatteredLength() > lives.values/share
+	moving := isLong && lives.scatteredLength() > lives.values/max(share, len(b.layout.values))
 	if moving {
 		lives.scatterAll()
 	}
-	if err := lives.makeRoom(); err != nil {
+	if err := lives.makeRoom(b.shelf); err != nil {
 		return nil, 0, err
 	}
+	written := lives.ends // the period after each life's latest value so far
+	clear(written)
 	b.each(field, func(s segment) {
 		if !lives.scattered[s.series] || err != nil {
 			return
 		}
 		life := lives.series[s.series].Values[s.start-lives.series[s.series].Start:]
+		if s.start >= written[s.series] {
+			copy(life, s.values)
+			written[s.series] = s.start + len(s.values)
+			return
+		}
+		written[s.series] = max(written[s.series], s.start+len(s.values))
 		for i, x := range s.values {
 			switch {
 			case math.IsNaN(life[i]):
@@ -73,7 +81,7 @@ func (b *builder) assemble(field int) (series []panel.Series, repeated int, err 
 		return nil, 0, err
 	}
 	if moving {
-		long.release(field)
+		long.release(field, b.shelf)
 	}
 	return lives.series, repeated, nil
 }
@@ -128,19 +136,26 @@ func (l *lives) scatterAll() {
 }
 
 // makeRoom gives each scattered life its length in NaN.
-func (l *lives) makeRoom() error {
-	total := l.scatteredLength()
-	if err := checkSpread(l.values, total); err != nil {
+func (l *lives) makeRoom(from *shelf) error {
+	if err := checkSpread(l.values, l.scatteredLength()); err != nil {
 		return err
 	}
-	room := bigmem.Floats(total)
-	fillMissing(room)
-	for i, s := range l.series {
-		if l.scattered[i] {
-			n := l.ends[i] - s.Start
-			l.series[i].Values, room = room[:n], room[n:]
+	layOut := func(visit func(series, slot, length int)) (slots int) {
+		for i, s := range l.series {
+			if l.scattered[i] {
+				length := l.ends[i] - s.Start
+				slot := from.slotFor(slots, length)
+				visit(i, slot, length)
+				slots = slot + length
+			}
 		}
+		return slots
 	}
+	slots := layOut(func(int, int, int) {})
+	room := from.newRoom(slots)
+	room.reach(slots)
+	room.fillMissing()
+	layOut(func(series, slot, length int) { l.series[series].Values = room.life(slot, length) })
 	return nil
 }
 

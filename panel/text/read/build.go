@@ -15,6 +15,7 @@ type builder struct {
 	layout   *layout
 	calendar []panel.Period
 	each     walk
+	shelf    *shelf
 	scatter  *scatterer // nil if most rows are in runs
 }
 
@@ -24,11 +25,12 @@ func (j *job) newBuilder(ctx context.Context, cells table, l *layout) (*builder,
 		return nil, err
 	}
 	b := &builder{cells: cells, layout: l, calendar: calendar, each: cells.segments(position)}
+	b.shelf = newShelf(j.pageShift, len(calendar))
 	names, parts := cells.contents()
 	l.settleDelistings(parts, len(names), b.each)
 	j.countRules(parts, l)
 	if long, is := cells.(*longTable); is && long.isScattered() {
-		b.scatter, err = newScatterer(ctx, long, len(calendar), position, j.Threads)
+		b.scatter, err = newScatterer(ctx, long, b.shelf, len(calendar), position, j.Threads)
 	}
 	return b, err
 }

@@ -140,6 +140,7 @@ func (j *job) findCharacteristics(h *header, l *layout) error {
 
 // buildCharacteristics gives each field to a worker. The report has the notes of the last.
 func (j *job) buildCharacteristics(ctx context.Context, b *builder) ([]panel.Characteristic, error) {
+	defer b.shelf.close()
 	found := make([]panel.Characteristic, len(j.wanted))
 	reports := make([]*Report, len(found))
 	err := parallel.For(ctx, j.Threads, len(found), func(_, field int) (err error) {

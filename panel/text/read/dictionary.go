@@ -6,9 +6,10 @@ import (
 
 // A dictionary numbers the distinct spellings in one column, from 1.
 type dictionary struct {
-	texts []string
-	short *wordTable
-	long  map[string]int32
+	texts  []string
+	digits digitTable
+	short  *wordTable
+	long   map[string]int32
 }
 
 func newDictionary() *dictionary {
@@ -28,11 +29,25 @@ func (d *dictionary) number(field []byte) int32 {
 	var padded [wordSize]byte
 	copy(padded[:], field)
 	key := wordAt(&padded, uint32(len(field)))
-	number := d.short.get(key)
+	var number int32
+	place, hasPlace := placeOfText(key.low, uint32(len(field)))
+	if hasPlace {
+		number = d.digits.get(place)
+	}
+	if hasPlace && d.digits.isDense() {
+		if number == 0 {
+			number = d.add(field)
+			d.digits.put(place, number)
+		}
+		return number
+	}
+	if known := d.short.get(key); known != 0 {
+		return known
+	}
 	if number == 0 {
 		number = d.add(field)
-		d.short.put(key, number)
 	}
+	d.short.put(key, number)
 	return number
 }
 

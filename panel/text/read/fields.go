@@ -1,6 +1,7 @@
 package read
 
 import (
+	"encoding/binary"
 	"math"
 
 	"github.com/apm/apm/panel/internal/scan"
@@ -45,6 +46,11 @@ func (r *records) spell(dst []int32, column int, d *dictionary) {
 		return
 	}
 	text, bounds := r.text[:cap(r.text)], r.bounds[column:]
+	first := r.field(0, column)
+	if _, has := placeOfText(binary.LittleEndian.Uint64(first[:8]), uint32(len(first))); has && d.digits.isDense() {
+		r.spellDigits(dst, column, d)
+		return
+	}
 	var above int32
 	for row, start := range r.starts[:len(dst)] {
 		from, to := bounds[start]+1, bounds[start+1]
@@ -57,6 +63,22 @@ func (r *records) spell(dst []int32, column int, d *dictionary) {
 				position, number = d.short.learn(key, above)
 			}
 			above = position
+		}
+		if number == 0 {
+			number = d.number(text[from:to])
+		}
+		dst[row] = number
+	}
+}
+
+// spellDigits is spell for a column whose fields are likely to be a few digits.
+func (r *records) spellDigits(dst []int32, column int, d *dictionary) {
+	text, bounds := r.text[:cap(r.text)], r.bounds[column:]
+	for row, start := range r.starts[:len(dst)] {
+		from, to := bounds[start]+1, bounds[start+1]
+		var number int32
+		if place, has := placeOfText(binary.LittleEndian.Uint64(text[from:]), to-from); has {
+			number = d.digits.get(place)
 		}
 		if number == 0 {
 			number = d.number(text[from:to])

@@ -39,7 +39,9 @@ type request struct {
 	// At most one of these holds. Otherwise the file has factors.
 	returns, yields, characteristics bool
 	wanted                           []string // the characteristics
-	chunkSize                        int      // zero for the default; tests make it small
+	// These two are zero for the defaults. Tests make them small.
+	chunkSize int
+	pageShift uint
 
 	paths       []string
 	progress    progress
@@ -161,6 +163,7 @@ func (j *job) read(ctx context.Context, first *sheet) (*panel.Panel, error) {
 	if err != nil {
 		return nil, err
 	}
+	b.shelf.close()
 	return j.finish(values, known)
 }
 

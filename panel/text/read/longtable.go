@@ -100,13 +100,13 @@ func sortMentions(mentions []mention, compare func(a, b mention) int) {
 }
 
 // release gives up the memory in which a field was parsed.
-func (t *longTable) release(field int) {
+func (t *longTable) release(field int, s *shelf) {
 	for _, p := range t.parts {
 		p.values[field] = nil
 	}
 	for _, w := range t.parsers {
 		if w != nil {
-			w.arenas[field].release()
+			w.arenas[field].release(s)
 		}
 	}
 }

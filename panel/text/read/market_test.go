@@ -152,6 +152,7 @@ func returnsAt(t *testing.T, path string, opts Options) (*panel.Panel, *Report, 
 func outcome(t *testing.T, file string, opts Options) string {
 	j := returnsJob("f", formats.All(), opts)
 	j.chunkSize = 20_000
+	j.pageShift = []uint{0, 6, 10}[opts.Threads%3] // one page; lives that cross pages; pages that are used again
 	p, r, err := j.stream(t.Context(), strings.NewReader(file))
 	testkit.Must(t, err)
 	described := fmt.Sprintln(r.Rows, r.Missing, r.Repeated, r.Rules) + testkit.Dump(p)
@@ -175,9 +176,8 @@ func TestEveryFormAndOrderOfAMarketGivesOnePanel(t *testing.T) {
 			"with tail": slices.Concat(rows[300:], shuffled(rows[:300])),
 		}
 		for _, opts := range []Options{{}, screens} {
-			opts.Threads = 1
-			want := outcome(t, asText(rows), opts)
 			opts.Threads = 3
+			want := outcome(t, asText(rows), opts)
 			for order, rows := range orders {
 				for form, file := range map[string]string{
 					"text":          asText(rows),
@@ -186,8 +186,10 @@ func TestEveryFormAndOrderOfAMarketGivesOnePanel(t *testing.T) {
 					"row groups":    asParquet(t, rows, small...),
 					"texts":         asParquet(t, wordy(rows), small...),
 				} {
-					if got := outcome(t, file, opts); got != want {
-						t.Fatalf("%s %s, with %+v:\ngot  %.300s\nwant %.300s", form, order, opts, got, want)
+					for opts.Threads = 1; opts.Threads <= 2; opts.Threads++ {
+						if got := outcome(t, file, opts); got != want {
+							t.Fatalf("%s %s, with %+v:\ngot  %.300s\nwant %.300s", form, order, opts, got, want)
+						}
 					}
 				}
 			}

@@ -1,7 +1,5 @@
 package read
 
-import "github.com/apm/apm/internal/bigmem"
-
 // A part is what remains of a batch once it is parsed.
 type part struct {
 	sheet     *sheet
@@ -70,54 +68,3 @@ func (p *part) place(row int) place {
 }
 
 func (at place) fault(err error) error { return &LineError{File: at.file, Line: at.line, Err: err} }
-
-// An arena hands out slices from large blocks, so that parts waste no memory on rounding.
-type arena struct {
-	free   []float64
-	blocks [][]float64
-}
-
-// arenaBlock is the most values in a block. The first ones are smaller, since a file may have few rows of many columns.
-const arenaBlock = 1 << 20
-
-func (a *arena) take(n int) []float64 {
-	if len(a.free) < n {
-		size := n
-		if last := len(a.blocks) - 1; last >= 0 {
-			size = max(n, min(16*len(a.blocks[last]), arenaBlock))
-		}
-		a.free = bigmem.Floats(size)
-		a.blocks = append(a.blocks, a.free)
-	}
-	taken := a.free[:n]
-	a.free = a.free[n:]
-	return taken
-}
-
-// giveBack undoes the last take.
-func (a *arena) giveBack(taken []float64) { a.free = taken[:len(taken)+len(a.free)] }
-
-// takeIDs is take for integers.
-func (a *arena) takeIDs(n int) []int32 { return bigmem.AsInt32s(a.take((n + 1) / 2))[:n] }
-
-// releaseThrough gives up what was taken until the end of some values.
-func (a *arena) releaseThrough(values []float64) {
-	end := &values[:cap(values)][cap(values)-1]
-	for len(a.blocks) > 0 {
-		block := a.blocks[0]
-		if &block[len(block)-1] == end {
-			bigmem.Release(block[:len(block)-cap(values)+len(values)])
-			return
-		}
-		bigmem.Release(block)
-		a.blocks = a.blocks[1:]
-	}
-}
-
-// release gives up all that was taken.
-func (a *arena) release() {
-	for _, block := range a.blocks {
-		bigmem.Release(block)
-	}
-	*a = arena{}
-}

@@ -13,15 +13,18 @@ import (
 )
 
 // A scatterer builds lives from rows in date order, or in any order. Once each stock's first and last periods are known,
-// so is the slot of every row in one array of all the lives, and nothing need be sorted.
+// so is the slot of every row in a room for all the lives, and nothing need be sorted.
 type scatterer struct {
 	*longTable
+	shelf     *shelf
 	threads   int
 	positions [][]int32 // for each worker, that of each date on the calendar
 	// origins has, for each worker and id, the slot that the stock would have in the calendar's first period.
 	origins [][]int
 	lives   []span
 	firsts  []int // the slot at which each life starts
+	// reached has, for each period, the slots of the lives that have started by then.
+	reached []int
 	slots   int
 	// filled has a bit for each slot that some row has. It is nil if two rows have the same.
 	filled []uint64
@@ -48,9 +51,9 @@ func (t *longTable) isScattered() bool {
 }
 
 func newScatterer(
-	ctx context.Context, t *longTable, periods int, position func(stamp) int, threads int,
+	ctx context.Context, t *longTable, from *shelf, periods int, position func(stamp) int, threads int,
 ) (*scatterer, error) {
-	s := &scatterer{longTable: t, threads: threads}
+	s := &scatterer{longTable: t, shelf: from, threads: threads}
 	s.positions = make([][]int32, len(t.parsers))
 	spans := make([][]span, len(t.parsers))
 	err := parallel.For(ctx, threads, len(t.parsers), func(_, worker int) error {
@@ -130,29 +133,45 @@ func (s *scatterer) layOut(spans [][]span, periods int) {
 			}
 		}
 	}
-	// next has the slots of the lives that start before each period, and then the slot of the next that starts in it.
-	next := make([]int, periods+1)
 	for series, life := range s.lives {
 		if life == noSpan {
-			life = span{}
-			s.lives[series] = life
+			s.lives[series] = span{}
 		}
-		next[life.start+1] += life.length()
 	}
-	for t := range periods {
-		next[t+1] += next[t]
-	}
-	s.slots = next[periods]
 	origins := make([]int, len(s.stocks))
 	s.firsts = make([]int, len(s.stocks))
-	for series, life := range s.lives {
-		s.firsts[series] = next[life.start]
-		origins[series] = next[life.start] - int(life.start)
-		next[life.start] += life.length()
+	s.reached = make([]int, periods)
+	for _, series := range byStart(s.lives, periods) {
+		life := s.lives[series]
+		first := s.shelf.slotFor(s.slots, life.length())
+		s.firsts[series] = first
+		origins[series] = first - int(life.start)
+		s.slots = first + life.length()
+		s.reached[life.start] = s.slots
+	}
+	for t := 1; t < periods; t++ {
+		s.reached[t] = max(s.reached[t], s.reached[t-1])
 	}
 	for _, series := range s.series {
 		s.origins = append(s.origins, list.Map(series, func(i int32) int { return origins[i] }))
 	}
+}
+
+// byStart returns the positions of some lives in the order of their first periods.
+func byStart(lives []span, periods int) []int32 {
+	next := make([]int, periods+1) // the rank of the next life that starts in each period
+	for _, life := range lives {
+		next[life.start+1]++
+	}
+	for t := range periods {
+		next[t+1] += next[t]
+	}
+	order := make([]int32, len(lives))
+	for i, life := range lives {
+		order[next[life.start]] = int32(i)
+		next[life.start]++
+	}
+	return order
 }
 
 // inShares runs a task for each of a few shares of some parts. A share's parts are neighbours, so that
@@ -203,7 +222,7 @@ func (s *scatterer) findFilled(ctx context.Context, rows int) error {
 
 // build returns the lives of one field, and counts the repeated values.
 func (s *scatterer) build(ctx context.Context, field int) (series []panel.Series, repeated int, err error) {
-	room := bigmem.Floats(s.slots)
+	room := s.shelf.newRoom(s.slots)
 	if s.filled == nil {
 		repeated, err = s.merge(room, field)
 	} else {
@@ -212,21 +231,21 @@ func (s *scatterer) build(ctx context.Context, field int) (series []panel.Series
 	if err != nil {
 		return nil, 0, err
 	}
-	s.release(field)
+	s.release(field, s.shelf)
 	series = make([]panel.Series, len(s.stocks))
 	for i, life := range s.lives {
-		n := life.length()
-		series[i] = panel.Series{Name: s.stocks[i], Start: int(life.start), Values: room[s.firsts[i]:][:n:n]}
+		series[i] = panel.Series{Name: s.stocks[i], Start: int(life.start), Values: room.life(s.firsts[i], life.length())}
 	}
 	return series, repeated, nil
 }
 
 // place is for rows that all have their own slots. It goes in rounds, and gives up the memory of each round's rows.
-func (s *scatterer) place(ctx context.Context, room []float64, field int) error {
+func (s *scatterer) place(ctx context.Context, room *room, field int) error {
 	const rounds = 8
 	move := func(_ int, parts []*part) { s.move(room, field, parts) }
 	for round := range rounds {
 		parts := share(s.parts, round, rounds)
+		room.reach(s.reached[s.latest(parts)])
 		if err := s.inShares(ctx, parts, parallel.Workers(s.threads), move); err != nil {
 			return err
 		}
@@ -236,7 +255,7 @@ func (s *scatterer) place(ctx context.Context, room []float64, field int) error 
 		}
 		for worker, values := range last {
 			if len(values) > 0 {
-				s.parsers[worker].arenas[field].releaseThrough(values)
+				s.parsers[worker].arenas[field].releaseThrough(values, s.shelf)
 			}
 		}
 	}
@@ -244,7 +263,18 @@ func (s *scatterer) place(ctx context.Context, room []float64, field int) error 
 	return nil
 }
 
-func (s *scatterer) move(room []float64, field int, parts []*part) {
+// latest returns the last period that some parts have.
+func (s *scatterer) latest(parts []*part) (period int32) {
+	for _, p := range parts {
+		for _, st := range p.stretches {
+			period = max(period, s.positions[p.worker][st.date])
+		}
+	}
+	return period
+}
+
+func (s *scatterer) move(room *room, field int, parts []*part) {
+	pages, shift, mask := room.pages, room.shift%64, room.pageSize()-1
 	for _, p := range parts {
 		origins := s.origins[p.worker]
 		for i, st := range p.stretches {
@@ -252,32 +282,34 @@ func (s *scatterer) move(room []float64, field int, parts []*part) {
 			ids := p.ids[st.row:p.stretchEnd(i)]
 			values := p.values[field][st.row:][:len(ids)]
 			for row, id := range ids {
-				room[origins[id]+at] = values[row]
+				slot := origins[id] + at
+				pages[slot>>shift][slot&mask] = values[row]
 			}
 		}
 	}
 }
 
-func (s *scatterer) markGaps(room []float64) {
+func (s *scatterer) markGaps(room *room) {
 	for i, filled := range s.filled {
 		for gaps := ^filled; gaps != 0; gaps &= gaps - 1 {
-			if slot := 64*i + bits.TrailingZeros64(gaps); slot < len(room) {
-				room[slot] = math.NaN()
+			if slot := 64*i + bits.TrailingZeros64(gaps); slot < s.slots {
+				*room.at(slot) = math.NaN()
 			}
 		}
 	}
 }
 
 // merge is for a table with repeated rows. It takes them in order, and returns a conflict at the first that differs.
-func (s *scatterer) merge(room []float64, field int) (repeated int, err error) {
-	fillMissing(room)
+func (s *scatterer) merge(room *room, field int) (repeated int, err error) {
+	room.reach(s.slots)
+	room.fillMissing()
 	for _, p := range s.parts {
 		origins := s.origins[p.worker]
 		values := p.values[field]
 		for i, st := range p.stretches {
 			at := int(s.positions[p.worker][st.date])
 			for row, end := int(st.row), p.stretchEnd(i); row < end; row++ {
-				slot, x := &room[origins[p.ids[row]]+at], values[row]
+				slot, x := room.at(origins[p.ids[row]]+at), values[row]
 				switch {
 				case math.IsNaN(*slot):
 					*slot = x

@@ -137,6 +137,8 @@ func (c *typedColumn) spell(dst []int32, d *dictionary) {
 		for row := range dst {
 			dst[row] = c.find(row, d)
 		}
+	case len(dst) > 0 && c.startsWithDigits() && c.hasDigitsFor(d):
+		c.spellDigits(dst, d)
 	default:
 		c.spellNumbers(dst, d)
 	}
@@ -163,6 +165,12 @@ func (c *typedColumn) find(i int, d *dictionary) int32 {
 		return d.number(c.text(i))
 	}
 	x := c.Values.Numbers[i]
+	if place, has := placeOfNumber(x); has && c.hasDigitsFor(d) {
+		if number := d.digits.get(place); number != 0 {
+			return number
+		}
+		return d.number(c.text(i))
+	}
 	whole := int64(x)
 	isCount := c.about.Spell == nil && float64(whole) == x && whole > 0 && whole < 1<<53
 	if isCount && c.Codes != nil {
@@ -203,5 +211,28 @@ func (c *typedColumn) spellNumbers(dst []int32, d *dictionary) {
 		}
 		dst[row] = number
 		above = position
+	}
+}
+
+func (c *typedColumn) startsWithDigits() bool {
+	_, has := placeOfNumber(c.Values.Numbers[0])
+	return has
+}
+
+func (c *typedColumn) hasDigitsFor(d *dictionary) bool {
+	return c.about.Spell == nil && d.digits.isDense()
+}
+
+// spellDigits is spellNumbers for a column whose numbers are likely to be whole and short.
+func (c *typedColumn) spellDigits(dst []int32, d *dictionary) {
+	for row, x := range c.Values.Numbers[:len(dst)] {
+		var number int32
+		if place, has := placeOfNumber(x); has {
+			number = d.digits.get(place)
+		}
+		if number == 0 {
+			number = c.find(row, d)
+		}
+		dst[row] = number
 	}
 }

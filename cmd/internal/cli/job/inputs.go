@@ -79,7 +79,7 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 	}
 	run.Meter.Stage("reading")
 	path := f.returns[0]
-	defer spareMemory(path)()
+	defer spareMemory(path, 1<<30, 20)()
 	returns, r, err := ReadFile(ctx, "returns", path, f.Reading)
 	if err != nil {
 		return nil, ReadHint(err, "")
@@ -93,14 +93,22 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 	return in, nil
 }
 
-// spareMemory keeps garbage from growing to the size of a large file's panel. That has no pointers,
-// so collections cost little. It returns what to call once the file is read.
-func spareMemory(path string) (done func()) {
-	if cli.Size(path) < 1<<30 || os.Getenv("GOGC") != "" {
+// spareMemory keeps garbage to some percent of the panel's size, for a file of at least so many bytes.
+// A panel has few pointers, so collections cost little. It returns what to call once the file is read.
+func spareMemory(path string, least int64, percent int) (done func()) {
+	if cli.Size(path) < least || os.Getenv("GOGC") != "" {
 		return func() {}
 	}
-	debug.SetGCPercent(5)
+	debug.SetGCPercent(percent)
 	return debug.FreeOSMemory
+}
+
+// ReadCharacteristics is [read.Characteristics], in as little memory as it can.
+func ReadCharacteristics(
+	ctx context.Context, path string, names []string, opts read.Options,
+) ([]panel.Characteristic, *read.Report, error) {
+	defer spareMemory(path, 256<<20, 5)()
+	return read.Characteristics(ctx, path, names, opts)
 }
 
 // SetMain records the main file, which a result lists first.

@@ -77,17 +77,12 @@ func (j *job) readCharacteristics(ctx context.Context, first *sheet) ([]panel.Ch
 // peekHeader returns that of a dated table, with its partitions, or nil. The sheet can still be read from its start.
 func (j *job) peekHeader(s *sheet) (h *header, err error) {
 	if s.typed != nil {
-		h, err = j.typedHeader(s)
+		h, err = j.peekTypedHeader(s)
 		if err != nil {
 			return nil, err
 		}
 	} else {
-		var seen bytes.Buffer
-		// Without dates there is none to find. Its notes come again with the reading itself.
-		own := j.another(j.name)
-		own.datedByFolder = j.datedByFolder
-		h, _, _ = own.findHeader(bufio.NewReader(io.TeeReader(s.text, &seen)))
-		s.text = bufio.NewReader(io.MultiReader(&seen, s.text))
+		h = j.peekTextHeader(s)
 	}
 	if h == nil {
 		return nil, nil
@@ -96,6 +91,27 @@ func (j *job) peekHeader(s *sheet) (h *header, err error) {
 		h.names[i] = j.decodeName(name)
 	}
 	return j.addPartitions(s, h), nil
+}
+
+func (j *job) peekTextHeader(s *sheet) *header {
+	var seen bytes.Buffer
+	own := j.another(j.name) // whose notes come again with the reading itself
+	own.datedByFolder = j.datedByFolder
+	h, _, _ := own.findHeader(bufio.NewReader(io.TeeReader(s.text, &seen))) // without dates there is none to find
+	s.text = bufio.NewReader(io.MultiReader(&seen, s.text))
+	return h
+}
+
+func (j *job) peekTypedHeader(s *sheet) (*header, error) {
+	h, err := j.typedHeader(s)
+	if err != nil || j.datedByFolder || h.has(j.dateNames()...) {
+		return h, err
+	}
+	rows, err := s.typed.spellRows(1)
+	if err != nil || len(rows) > 0 && !j.isDate(string(rows[0][0])) {
+		return nil, err
+	}
+	return h, nil
 }
 
 // nameCharacteristics settles which are wanted, and for a long table that they are its values.

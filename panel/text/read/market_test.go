@@ -328,3 +328,16 @@ func TestManyCharacteristicsAreThoseOfOneAtATime(t *testing.T) {
 		t.Errorf("it read %d bytes of a file of %d: %v", done, size, err)
 	}
 }
+
+func TestATypedTableMayHaveItsAssetsInAColumnOfAnyName(t *testing.T) {
+	type fund struct {
+		Fund string  `parquet:"fund"`
+		Fee  float64 `parquet:"fee"`
+	}
+	root := folder(t, "funds", asParquet(t, []fund{{"A", 0.5}, {"B", 1.25}}))
+	found, _, err := Characteristics(t.Context(), root, nil, Options{}, formats.All()...)
+	testkit.Must(t, err)
+	if got := fmt.Sprint(found); got != "[{fee map[A:0.5 B:1.25] <nil>}]" {
+		t.Errorf("got %s", got)
+	}
+}

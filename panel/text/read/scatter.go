@@ -1,6 +1,7 @@
 package read
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/bits"
@@ -178,9 +179,41 @@ func byStart(lives []span, periods int) []int32 {
 // in date order two workers seldom write on one cache line.
 func (s *scatterer) inShares(ctx context.Context, parts []*part, shares int, task func(i int, parts []*part)) error {
 	return parallel.For(ctx, s.threads, shares, func(_, i int) error {
-		task(i, share(parts, i, shares))
+		task(i, s.inTiles(share(parts, i, shares)))
 		return nil
 	})
+}
+
+// inTiles reorders parts in date order, so that those with the same few thousand stocks in some neighbouring periods
+// come together. Where a period has very many stocks, their slots would otherwise leave the cache between its rows.
+func (s *scatterer) inTiles(parts []*part) []*part {
+	const tilePeriods, tileRows = 16, 4096
+	type tiled struct {
+		*part
+		period int32
+		row    int // of the part's first, among those of its period
+	}
+	var all []tiled
+	var next tiled
+	for _, p := range parts {
+		if len(p.stretches) == 0 {
+			continue
+		}
+		positions := s.positions[p.worker]
+		if first := positions[p.stretches[0].date]; first != next.period {
+			next = tiled{period: first}
+		}
+		all = append(all, tiled{p, next.period, next.row})
+		last := p.stretches[len(p.stretches)-1]
+		if last.row > 0 {
+			next = tiled{period: positions[last.date]}
+		}
+		next.row += p.rows - int(last.row)
+	}
+	slices.SortStableFunc(all, func(a, b tiled) int {
+		return cmp.Or(cmp.Compare(a.period/tilePeriods, b.period/tilePeriods), cmp.Compare(a.row/tileRows, b.row/tileRows))
+	})
+	return list.Map(all, func(t tiled) *part { return t.part })
 }
 
 func share(parts []*part, i, shares int) []*part {

@@ -250,6 +250,9 @@ func FuzzSAS(f *testing.F)   { fuzz(f, "sas") }
 func FuzzR(f *testing.F)     { fuzz(f, "rdata") }
 
 func TestNothingIsAllocatedForARow(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the short tests are those for the race detector, under which pools lose memory at random")
+	}
 	for name, format := range map[string]source.Format{
 		"traits_pandas118big.dta": stata.Format, "crsp_haven.dta": stata.Format, "crsp_sorted.rds": rdata.Format,
 		"traits_sorted.rds": rdata.Format, "crsp_sas32.sas7bdat": sas.Format, "traits_sas64-rle.sas7bdat": sas.Format,

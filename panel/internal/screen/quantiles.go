@@ -88,7 +88,8 @@ func quantile(share float64, n int, sorted func(i int) float64) float64 {
 		return math.NaN()
 	}
 	i, fraction := rank(share, n)
-	below, above := sorted(i), sorted(min(i+1, n-1))
+	below := sorted(i)
+	above := sorted(min(i+1, n-1))
 	return below + fraction*(above-below)
 }
 

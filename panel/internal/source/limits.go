@@ -82,7 +82,7 @@ func Damaged(kind string, cause any) error {
 	return fmt.Errorf("%w: its %s data are damaged (%v)", ErrFormat, kind, cause)
 }
 
-// Guard, deferred, turns a library's panic on a damaged file into an error.
+// Guard turns a library's panic on a damaged file into an error. Defer it.
 func Guard(kind string, err *error) {
 	if cause := recover(); cause != nil {
 		*err = Damaged(kind, cause)

@@ -64,6 +64,6 @@ func (a *aheadReader) Read(p []byte) (int, error) {
 // close waits for the goroutine, which reports progress as it reads.
 func (a *aheadReader) close() {
 	close(a.stop)
-	for range a.full { //nolint:revive // until it is closed
+	for range a.full { // until it is closed
 	}
 }

@@ -255,5 +255,6 @@ func (d *dealer) collect() (parts []*part, err error) {
 }
 
 func wrongCount(found, stated int64) error {
-	return fmt.Errorf("%w: it is damaged or cut short: it has %d rows, and says that it has %d", ErrFormat, found, stated)
+	return fmt.Errorf("%w: it is damaged or cut short: it has %d rows, and says that it has %d",
+		ErrFormat, found, stated)
 }

@@ -87,7 +87,7 @@ func (w *longParser) applyDelistings(going *pass, p *part) {
 	}
 }
 
-// screenCommon is applyDelisting for a file that tells of no delistings, where nearly every row is settled by its verdict.
+// screenCommon is applyDelisting for a file that tells of no delistings, where a verdict settles nearly every row.
 func (w *longParser) screenCommon(going *pass, p *part) {
 	returns := p.values[returnField]
 	for row, v := range w.facts.verdicts[:going.sound] {

@@ -67,7 +67,9 @@ func TestFilesAreReadAsOneTable(t *testing.T) {
 			"1.csv", "id,date,ret\nA,2020-01-31,0.01\nB,2020-02-28,0.125\n",
 			"2.csv.gz", zipped("RET;note;Date;ID\n-0.02;x;2020-02-28;A\n0;y;2020-03-31;B\n0.04;z;2020-04-30;A"),
 		},
-		"wide, by time":   {"1.csv", "date,A,B\n2020-01,0.01,\n2020-02,-0.02,0.125\n", "2.csv", "date,B,A\n2020-03,0,\n2020-04,,0.04"},
+		"wide, by time": {
+			"1.csv", "date,A,B\n2020-01,0.01,\n2020-02,-0.02,0.125\n", "2.csv", "date,B,A\n2020-03,0,\n2020-04,,0.04",
+		},
 		"wide, by series": {"1.csv", "date,A\n" + a, "2.csv", "date,B\n" + b},
 		"overlapping":     {"1.csv", cleanLong, "2.csv", cleanLong},
 		"empty parts":     {"0.csv", "id,date,ret\n", "1.csv", cleanLong, "2.csv", "id,date,ret\n"},
@@ -130,7 +132,8 @@ func TestAMarketInManyFilesIsTheSameMarket(t *testing.T) {
 	got, r, err := returnsAt(t, filepath.Join(folder(t, pairs...), "part-*"), opts)
 	testkit.Must(t, err)
 	if testkit.Dump(got) != testkit.Dump(want) || r.Rows != len(rows) || done != size || total != size {
-		t.Errorf("got %v from %d rows, and %d of %d bytes; want %v, %d and %d", got, r.Rows, done, total, want, len(rows), size)
+		t.Errorf("got %v from %d rows, and %d of %d bytes; want %v, %d and %d",
+			got, r.Rows, done, total, want, len(rows), size)
 	}
 	testkit.Mentions(t, r.Notes, fmt.Sprint(len(pairs)/2, " files"))
 }
@@ -150,7 +153,8 @@ func TestAFaultNamesItsOwnFile(t *testing.T) {
 		_, _, err := returnsAt(t, root, Options{Threads: 2})
 		testkit.Says(t, err, phrases...)
 	}
-	root := folder(t, "id=A/x.csv", "date,ret\n2020-01,0.1\n", "id=__HIVE_DEFAULT_PARTITION__/x.csv", "date,ret\n2020-01,0.1\n")
+	root := folder(t, "id=A/x.csv", "date,ret\n2020-01,0.1\n",
+		"id=__HIVE_DEFAULT_PARTITION__/x.csv", "date,ret\n2020-01,0.1\n")
 	_, _, err := returnsAt(t, root, Options{})
 	testkit.Says(t, err, "__HIVE", "line 2", "blank")
 }

@@ -45,5 +45,6 @@ func (j *job) refuseBinary(head []byte) error {
 		return fmt.Errorf("%w: it is not text, which is all that this program reads; "+
 			"unpack it or save it as CSV, or import panel/read", ErrFormat)
 	}
-	return fmt.Errorf("%w: it is not text, a workbook, Parquet, or a file of Stata, SAS or R; save it as CSV", ErrFormat)
+	return fmt.Errorf("%w: it is not text, a workbook, Parquet, or a file of Stata, SAS or R; save it as CSV",
+		ErrFormat)
 }

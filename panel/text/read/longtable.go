@@ -213,7 +213,8 @@ func (t *longTable) walkRows(p *part, values []float64, places []placing, visit 
 	for i, st := range p.stretches {
 		start := int(places[st.date].position)
 		for row, end := int(st.row), p.stretchEnd(i); row < end; row++ {
-			visit(segment{series: int(series[p.ids[row]]), start: start, values: values[row : row+1], part: p, row: row})
+			stock := int(series[p.ids[row]])
+			visit(segment{series: stock, start: start, values: values[row : row+1], part: p, row: row})
 		}
 	}
 }

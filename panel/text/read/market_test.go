@@ -87,8 +87,8 @@ func asText(rows []crspRow) string {
 	var text strings.Builder
 	text.WriteString("permno,date,ret,prc,shrout,shrcd,exchcd,dlret\n")
 	for _, r := range rows {
-		fmt.Fprintf(&text, "%d,%s,%s,%v,%d,%d,%d,%s\n",
-			r.Permno, r.day().Format(time.DateOnly), optional(r.Ret), r.Prc, r.Shrout, r.Shrcd, r.Exchcd, optional(r.Dlret))
+		fmt.Fprintf(&text, "%d,%s,%s,%v,%d,%d,%d,%s\n", r.Permno, r.day().Format(time.DateOnly),
+			optional(r.Ret), r.Prc, r.Shrout, r.Shrcd, r.Exchcd, optional(r.Dlret))
 	}
 	return text.String()
 }
@@ -226,7 +226,8 @@ func TestAConflictNamesBothRowsInAnyForm(t *testing.T) {
 		rows = slices.Insert(rows, 1500, other)
 		for _, file := range []string{asText(rows), asParquet(t, rows, parquet.MaxRowsPerRowGroup(400))} {
 			_, _, err := returnsFrom(t.Context(), "f", strings.NewReader(file), Options{Threads: 2})
-			testkit.Says(t, err, fmt.Sprint(other.Permno), other.month().String(), "0.25 on line 42 and 0.5 on line 1502")
+			testkit.Says(t, err, fmt.Sprint(other.Permno), other.month().String(),
+				"0.25 on line 42 and 0.5 on line 1502")
 		}
 	}
 }
@@ -299,7 +300,8 @@ func TestRowGroupsFarFromTheSampleAreNotRead(t *testing.T) {
 
 	last := len(rows) - 1
 	rows[last].Ret = new(math.Inf(1))
-	refuse(t, asParquet(t, rows, parquet.MaxRowsPerRowGroup(300)), Options{From: from}, nil, fmt.Sprint("line ", last+2))
+	file = asParquet(t, rows, parquet.MaxRowsPerRowGroup(300))
+	refuse(t, file, Options{From: from}, nil, fmt.Sprint("line ", last+2))
 }
 
 func TestManyCharacteristicsAreThoseOfOneAtATime(t *testing.T) {

@@ -45,7 +45,8 @@ func (f *facts) reset(l *layout) {
 	for i, required := range l.common {
 		add(required.column, func(field []byte) verdict {
 			var wordsOnly numberReader // a single letter is a code here, and not a missing one
-			return when(!required.admits(field), notCommon) | when(i == 0 && wordsOnly.isMissing(unquote(field)), noCodes)
+			isBlank := i == 0 && wordsOnly.isMissing(unquote(field))
+			return when(!required.admits(field), notCommon) | when(isBlank, noCodes)
 		})
 	}
 	add(l.dailyFlag, func(field []byte) verdict { return when(isFlag(field), flagged) })

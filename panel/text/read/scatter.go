@@ -13,8 +13,8 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// A scatterer builds lives from rows in date order, or in any order. Once each stock's first and last periods are known,
-// so is the slot of every row in a room for all the lives, and nothing need be sorted.
+// A scatterer builds lives from rows in date order, or in any order. Once each stock's first and last periods are
+// known, so is the slot of every row in a room for all the lives, and nothing need be sorted.
 type scatterer struct {
 	*longTable
 	shelf     *shelf
@@ -78,103 +78,6 @@ func newScatterer(
 	return s, s.findFilled(ctx, rows)
 }
 
-// positions returns that of each of the worker's dates.
-func (w *longParser) positions(position func(stamp) int) []int32 {
-	positions := make([]int32, len(w.periods))
-	for date := 1; date < len(positions); date++ {
-		positions[date] = int32(position(w.periods[date]))
-	}
-	return positions
-}
-
-// measure returns the span of each of a worker's ids. It first gives any runs the form of the other rows.
-func (s *scatterer) measure(worker int) []span {
-	w := s.parsers[worker]
-	spans := slices.Repeat([]span{noSpan}, len(w.stocks))
-	for _, p := range s.parts {
-		if p.worker != worker {
-			continue
-		}
-		if p.runs != nil {
-			w.unfold(p)
-		}
-		for i, st := range p.stretches {
-			at := s.positions[worker][st.date]
-			for _, id := range p.ids[st.row:p.stretchEnd(i)] {
-				spans[id] = spans[id].join(span{at, at + 1})
-			}
-		}
-	}
-	return spans
-}
-
-func (w *longParser) unfold(p *part) {
-	w.rowIDs = w.rowIDs[:0]
-	w.rowDates = w.rowDates[:0]
-	for i, r := range p.runs {
-		date := r.date
-		for range p.runEnd(i) - int(r.row) {
-			w.rowIDs = append(w.rowIDs, r.id)
-			w.rowDates = append(w.rowDates, date)
-			date = w.successors[date].Next
-		}
-	}
-	w.recordRows(p)
-	p.runs = nil
-}
-
-// layOut puts the lives end to end, by their first periods. Rows in date order then reach fresh memory bit by bit.
-func (s *scatterer) layOut(spans [][]span, periods int) {
-	s.lives = slices.Repeat([]span{noSpan}, len(s.stocks))
-	for worker, own := range spans {
-		for id, life := range own {
-			if life != noSpan {
-				series := s.series[worker][id]
-				s.lives[series] = s.lives[series].join(life)
-			}
-		}
-	}
-	for series, life := range s.lives {
-		if life == noSpan {
-			s.lives[series] = span{}
-		}
-	}
-	origins := make([]int, len(s.stocks))
-	s.firsts = make([]int, len(s.stocks))
-	s.reached = make([]int, periods)
-	for _, series := range byStart(s.lives, periods) {
-		life := s.lives[series]
-		first := s.shelf.slotFor(s.slots, life.length())
-		s.firsts[series] = first
-		origins[series] = first - int(life.start)
-		s.slots = first + life.length()
-		s.reached[life.start] = s.slots
-	}
-	for t := 1; t < periods; t++ {
-		s.reached[t] = max(s.reached[t], s.reached[t-1])
-	}
-	for _, series := range s.series {
-		s.origins = append(s.origins, list.Map(series, func(i int32) int { return origins[i] }))
-	}
-}
-
-// byStart returns the positions of some lives in the order of their first periods.
-func byStart(lives []span, periods int) []int32 {
-	next := make([]int, periods+1) // the rank of the next life that starts in each period
-	for _, life := range lives {
-		next[life.start+1]++
-	}
-	for t := range periods {
-		next[t+1] += next[t]
-	}
-	order := make([]int32, len(lives))
-	for i, life := range lives {
-		order[next[life.start]] = int32(i)
-		next[life.start]++
-	}
-	return order
-}
-
 // inShares runs a task for each of a few shares of some parts. A share's parts are neighbours, so that
 // in date order two workers seldom write on one cache line.
 func (s *scatterer) inShares(ctx context.Context, parts []*part, shares int, task func(i int, parts []*part)) error {
@@ -211,7 +114,8 @@ func (s *scatterer) inTiles(parts []*part) []*part {
 		next.row += p.rows - int(last.row)
 	}
 	slices.SortStableFunc(all, func(a, b tiled) int {
-		return cmp.Or(cmp.Compare(a.period/tilePeriods, b.period/tilePeriods), cmp.Compare(a.row/tileRows, b.row/tileRows))
+		byPeriod := cmp.Compare(a.period/tilePeriods, b.period/tilePeriods)
+		return cmp.Or(byPeriod, cmp.Compare(a.row/tileRows, b.row/tileRows))
 	})
 	return list.Map(all, func(t tiled) *part { return t.part })
 }
@@ -267,7 +171,8 @@ func (s *scatterer) build(ctx context.Context, field int) (series []panel.Series
 	s.release(field, s.shelf)
 	series = make([]panel.Series, len(s.stocks))
 	for i, life := range s.lives {
-		series[i] = panel.Series{Name: s.stocks[i], Start: int(life.start), Values: room.life(s.firsts[i], life.length())}
+		values := room.life(s.firsts[i], life.length())
+		series[i] = panel.Series{Name: s.stocks[i], Start: int(life.start), Values: values}
 	}
 	return series, repeated, nil
 }
@@ -307,7 +212,8 @@ func (s *scatterer) latest(parts []*part) (period int32) {
 }
 
 func (s *scatterer) move(room *room, field int, parts []*part) {
-	pages, shift, mask := room.pages, room.shift%64, room.pageSize()-1
+	pages, shift := room.pages, room.shift%64
+	mask := room.pageSize() - 1
 	for _, p := range parts {
 		origins := s.origins[p.worker]
 		for i, st := range p.stretches {

@@ -91,7 +91,7 @@ func (j *job) study(s *sheet) error {
 		return &LineError{Line: head.line, Err: err}
 	}
 	if s.typed != nil {
-		return s.typed.keep(s.layout.used())
+		return s.typed.keep(s.used())
 	}
 	return nil
 }
@@ -145,7 +145,8 @@ func (j *job) openNext(path string, first *sheet) (*sheet, error) {
 		s.close()
 		return nil, locate(err, path)
 	}
-	theirs, ours := own.traits(s.layout), j.traits(first.layout)
+	theirs := own.traits(s.layout)
+	ours := j.traits(first.layout)
 	for i := range ours {
 		if theirs[i] != ours[i] {
 			s.close()

@@ -71,8 +71,8 @@ func (t *wordTable) find(key word) int32 {
 // get returns zero for a word that is not there.
 func (t *wordTable) get(key word) int32 { return t.entries[t.find(key)].number }
 
-// guess returns the entry that followed another last time, and its number if it has the word, or else zero. In a file in
-// date order the stocks come in much the same order every period, and most dates and codes follow themselves.
+// guess returns the entry that followed another last time, and its number if it has the word, or else zero. In a file
+// in date order the stocks come in much the same order every period, and most dates and codes follow themselves.
 func (t *wordTable) guess(key word, above int32) (position, number int32) {
 	position = t.entries[above].follower
 	if entry := &t.entries[position]; entry.key == key {

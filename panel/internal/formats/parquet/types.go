@@ -217,7 +217,7 @@ func (c *columnType) addBytes(dst *source.Values, stored []byte) {
 	}
 }
 
-// addDecimal takes digits in two's complement, with the high byte first. Whole numbers stay text, since they may be ids.
+// addDecimal takes digits in two's complement, with the high byte first. Whole numbers may be ids, and stay text.
 func (c *columnType) addDecimal(dst *source.Values, stored []byte) {
 	digits, fits := shortInteger(stored)
 	switch {

@@ -111,7 +111,8 @@ func sheetText(book *excelize.File, sheet string, odd []oddCell) ([]byte, error)
 	}
 	const mostCells = source.MaxInMemory / 8
 	if int64(len(rows))*int64(width) > mostCells {
-		return nil, fmt.Errorf("%w: the sheet %q spans %d rows and %d columns", source.ErrLimit, sheet, len(rows), width)
+		return nil, fmt.Errorf("%w: the sheet %q spans %d rows and %d columns",
+			source.ErrLimit, sheet, len(rows), width)
 	}
 	var text []byte
 	for _, row := range rows {

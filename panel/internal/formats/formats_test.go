@@ -270,7 +270,6 @@ func TestNothingIsAllocatedForARow(t *testing.T) {
 			_, err = batches.Next(vectors)
 			testkit.Must(t, err)
 		})
-		// The race detector empties pools at random.
 		if rows := contents.Table.Rows(); allocations > float64(rows)/2 {
 			t.Errorf("%s: %v allocations for %d rows", name, allocations, rows)
 		}

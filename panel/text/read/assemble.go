@@ -41,40 +41,23 @@ func (s segment) from(i int) segment {
 func (b *builder) assemble(field int) (series []panel.Series, repeated int, err error) {
 	names, _ := b.cells.contents()
 	lives := measureLives(names, b.each, field)
-	// Where many lives must be copied, copying all of them frees the memory that they were parsed in.
-	// It takes only one field's memory more, so it pays sooner the more fields there are.
 	long, isLong := b.cells.(*longTable)
-	const share = 8
-	moving := isLong && lives.scatteredLength() > lives.values/max(share, len(b.layout.values))
+	moving := isLong && lives.shouldMove(len(b.layout.values))
 	if moving {
 		lives.scatterAll()
 	}
 	if err := lives.makeRoom(b.shelf); err != nil {
 		return nil, 0, err
 	}
-	written := lives.ends // the period after each life's latest value so far
-	clear(written)
+	var current *part
 	b.each(field, func(s segment) {
-		if !lives.scattered[s.series] || err != nil {
-			return
+		// With no overlap there can be no conflict, for which an earlier row would be needed again.
+		if moving && !lives.overlap && s.part != current {
+			long.releaseThrough(current, field, b.shelf)
+			current = s.part
 		}
-		life := lives.series[s.series].Values[s.start-lives.series[s.series].Start:]
-		if s.start >= written[s.series] {
-			copy(life, s.values)
-			written[s.series] = s.start + len(s.values)
-			return
-		}
-		written[s.series] = max(written[s.series], s.start+len(s.values))
-		for i, x := range s.values {
-			switch {
-			case math.IsNaN(life[i]):
-				life[i] = x
-			case life[i] == x:
-				repeated++
-			case !math.IsNaN(x):
-				err = &conflict{s.from(i)}
-				return
-			}
+		if lives.scattered[s.series] && err == nil {
+			err = lives.add(s)
 		}
 	})
 	if err != nil {
@@ -83,7 +66,7 @@ func (b *builder) assemble(field int) (series []panel.Series, repeated int, err 
 	if moving {
 		long.release(field, b.shelf)
 	}
-	return lives.series, repeated, nil
+	return lives.series, lives.repeated, nil
 }
 
 // lives are series whose values are where they were parsed, but for those that are scattered.
@@ -91,7 +74,12 @@ type lives struct {
 	series    []panel.Series
 	ends      []int
 	scattered []bool
-	values    int // in all the rows
+	values    int  // in all the rows
+	overlap   bool // some segment starts before the end of an earlier one
+
+	room     *room
+	written  []int // for each scattered life, the period after its latest value so far
+	repeated int
 }
 
 func measureLives(names []string, each walk, field int) *lives {
@@ -104,6 +92,7 @@ func measureLives(names []string, each walk, field int) *lives {
 		l.values += len(s.values)
 		life := &l.series[s.series]
 		end := &l.ends[s.series]
+		l.overlap = l.overlap || s.start < *end
 		switch {
 		case l.scattered[s.series]:
 		case len(life.Values) == 0:
@@ -129,33 +118,53 @@ func (l *lives) scatteredLength() (periods int) {
 	return periods
 }
 
+// shouldMove reports whether so many lives must be copied that it pays to copy all, which frees the memory that they
+// were parsed in. With an overlap that comes free only at the end, for the next of so many fields.
+func (l *lives) shouldMove(fields int) bool {
+	const share = 8
+	return (!l.overlap || fields > 1) && l.scatteredLength() > l.values/max(share, fields)
+}
+
 func (l *lives) scatterAll() {
 	for i := range l.scattered {
 		l.scattered[i] = true
 	}
 }
 
-// makeRoom gives each scattered life its length in NaN.
 func (l *lives) makeRoom(from *shelf) error {
-	if err := checkSpread(l.values, l.scatteredLength()); err != nil {
+	total := l.scatteredLength()
+	if err := checkSpread(l.values, total); err != nil {
 		return err
 	}
-	layOut := func(visit func(series, slot, length int)) (slots int) {
-		for i, s := range l.series {
-			if l.scattered[i] {
-				length := l.ends[i] - s.Start
-				slot := from.slotFor(slots, length)
-				visit(i, slot, length)
-				slots = slot + length
-			}
-		}
-		return slots
+	l.room = from.newRoom(total)
+	l.written = make([]int, len(l.series))
+	return nil
+}
+
+// add copies a segment to its life, which takes its room when it first comes up.
+func (l *lives) add(s segment) error {
+	life := &l.series[s.series]
+	written := l.written[s.series]
+	if written == 0 {
+		life.Values = l.room.next(l.ends[s.series] - life.Start)
+		fillMissing(life.Values)
 	}
-	slots := layOut(func(int, int, int) {})
-	room := from.newRoom(slots)
-	room.reach(slots)
-	room.fillMissing()
-	layOut(func(series, slot, length int) { l.series[series].Values = room.life(slot, length) })
+	l.written[s.series] = max(written, s.start+len(s.values))
+	values := life.Values[s.start-life.Start:]
+	if s.start >= written {
+		copy(values, s.values)
+		return nil
+	}
+	for i, x := range s.values {
+		switch {
+		case math.IsNaN(values[i]):
+			values[i] = x
+		case values[i] == x:
+			l.repeated++
+		case !math.IsNaN(x):
+			return &conflict{s.from(i)}
+		}
+	}
 	return nil
 }
 

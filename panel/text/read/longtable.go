@@ -111,6 +111,13 @@ func (t *longTable) release(field int, s *shelf) {
 	}
 }
 
+// releaseThrough is release for one worker's parts up to the given one, which may be nil.
+func (t *longTable) releaseThrough(last *part, field int, s *shelf) {
+	if last != nil && last.rows > 0 {
+		t.parsers[last.worker].arenas[field].releaseThrough(last.values[field], s)
+	}
+}
+
 func (t *longTable) contents() ([]string, []*part) { return t.stocks, t.parts }
 
 func (t *longTable) stamps() []stamp {

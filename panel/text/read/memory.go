@@ -148,6 +148,7 @@ func (s *shelf) slotFor(slot, length int) int {
 type room struct {
 	*shelf
 	pages [][]float64
+	used  int // slots, by next
 }
 
 // newRoom returns one for so many slots, which must be reached before they are used.
@@ -180,6 +181,14 @@ func (r *room) life(slot, length int) []float64 {
 	}
 	start := slot & (r.pageSize() - 1)
 	return r.pages[slot>>r.shift][start : start+length : start+length]
+}
+
+// next returns the values of a further life.
+func (r *room) next(length int) []float64 {
+	slot := r.slotFor(r.used, length)
+	r.used = slot + length
+	r.reach(r.used)
+	return r.life(slot, length)
 }
 
 func (r *room) fillMissing() {

@@ -187,14 +187,8 @@ func (s *scatterer) place(ctx context.Context, room *room, field int) error {
 		if err := s.inShares(ctx, parts, parallel.Workers(s.threads), move); err != nil {
 			return err
 		}
-		last := make([][]float64, len(s.parsers))
 		for _, p := range parts {
-			last[p.worker] = p.values[field]
-		}
-		for worker, values := range last {
-			if len(values) > 0 {
-				s.parsers[worker].arenas[field].releaseThrough(values, s.shelf)
-			}
+			s.releaseThrough(p, field, s.shelf)
 		}
 	}
 	s.markGaps(room)

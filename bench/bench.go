@@ -58,7 +58,7 @@ type Config struct {
 	// They then write the market's other forms, and their reads are timed beside APM.
 	Node string
 	// Large adds the headline jobs on ten times the market and on daily data, and a file of characteristics.
-	// It needs APM, 7 GB of temporary files, and up to 11 GB that stay in the market's folder.
+	// It needs APM, 7 GB of temporary files, and up to 12 GB that stay in the market's folder.
 	Large bool
 	// Profile, if set, tunes the backend auto.
 	Profile *blas.Profile

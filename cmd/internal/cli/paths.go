@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/apm/apm/panel/text/read"
+	"github.com/apm/apm/panel/read"
 )
 
 // CheckOutputs refuses, before any work is done, outputs that would overwrite an input or each other,

@@ -14,7 +14,7 @@ const (
 	leaves   = `internal/(bigmem|cell|columnar|enum|list|maturity|parallel|random|safe)`
 	ground   = leaves + `|blas|panel`
 	shared   = ground + `|engine|engine/internal/.*`
-	commands = ground + `|panel/read.*|engine|engine/(economy|montecarlo).*|report.*|cmd/internal/cli.*`
+	commands = ground + `|panel/(read|derive)|engine|engine/(economy|montecarlo).*|report.*|cmd/internal/cli.*`
 )
 
 // layers are the table of docs/architecture.md. The first that matches a package is its layer.
@@ -25,6 +25,7 @@ var layers = []layer{
 	{`blas.*`, leaves + `|blas/.*`},
 	{`panel/internal/screen`, leaves},
 	{`panel`, leaves + `|panel/internal/screen`},
+	{`panel/derive`, leaves + `|panel`},
 	{`panel/text/read`, leaves + `|panel|panel/internal/(scan|screen|source)`},
 	{`panel/(read|internal).*`, leaves + `|panel.*`},
 	{`engine`, ground},

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -43,12 +42,9 @@ func (f *inspectFlags) inspectCharacteristics(cmd *cobra.Command, path string) e
 	if err != nil {
 		return err
 	}
-	found, r, err := job.ReadCharacteristics(cmd.Context(), path, names, f.reading)
-	if errors.Is(err, read.ErrColumns) {
-		return fmt.Errorf("%w (--id, --date, --value)", err)
-	}
+	found, r, err := f.definitions.ReadCharacteristics(cmd.Context(), path, names, f.reading)
 	if err != nil {
-		return job.ReadHint(err, "")
+		return f.refuse(cmd, err)
 	}
 	s := &survey{
 		Schema:          report.Schema,
@@ -70,7 +66,7 @@ func (f *inspectFlags) inspectCharacteristics(cmd *cobra.Command, path string) e
 
 // chosenColumns checks the flags, and returns nil for all the columns.
 func (f *inspectFlags) chosenColumns(cmd *cobra.Command, path string) ([]string, error) {
-	idle := slices.Concat(job.ReturnsOnly, []string{"assets", "returns-units", "frequency", "years", "months"})
+	idle := slices.Concat(job.ReturnsOnly, []string{"assets", "returns-units", "frequency", "years", "months", "days"})
 	if err := job.Refuse(cmd, f.as, idle...); err != nil {
 		return nil, err
 	}

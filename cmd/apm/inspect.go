@@ -20,7 +20,10 @@ import (
 type inspectFlags struct {
 	reading         read.Options
 	units           job.MaturityUnits
+	definitions     job.Definitions
 	as, format, out string
+
+	previews []preview
 }
 
 func inspectCommand() *cobra.Command {
@@ -38,6 +41,7 @@ func inspectCommand() *cobra.Command {
 		"read the file as this `ROLE`: returns, factors, yields or characteristics (default: returns, if they can be)")
 	job.RegisterReturns(cmd, &f.reading)
 	f.units.Register(cmd)
+	f.definitions.Register(cmd, "a factor or a characteristic")
 	flags.StringVar(&f.format, "format", "text", "output `FORMAT`: text or json")
 	flags.StringVar(&f.out, "out", "", "write the result to `FILE`, not to standard output")
 	flags.IntVar(&f.reading.Threads, "threads", 0, "use `N` threads (default: one for each core)")
@@ -49,12 +53,13 @@ func (f *inspectFlags) check(cmd *cobra.Command, path string) error {
 	switch {
 	case f.format != "text" && f.format != "json":
 		return cli.Usagef("unknown --format %q: choose text or json", f.format)
-	case f.units.Years && f.units.Months:
-		return cli.Usagef("give --years or --months, not both")
+	case f.definitions.Given() && f.as != "factors" && f.as != "characteristics":
+		return cli.Usagef("--define needs --as factors or --as characteristics")
 	case !slices.Contains([]string{"", "returns", "factors", "yields", "characteristics"}, f.as):
 		return cli.Usagef("unknown --as %q: choose returns, factors, yields or characteristics", f.as)
 	}
 	return errors.Join(
+		f.units.Apply(&f.reading),
 		job.CheckReturns(f.reading),
 		job.Positive(cmd, "max-return"),
 		cli.CheckResultPath(f.out),
@@ -67,12 +72,22 @@ func (f *inspectFlags) execute(cmd *cobra.Command) error {
 	if err := f.check(cmd, path); err != nil {
 		return err
 	}
+	f.reading.FirstRows = func(file string, rows [][]string) { f.previews = append(f.previews, preview{file, rows}) }
+	inspect := f.inspectPanel
 	if f.as == "characteristics" {
-		return f.inspectCharacteristics(cmd, path)
+		inspect = f.inspectCharacteristics
 	}
+	return inspect(cmd, path)
+}
+
+func (f *inspectFlags) inspectPanel(cmd *cobra.Command, path string) error {
 	role, p, r, err := f.read(cmd.Context(), path)
 	if err != nil {
-		return job.ReadHint(err, "")
+		return f.refuse(cmd, err)
+	}
+	p, err = f.definitions.Extend(p, r)
+	if err != nil {
+		return job.Explain(err, false)
 	}
 	found := inspect(job.DescribeInput(role, path, r), p, r.Warnings)
 	if role == "yields" || f.as == "" && maturity.Evident(p.Names()) {
@@ -101,13 +116,21 @@ func (f *inspectFlags) read(ctx context.Context, path string) (role string, p *p
 	defer meter.Clear()
 	opts := f.reading
 	opts.Progress = meter.Callback()
+	opts.Needed, err = f.definitions.Needed(nil)
+	if err != nil {
+		return "", nil, nil, err
+	}
 	p, r, err = job.ReadFile(ctx, f.units.Role(f.as), path, opts)
 	if !errors.Is(err, read.ErrUnits) || f.as != "" || path == "-" || screens(opts) {
 		return f.units.Role(f.as), p, r, err
 	}
+	refusal := err
 	note := "the values are shown as given, since they cannot be read as returns: " + errors.Unwrap(err).Error()
 	opts.Units = read.Decimal
 	p, r, err = job.ReadFile(ctx, "factors", path, opts)
+	if err != nil && errors.Is(refusal, read.ErrPrices) {
+		return "", nil, nil, refusal
+	}
 	if err != nil {
 		return "", nil, nil, err
 	}

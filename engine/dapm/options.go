@@ -135,7 +135,7 @@ type Options struct {
 	// Horizons are numbers of periods ahead over which to average expected prices of risk and returns.
 	Horizons []int
 
-	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
+	// RiskFree names the factors' series that is subtracted from the returns; if empty, RF, R_F or risk_free.
 	RiskFree string
 	// Excess says that the risk-free rate has been subtracted already.
 	// A panel may say so itself: see [panel.Panel.Excess].

@@ -84,7 +84,7 @@ type Options struct {
 	// Lags is that of the NeweyWest standard errors; the default is floor(4 (B/100)^(2/9)).
 	Lags *int
 
-	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
+	// RiskFree names the factors' series that is subtracted from the returns; if empty, RF, R_F or risk_free.
 	RiskFree string
 	// Excess says that the risk-free rate has been subtracted already.
 	// A panel may say so itself: see [panel.Panel.Excess].

@@ -56,8 +56,8 @@ func TestErrorsNameTheCause(t *testing.T) {
 
 	percent := testkit.Edit(t, yields, func(_, _ int, y float64) float64 { return 100 * y })
 	fails(percent, term.Options{}, panel.ErrInvalid, "percent read as decimals")
-	weeks := renamed(t, yields, func(name string) string { return name + " weeks" })
-	fails(weeks, term.Options{}, panel.ErrInvalid, "named after its maturity")
+	moons := renamed(t, yields, func(name string) string { return name + " moons" })
+	fails(moons, term.Options{}, panel.ErrInvalid, "named after its maturity")
 	fails(nil, term.Options{}, panel.ErrInvalid, "there are no yields")
 
 	fails(yields, term.Options{MaxIterations: 1}, term.ErrNoConvergence, "in 1 iterations")

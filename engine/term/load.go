@@ -14,6 +14,7 @@ import (
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/engine/internal/work"
+	"github.com/apm/apm/internal/list"
 	"github.com/apm/apm/internal/maturity"
 	"github.com/apm/apm/panel"
 )
@@ -69,6 +70,7 @@ func (s *sample) align(yields *panel.Panel) error {
 	s.warnings = append(s.warnings, data.Warnings...)
 	s.setting.Observed = append([]string{}, slices.Concat(data.Models...)...)
 	s.periods, s.setting.Step = tradingPeriods(yields, data.Periods)
+	s.skipEmptyPeriods(yields)
 	if len(s.periods) == 0 {
 		return fmt.Errorf("%w: no day of the sample has a yield", engine.ErrTooFewObservations)
 	}
@@ -104,6 +106,29 @@ func tradingPeriods(yields *panel.Panel, periods []panel.Period) (kept []panel.P
 		}
 	}
 	return kept, step
+}
+
+// skipEmptyPeriods passes over a month or longer period with no yields, as over a holiday, if such periods are rare
+// and apart. Each makes one step of the dynamics twice as long as it is taken to be.
+func (s *sample) skipEmptyPeriods(yields *panel.Panel) {
+	const rarity = 50 // periods for each
+	counts := yields.Counts()
+	isEmpty := func(period panel.Period) bool {
+		at, _ := yields.Position(period)
+		return counts[at] == 0
+	}
+	empty := list.Keep(s.periods, isEmpty)
+	if len(empty) == 0 || len(empty) > len(s.periods)/rarity {
+		return
+	}
+	for i, period := range empty[1:] {
+		if period.Sub(empty[i]) == 1 {
+			return
+		}
+	}
+	s.warn(fmt.Sprintf("there are no yields in %s, so the dynamics take the periods on either side for neighbours",
+		prepare.Stretches(empty, s.periods)))
+	s.periods = slices.DeleteFunc(s.periods, isEmpty)
 }
 
 // chooseMaturities gives the model those of the yields and of the term premia, and one period,

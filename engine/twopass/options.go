@@ -86,7 +86,7 @@ type Options struct {
 	// number of coefficients, or as many as the fullest period has if that is less.
 	MinAssets int
 
-	// RiskFree names the series of the factors that is subtracted from the returns; if empty, RF or R_F.
+	// RiskFree names the factors' series that is subtracted from the returns; if empty, RF, R_F or risk_free.
 	RiskFree string
 	// Excess says that the risk-free rate has been subtracted already.
 	// A panel may say so itself: see [panel.Panel.Excess].

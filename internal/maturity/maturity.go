@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 // Longest is the longest maturity, in months.
@@ -36,7 +37,19 @@ func Choose(years, months bool) Unit {
 }
 
 // pattern matches a prefix, a number and a unit, as in "sveny10" and "3 mo".
-var pattern = regexp.MustCompile(`^([\pL_]*)[ _-]?(\d*\.?\d+)[ _-]?(m|mo|mos|mth|months?|y|yr|yrs|years?)?$`)
+var pattern = regexp.MustCompile(`^([\pL_]*)[ _-]?(\d*\.?\d+)[ _-]?(` + units + `)?$`)
+
+const units = `m|mo|mos|mth|months?|y|yr|yrs|years?|d|days?|w|wk|weeks?`
+
+var (
+	// within finds a number with its unit in a longer name, as in "Yield curve spot rate, 10-year maturity".
+	within = regexp.MustCompile(`(?:^|[^\pL\d.])(\d*\.?\d+)[ _-]?(` + units + `)(?:[ _-]?(\d+)[ _-]?m(?:onths?)?)?(?:$|\PL)`)
+
+	// These are the codes of the Federal Reserve's H.15, the Bank of Canada and the Bundesbank.
+	federal    = regexp.MustCompile(`(?:^|/)riflgfc([my])(\d\d)_\w+\.\w+$`)
+	canadian   = regexp.MustCompile(`^zc(\d{3,4})yr$`)
+	bundesbank = regexp.MustCompile(`\.zst\..*\.r(\d\d)xx\.`)
+)
 
 // The kinds of series.
 const (
@@ -49,6 +62,7 @@ const (
 var inYears = map[string]string{
 	"sveny": zero, "tipsy": zero, "threefy": zero, "acmy": zero, "year": zero, "years": zero, "yr": zero,
 	"svenpy": par, "tipspy": par, "dgs": par, "wgs": par, "gs": par, "dfii": par, "wfii": par, "fii": par, "dswp": par,
+	"riflgfc": par, "zc": zero,
 	"svenf": forward, "tipsf": forward, "threeff": forward,
 }
 
@@ -60,20 +74,79 @@ type name struct {
 }
 
 func parse(text string) (n name) {
-	text = strings.ReplaceAll(strings.TrimSpace(text), ",", ".")
-	parts := pattern.FindStringSubmatch(strings.ToLower(text))
-	if parts == nil {
+	text = strings.ToLower(strings.TrimSpace(text))
+	number := func(digits string) float64 {
+		x, _ := strconv.ParseFloat(digits, 64) // too many digits give infinity, which is refused
+		return x
+	}
+	if parts := federal.FindStringSubmatch(text); parts != nil {
+		return withUnit(name{prefix: "riflgfc", number: number(parts[2])}, parts[1])
+	}
+	if parts := canadian.FindStringSubmatch(text); parts != nil {
+		return name{prefix: "zc", number: number(parts[1]) / 100, unit: Years}
+	}
+	if parts := bundesbank.FindStringSubmatch(text); parts != nil {
+		return name{number: number(parts[1]), unit: Years}
+	}
+	if parts := pattern.FindStringSubmatch(strings.ReplaceAll(text, ",", ".")); parts != nil {
+		return withUnit(name{prefix: strings.Trim(parts[1], "_"), number: number(parts[2])}, parts[3])
+	}
+	found := within.FindAllStringSubmatch(text, 2)
+	if len(found) != 1 {
 		return n
 	}
-	n.prefix = strings.Trim(parts[1], "_")
-	n.number, _ = strconv.ParseFloat(parts[2], 64) // too many digits give infinity, which is refused
-	switch suffix := parts[3]; {
-	case strings.HasPrefix(suffix, "y"):
-		n.unit = Years
-	case suffix != "":
-		n.unit = Months
+	n = withUnit(name{prefix: describedAs(text), number: number(found[0][1])}, found[0][2])
+	if months := found[0][3]; months != "" && n.unit == Years { // as in 1y6m
+		n.number, n.unit = 12*n.number+number(months), Months
 	}
 	return n
+}
+
+// describedAs returns the prefix of the series that a longer name is like.
+func describedAs(text string) string {
+	words := strings.FieldsFunc(text, func(c rune) bool { return !unicode.IsLetter(c) })
+	has := func(word string) bool { return slices.Contains(words, word) }
+	switch {
+	case has("forward") || has("fwd") || has("if"): // which is the European Central Bank's instantaneous forward
+		return "svenf"
+	case has("par") || has("py") || has("constant"):
+		return "svenpy"
+	case has("spot") || has("zero") || has("sr"):
+		return "zc"
+	}
+	return "other"
+}
+
+// withUnit takes the unit from a suffix. Days and weeks become months, of which 365 days have twelve.
+func withUnit(n name, suffix string) name {
+	if suffix == "" {
+		return n
+	}
+	n.unit = Months
+	switch suffix[0] {
+	case 'y':
+		n.unit = Years
+	case 'w':
+		n.number = n.number * 7 * 12 / 365
+	case 'd':
+		n.number = n.number * 12 / 365
+	}
+	return n
+}
+
+// InMonths returns the maturity that a text names, or zero.
+func InMonths(text string, unit Unit) float64 {
+	months, _, err := Read([]string{text}, unit)
+	if err != nil {
+		return 0
+	}
+	return months[0]
+}
+
+// IsZeroCoupon reports whether a name is a publisher's code for such a yield.
+func IsZeroCoupon(text string) bool {
+	n := parse(text)
+	return inYears[n.prefix] == zero && !strings.HasPrefix(n.prefix, "y")
 }
 
 // unitGiven returns the unit of the number: that of the suffix, or else the one asked for, or else that

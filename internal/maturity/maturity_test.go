@@ -23,6 +23,13 @@ func TestNames(t *testing.T) {
 		{"12;60", Detect, "[12 60]", "--years"},
 		{"12;60", Months, "[12 60]", ""},
 		{"X12;X120", Detect, "[12 120]", ""},
+		{"RIFLGFCM03_N.B;H15/H15/RIFLGFCY10_N.B", Detect, "[3 120]", "par yields"},
+		{"ZC025YR;ZC3000YR", Detect, "[3 360]", ""},
+		{"BBSIS.D.I.ZST.ZI.EUR.S1311.B.A604.R07XX.R.A.A._Z._Z.A", Detect, "[84]", ""},
+		{"YC.B.U2.EUR.4F.G_N_A.SV_C_YM.SR_1Y6M;Spot rate, 10-year maturity", Detect, "[18 120]", ""},
+		{"YC.B.U2.EUR.4F.G_N_A.SV_C_YM.IF_3M", Detect, "[3]", "forward rates"},
+		{"Yield at 3-month constant maturity", Detect, "[3]", "par yields"},
+		{"365d;730 days;365 weeks", Years, "[12 24 84]", ""},
 		{"year_2;month_3;0,5y", Detect, "[24 3 6]", ""},
 	} {
 		months, warnings, err := Read(strings.Split(c.names, ";"), c.unit)
@@ -32,7 +39,7 @@ func TestNames(t *testing.T) {
 			t.Errorf("%s: got %v, %q, %v", c.names, months, said, err)
 		}
 	}
-	for _, name := range []string{"level", "0", "101y", "DGS120"} {
+	for _, name := range []string{"level", "0", "101y", "DGS120", "5y in 5y", "S5M1"} {
 		if months, _, err := Read([]string{name}, Detect); err == nil {
 			t.Errorf("%s is read as %v", name, months)
 		}

@@ -20,6 +20,8 @@ type (
 	Delisting = read.Delisting
 	// Aggregate says how factors go to a lower frequency.
 	Aggregate = read.Aggregate
+	// Repeats is a rule for rows that give a series different values for one period.
+	Repeats = read.Repeats
 
 	// A LineError says what is wrong with one line of a file.
 	LineError = read.LineError
@@ -33,12 +35,14 @@ const (
 	Decimal     Units = read.Decimal
 	Percent     Units = read.Percent
 
-	DetectDates DateFormat = read.DetectDates
-	MonthFirst  DateFormat = read.MonthFirst
-	DayFirst    DateFormat = read.DayFirst
-	YearQuarter DateFormat = read.YearQuarter
-	Serial      DateFormat = read.Serial
-	Since1960   DateFormat = read.Since1960
+	DetectDates     DateFormat = read.DetectDates
+	MonthFirst      DateFormat = read.MonthFirst
+	DayFirst        DateFormat = read.DayFirst
+	YearQuarter     DateFormat = read.YearQuarter
+	Serial          DateFormat = read.Serial
+	Since1960       DateFormat = read.Since1960
+	MonthsSince1960 DateFormat = read.MonthsSince1960
+	YearFirst       DateFormat = read.YearFirst
 
 	DetectMark DecimalMark = read.DetectMark
 	Point      DecimalMark = read.Point
@@ -52,19 +56,29 @@ const (
 	DetectAggregate Aggregate = read.DetectAggregate
 	Compounded      Aggregate = read.Compounded
 	LastValue       Aggregate = read.LastValue
+
+	RefuseRepeats Repeats = read.RefuseRepeats
+	FirstRepeat   Repeats = read.FirstRepeat
+	LastRepeat    Repeats = read.LastRepeat
+	MeanRepeat    Repeats = read.MeanRepeat
 )
 
 // Errors that this package wraps.
 var (
-	ErrFormat      = read.ErrFormat
-	ErrUnits       = read.ErrUnits
-	ErrColumns     = read.ErrColumns
-	ErrTable       = read.ErrTable
-	ErrDateFormat  = read.ErrDateFormat
-	ErrDecimalMark = read.ErrDecimalMark
-	ErrAggregate   = read.ErrAggregate
-	ErrNoSizes     = read.ErrNoSizes
-	ErrLimit       = read.ErrLimit
+	ErrFormat        = read.ErrFormat
+	ErrUnits         = read.ErrUnits
+	ErrColumns       = read.ErrColumns
+	ErrTable         = read.ErrTable
+	ErrDateFormat    = read.ErrDateFormat
+	ErrDecimalMark   = read.ErrDecimalMark
+	ErrAggregate     = read.ErrAggregate
+	ErrNoSizes       = read.ErrNoSizes
+	ErrLimit         = read.ErrLimit
+	ErrHeader        = read.ErrHeader
+	ErrPrices        = read.ErrPrices
+	ErrNotANumber    = read.ErrNotANumber
+	ErrTwoDigitYears = read.ErrTwoDigitYears
+	ErrCountedMonths = read.ErrCountedMonths
 )
 
 // ParseUnits is the inverse of Units.String.
@@ -81,3 +95,6 @@ func ParseDelisting(name string) (Delisting, error) { return read.ParseDelisting
 
 // ParseAggregate is the inverse of Aggregate.String.
 func ParseAggregate(name string) (Aggregate, error) { return read.ParseAggregate(name) }
+
+// ParseRepeats is the inverse of Repeats.String.
+func ParseRepeats(name string) (Repeats, error) { return read.ParseRepeats(name) }

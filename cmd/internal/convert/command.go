@@ -52,8 +52,20 @@ func (f *flags) read(ctx context.Context, path string) (*panel.Panel, *read.Repo
 	opts := f.reading
 	opts.From, opts.To = f.from, f.to
 	opts.Progress = meter.Callback()
+	needed, err := f.definitions.Needed(nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	opts.Needed = needed
+	if f.definitions.Given() { // a lag may reach any way back
+		opts.From = panel.Period{}
+	}
 	p, r, err := job.ReadFile(ctx, f.role, path, opts)
-	return p, r, job.ReadHint(err, "")
+	if err != nil {
+		return nil, nil, job.ReadHint(err, "")
+	}
+	p, err = f.definitions.Extend(p, r)
+	return p, r, job.Explain(err, false)
 }
 
 // facts say what was written, as rows under those of the input.

@@ -22,10 +22,11 @@ const (
 )
 
 type flags struct {
-	reading   read.Options
-	units     job.MaturityUnits
-	role, out string
-	from, to  panel.Period
+	reading     read.Options
+	units       job.MaturityUnits
+	definitions job.Definitions
+	role, out   string
+	from, to    panel.Period
 }
 
 // Command returns apm convert.
@@ -55,6 +56,7 @@ Every command reads the result with no further flag. Returns are a long table, a
 	set.Var(cli.Choice(&f.reading.Aggregate, read.ParseAggregate, "RULE"), "factors-aggregate",
 		"how --frequency converts factors: compound for returns, last for levels")
 	f.units.Register(cmd)
+	f.definitions.Register(cmd, "a factor")
 	set.IntVar(&f.reading.Threads, "threads", 0, "use `N` threads (default: one for each core)")
 	job.Complete(cmd, "as", returns, factors, yields)
 	return cmd
@@ -67,14 +69,13 @@ func (f *flags) settle(cmd *cobra.Command, path string) error {
 	switch {
 	case f.role != returns && f.role != factors && f.role != yields:
 		return cli.Usagef("unknown --as %q: choose returns, factors or yields", f.role)
-	case f.units.Years && f.units.Months:
-		return cli.Usagef("give --years or --months, not both")
 	case o.Threads < 0:
 		return cli.Usagef("--threads cannot be negative")
 	case f.role == returns && o.Size != "" && !o.KeepSizes && o.MinSize+o.MinNYSESize == 0:
 		return cli.Usagef("--size needs --keep-sizes or --min-size")
 	}
 	return cmp.Or(
+		f.units.Apply(&f.reading),
 		job.Refuse(cmd, f.role, f.idle()...),
 		job.CheckReturns(o),
 		job.Positive(cmd, "max-return"),
@@ -89,10 +90,10 @@ func (f *flags) idle() (names []string) {
 		names = slices.Concat(job.ReturnsOnly, []string{"keep-sizes", "robust"})
 	}
 	if f.role != factors {
-		names = append(names, "factors-aggregate")
+		names = append(names, "factors-aggregate", "define")
 	}
 	if f.role != yields {
-		names = append(names, "years", "months")
+		names = append(names, "years", "months", "days")
 	}
 	return names
 }

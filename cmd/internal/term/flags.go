@@ -58,7 +58,7 @@ func (f *estimatorFlags) registerReading(cmd *cobra.Command) {
 	set := cmd.Flags()
 	f.units.Register(cmd)
 	set.StringSliceVar(&f.reading.Assets, "maturities", nil,
-		"keep only the maturities with these `NAMES`, or patterns such as 'SVENY*'")
+		"keep only these `MATURITIES`, such as 12,24 or 3m,10y, or the names that fit a pattern such as 'SVENY*'")
 	set.Var(cli.Choice(&f.reading.Units, read.ParseUnits, "UNITS"), "yields-units", "auto, decimal or percent")
 	job.RegisterTable(cmd, &f.reading, "maturity", "yield")
 	job.Complete(cmd, "yields-units", "decimal", "percent")
@@ -91,7 +91,10 @@ func (f *estimatorFlags) paths() []string { return append([]string{f.yields}, f.
 // load also gives the options the observed factors, and the units that the file's maturities are in.
 func (f *estimatorFlags) load(ctx context.Context, run *job.Run) (*job.Inputs, error) {
 	f.reading.Threads = run.Threads
-	in, err := f.factors.Load(ctx, f.reading)
+	if err := f.units.Apply(&f.reading); err != nil {
+		return nil, err
+	}
+	in, err := f.factors.Load(ctx, f.reading, f.opts.Observed)
 	if err != nil {
 		return nil, err
 	}

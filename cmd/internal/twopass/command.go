@@ -28,11 +28,15 @@ func (f *flags) execute(cmd *cobra.Command) error {
 		return err
 	}
 	defer f.run.Meter.Clear()
+	defined, err := f.files.Factors.Definitions.Take(f.regressors)
+	if err != nil {
+		return err
+	}
 	in, err := f.files.Load(ctx, &f.run, f.models...)
 	if err != nil {
 		return err
 	}
-	if err := f.loadCharacteristics(ctx, in); err != nil {
+	if err := f.loadCharacteristics(ctx, in, &defined); err != nil {
 		return err
 	}
 	f.opts.Engine = f.run.Engine
@@ -58,14 +62,16 @@ func (f *flags) execute(cmd *cobra.Command) error {
 		job.SideFile{Path: f.exposures, Write: func(w *table.Writer) error { return writeAssets(w, fits) }})
 }
 
-func (f *flags) loadCharacteristics(ctx context.Context, in *job.Inputs) error {
+func (f *flags) loadCharacteristics(ctx context.Context, in *job.Inputs, defined *job.Definitions) error {
 	if f.characteristics == "" {
 		return nil
 	}
 	opts := f.files.Reading
 	opts.Table = f.characteristicsTable
-	found, r, err := job.ReadCharacteristics(ctx, f.characteristics, f.regressors, opts)
-	if errors.Is(err, read.ErrColumns) {
+	opts.HeaderRow = 0
+	opts.Missing = job.SharedCodes(opts)
+	found, r, err := defined.ReadCharacteristics(ctx, f.characteristics, f.regressors, opts)
+	if _, repeated := errors.AsType[*read.DuplicateError](err); errors.Is(err, read.ErrColumns) && !repeated {
 		return fmt.Errorf("%w (--regressors)", err)
 	}
 	if err != nil {

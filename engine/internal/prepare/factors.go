@@ -13,13 +13,13 @@ import (
 )
 
 // findRiskFree returns the name of the risk-free series: the one asked for, or else
-// RF or R_F. If there is none it returns "", or an error if one is needed.
+// RF, R_F or risk_free. If there is none it returns "", or an error if one is needed.
 func findRiskFree(factors *panel.Panel, name string, needed bool) (string, error) {
 	if name != "" {
 		s, err := factors.Lookup(name)
 		return s.Name, err
 	}
-	for _, usual := range []string{"RF", "R_F"} {
+	for _, usual := range []string{"RF", "R_F", "risk_free"} {
 		if s, err := factors.Lookup(usual); err == nil {
 			return s.Name, nil
 		}

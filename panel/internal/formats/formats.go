@@ -18,6 +18,7 @@ func All() []source.Format {
 		archive.Bzip2,
 		archive.XZ,
 		archive.Zip,
+		archive.Tar,
 		parquet.Format,
 		stata.Format,
 		sas.Format,

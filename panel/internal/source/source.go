@@ -5,6 +5,9 @@ package source
 import (
 	"bytes"
 	"io"
+	"path"
+	"slices"
+	"strings"
 )
 
 // A Format is a kind of file or container.
@@ -26,10 +29,23 @@ func Magic(starts ...string) func(head []byte) bool {
 	}
 }
 
-// Contents are what a format holds: one of a stream and a table.
+// Contents are what a format holds: a stream, a table, or the files of an archive.
 type Contents struct {
-	Stream io.Reader
-	Table  Table
+	Stream  io.Reader
+	Table   Table
+	Members []Member
+}
+
+// A Member is a file in an archive. Several may be open at once.
+type Member struct {
+	Name string
+	Open func() (io.Reader, error)
+}
+
+// MayBeData is false for the files that come with data, and are none.
+func (m Member) MayBeData() bool {
+	name, _, _ := strings.Cut(strings.ToLower(path.Base(m.Name)), ".")
+	return !slices.Contains([]string{"readme", "license", "licence", "_success"}, name)
 }
 
 // An Input is the data that a format is to open.
@@ -51,6 +67,8 @@ type Host interface {
 	Pick(what string, names []string, byDefault int) (index int, asked bool, err error)
 	// HasHeader reports whether delimited text has a header above dated rows.
 	HasHeader(text []byte) bool
+	// WantsYields reports whether the file is read for zero-coupon yields.
+	WantsYields() bool
 	// CountDays says that a bare number, as a date, is a spreadsheet's count of days.
 	CountDays(from1904 bool)
 }

@@ -36,9 +36,9 @@ func (s segment) from(i int) segment {
 	return segment{series: s.series, start: s.start + i, values: s.values[i:], part: s.part, row: s.row + i}
 }
 
-// assemble turns segments into lives, and counts the repeated values. A life whose segments lie
+// assemble turns segments into lives. A life whose segments lie
 // end to end in memory stays where it was parsed; only the others are copied.
-func (b *builder) assemble(field int) (series []panel.Series, repeated int, err error) {
+func (b *builder) assemble(field int, m *merger) (series []panel.Series, err error) {
 	names, _ := b.cells.contents()
 	lives := measureLives(names, b.each, field)
 	long, isLong := b.cells.(*longTable)
@@ -47,7 +47,7 @@ func (b *builder) assemble(field int) (series []panel.Series, repeated int, err 
 		lives.scatterAll()
 	}
 	if err := lives.makeRoom(b.shelf); err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	var current *part
 	b.each(field, func(s segment) {
@@ -57,16 +57,16 @@ func (b *builder) assemble(field int) (series []panel.Series, repeated int, err 
 			current = s.part
 		}
 		if lives.scattered[s.series] && err == nil {
-			err = lives.add(s)
+			err = lives.add(s, m)
 		}
 	})
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	if moving {
 		long.release(field, b.shelf)
 	}
-	return lives.series, lives.repeated, nil
+	return lives.series, nil
 }
 
 // lives are series whose values are where they were parsed, but for those that are scattered.
@@ -77,9 +77,8 @@ type lives struct {
 	values    int  // in all the rows
 	overlap   bool // some segment starts before the end of an earlier one
 
-	room     *room
-	written  []int // for each scattered life, the period after its latest value so far
-	repeated int
+	room    *room
+	written []int // for each scattered life, the period after its latest value so far
 }
 
 func measureLives(names []string, each walk, field int) *lives {
@@ -142,7 +141,7 @@ func (l *lives) makeRoom(from *shelf) error {
 }
 
 // add copies a segment to its life, which takes its room when it first comes up.
-func (l *lives) add(s segment) error {
+func (l *lives) add(s segment, m *merger) error {
 	life := &l.series[s.series]
 	written := l.written[s.series]
 	if written == 0 {
@@ -156,12 +155,7 @@ func (l *lives) add(s segment) error {
 		return nil
 	}
 	for i, x := range s.values {
-		switch {
-		case math.IsNaN(values[i]):
-			values[i] = x
-		case values[i] == x:
-			l.repeated++
-		case !math.IsNaN(x):
+		if !m.merge(&values[i], x) {
 			return &conflict{s.from(i)}
 		}
 	}

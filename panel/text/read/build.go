@@ -16,6 +16,7 @@ type builder struct {
 	calendar []panel.Period
 	each     walk
 	shelf    *shelf
+	repeats  Repeats
 	scatter  *scatterer // nil if most rows are in runs
 }
 
@@ -24,7 +25,7 @@ func (j *job) newBuilder(ctx context.Context, cells table, l *layout) (*builder,
 	if err != nil {
 		return nil, err
 	}
-	b := &builder{cells: cells, layout: l, calendar: calendar, each: cells.segments(position)}
+	b := &builder{cells: cells, layout: l, repeats: j.Repeats, calendar: calendar, each: cells.segments(position)}
 	b.shelf = newShelf(j.pageShift, len(calendar))
 	names, parts := cells.contents()
 	l.settleDelistings(parts, len(names), b.each)
@@ -35,22 +36,23 @@ func (j *job) newBuilder(ctx context.Context, cells table, l *layout) (*builder,
 	return b, err
 }
 
-// lives returns those of a field, and counts its repeated values. It may be called once for each, and concurrently.
-func (b *builder) lives(ctx context.Context, field int) (series []panel.Series, repeated int, err error) {
+// lives returns those of a field, and what settled its repeats. It may be called once for each, and concurrently.
+func (b *builder) lives(ctx context.Context, field int) (series []panel.Series, m *merger, err error) {
 	names, _ := b.cells.contents()
+	m = &merger{rule: b.repeats}
 	if b.scatter != nil {
-		series, repeated, err = b.scatter.build(ctx, field)
+		series, err = b.scatter.build(ctx, field, m)
 	} else {
-		series, repeated, err = b.assemble(field)
+		series, err = b.assemble(field, m)
 	}
 	if c, is := errors.AsType[*conflict](err); is {
 		duplicate := c.describe(b.each, field)
 		duplicate.Name = names[c.series]
 		duplicate.Period = b.calendar[c.start]
 		duplicate.wide = !b.layout.long
-		return nil, 0, duplicate
+		return nil, nil, duplicate
 	}
-	return series, repeated, err
+	return series, m, err
 }
 
 // A conflict is a segment whose first value contradicts an earlier row.

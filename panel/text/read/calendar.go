@@ -25,6 +25,7 @@ func (j *job) place(t table) ([]panel.Period, func(stamp) int, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	j.days = j.filesDays(days, calendar)
 	f := calendar[0].Frequency()
 	position := func(date stamp) int {
 		at, _ := slices.BinarySearchFunc(calendar, days.period(date).First(f), panel.Period.Compare)
@@ -135,7 +136,7 @@ func (j *job) spacing(t dated, dates []panel.Period) panel.Frequency {
 	if areFarApart(dates) { // as those of every series then are
 		return panel.Monthly
 	}
-	gap, sharedWeeks := typicalGap(t)
+	gap, sharedWeeks := typicalGap(t, j.yields)
 	// Levels that are to be made monthly keep their days, which say what month each is in.
 	areLevels := !j.returns && j.Aggregate == LastValue
 	keepsDays := j.Frequency == panel.Daily || areLevels && j.Frequency != 0 && j.Frequency != panel.Weekly
@@ -176,14 +177,19 @@ func usualWeekday(dates []panel.Period) time.Weekday {
 }
 
 // typicalGap returns the median days from a series' date to its next, and the share of those that are in the same week.
-// The dates alone cannot tell: stocks may end a month on different days.
-func typicalGap(t dated) (median int, sharedWeeks float64) {
+// The dates alone cannot tell: stocks may end a month on different days. But the series may be pooled, as
+// maturities must be, since one in days may change from each day to the next.
+func typicalGap(t dated, pooled bool) (median int, sharedWeeks float64) {
 	const sample = 50 // series
 	names, _ := t.contents()
 	histories := map[int][]panel.Period{}
-	t.eachDate(len(names)/sample+1, func(history int, date panel.Period, _ place) {
-		histories[history] = append(histories[history], date)
-	})
+	if pooled {
+		histories[0] = t.dates()
+	} else {
+		t.eachDate(len(names)/sample+1, func(history int, date panel.Period, _ place) {
+			histories[history] = append(histories[history], date)
+		})
+	}
 	var gaps []int
 	for _, days := range histories {
 		slices.SortFunc(days, panel.Period.Compare)

@@ -28,27 +28,32 @@ func Characteristics(
 	ctx context.Context, path string, names []string, opts Options, formats ...source.Format,
 ) ([]panel.Characteristic, *Report, error) {
 	j := newJob(path, formats, Options{
-		ID:          opts.ID,
-		Date:        opts.Date,
-		Table:       opts.Table,
-		Units:       Decimal,
-		Frequency:   opts.Frequency,
-		Aggregate:   LastValue,
-		DateFormat:  opts.DateFormat,
-		DecimalMark: opts.DecimalMark,
-		Encoding:    opts.Encoding,
-		From:        opts.From,
-		To:          opts.To,
-		Threads:     opts.Threads,
-		Progress:    opts.Progress,
+		ID:            opts.ID,
+		Date:          opts.Date,
+		Table:         opts.Table,
+		Units:         Decimal,
+		Frequency:     opts.Frequency,
+		Aggregate:     LastValue,
+		DateFormat:    opts.DateFormat,
+		DecimalMark:   opts.DecimalMark,
+		Encoding:      opts.Encoding,
+		HeaderRow:     opts.HeaderRow,
+		TwoDigitYears: opts.TwoDigitYears,
+		Missing:       opts.Missing,
+		Repeats:       opts.Repeats,
+		FirstRows:     opts.FirstRows,
+		From:          opts.From,
+		To:            opts.To,
+		Threads:       opts.Threads,
+		Progress:      opts.Progress,
 	})
 	j.characteristics = true
 	j.wanted = slices.Clone(names)
 	first, err := j.openFirst()
+	defer j.closeAll(first)
 	if err != nil {
 		return nil, nil, err
 	}
-	defer first.close()
 	found, err := j.readCharacteristics(ctx, first)
 	if err != nil {
 		return nil, nil, locate(err, j.name)
@@ -97,6 +102,7 @@ func (j *job) peekTextHeader(s *sheet) *header {
 	var seen bytes.Buffer
 	own := j.another(j.name) // whose notes come again with the reading itself
 	own.datedByFolder = j.datedByFolder
+	own.dates = j.dates
 	h, _, _ := own.findHeader(bufio.NewReader(io.TeeReader(s.text, &seen))) // without dates there is none to find
 	s.text = bufio.NewReader(io.MultiReader(&seen, s.text))
 	return h
@@ -114,18 +120,24 @@ func (j *job) peekTypedHeader(s *sheet) (*header, error) {
 	return h, nil
 }
 
+// unnamedCharacteristic is the name of a wide table's values, if the caller gives none.
+const unnamedCharacteristic = "characteristic"
+
 // nameCharacteristics settles which are wanted, and for a long table that they are its values.
 func (j *job) nameCharacteristics(h *header, s *sheet) error {
 	id := h.column(j.idNames())
+	if h.series != nil {
+		id = -1
+	}
 	switch {
 	case id < 0 && len(j.wanted) > 1:
 		return fmt.Errorf("%w: a wide table holds one characteristic, and %d are named", ErrColumns, len(j.wanted))
 	case id < 0 && len(j.wanted) == 0:
-		j.wanted = []string{"characteristic"}
+		j.wanted = []string{unnamedCharacteristic}
 	case len(j.wanted) == 0:
 		stored := h.names[:len(h.names)-len(s.partitions)]
 		j.wanted = list.Keep(stored, func(name string) bool {
-			return name != "" && name != h.names[id] && !strings.EqualFold(name, j.Date) && !isDateName(name)
+			return name != "" && name != h.names[id] && indexFold(j.idParts(), name) < 0 && !strings.EqualFold(name, j.Date) && !isDateName(name)
 		})
 	}
 	if len(j.wanted) == 0 {

@@ -19,6 +19,11 @@ type splitter struct {
 	size  int    // of a chunk; zero for the default
 	carry []byte // the start of a record that the last chunk cut
 	done  bool
+
+	// isFooter, if set, knows the lines that may follow the data. They are held back, in case that they do.
+	isFooter  func(line string) bool
+	delimiter byte
+	footer    string
 }
 
 // read reads the next chunk into r. It doubles the chunk until it holds a whole record.
@@ -33,13 +38,16 @@ func (s *splitter) read(r *records) (err error) {
 			if len(text) > 0 && text[len(text)-1] != '\n' {
 				text = append(text, '\n')
 			}
-			r.text = text
+			end := s.footerStart(text, r.quoted)
+			s.footer = string(text[end:])
+			r.text = text[:end]
 			return nil
 		}
 		if err != nil {
 			return err
 		}
-		if cut := lastRecordEnd(text, r.quoted); cut > 0 {
+		records := text[:lastRecordEnd(text, r.quoted)]
+		if cut := s.footerStart(records, r.quoted); cut > 0 {
 			r.text = text[:cut]
 			s.carry = append(s.carry[:0], text[cut:]...)
 			return nil

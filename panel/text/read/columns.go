@@ -44,10 +44,13 @@ var (
 	idColumns        = []string{"permno", "id", "ticker", "symbol", "asset", "stock", "cusip", "isin"}
 	totalColumns     = []string{"mthret", "dlyret", "ret", "return", "returns"}
 	excessColumns    = []string{"ret_excess", "ret_exc", leadColumn}
-	maturityColumns  = []string{"maturity", "tenor", "ttm", "term", "months", "years"}
+	maturityColumns  = []string{"maturity", "tenor", "ttm", "term", "months", "years", "days"}
 	yieldColumns     = []string{"yield", "yld", "zero", "rate", "value"}
 	crspPriceColumns = []string{"prc", "mthprc", "dlyprc", "altprc"}
 	priceColumns     = slices.Concat(crspPriceColumns, []string{"adj close", "adj_close", "price", "close"})
+	// adjustedPrices allow for splits and dividends. readPrices are those that returns are formed from, the best first.
+	adjustedPrices = []string{"adj close", "adj_close", "adjclose", "adj. close", "adjusted", "adjusted_close"}
+	readPrices     = slices.Concat(crspPriceColumns, adjustedPrices, []string{"price", "close", "close/last", "px_last"})
 )
 
 // leadColumn is Jensen, Kelly and Pedersen's return for the month after its row's.
@@ -67,6 +70,9 @@ func orNamed(option string, usual []string) []string {
 func (j *job) dateNames() []string { return orNamed(j.Date, dateColumns) }
 
 func (j *job) idNames() []string {
+	if strings.Contains(j.ID, ",") {
+		return []string{j.ID, j.idParts()[0]}
+	}
 	if j.yields {
 		return orNamed(j.ID, maturityColumns)
 	}
@@ -78,7 +84,7 @@ func (j *job) valueNames() []string {
 	case j.yields:
 		return orNamed(j.Value, yieldColumns)
 	case j.Prices:
-		return orNamed(j.Value, priceColumns)
+		return orNamed(j.Value, readPrices)
 	case j.Excess:
 		return orNamed(j.Value, slices.Concat(excessColumns, totalColumns))
 	}
@@ -91,7 +97,8 @@ func (j *job) needs(h *header) func(name string) bool {
 	if j.characteristics {
 		hasValues = len(j.wanted) > 0 && h.has(j.wanted...)
 	}
-	if !hasValues || !h.has(j.idNames()...) || !h.has(j.dateNames()...) {
+	mayBeMerged := !j.returns && !j.yields && !j.characteristics && j.Value == ""
+	if !hasValues || mayBeMerged || !h.has(j.idNames()...) || !h.has(j.dateNames()...) {
 		return func(string) bool { return true }
 	}
 	roles := j.roles()
@@ -102,7 +109,7 @@ func (j *job) needs(h *header) func(name string) bool {
 func (j *job) roles() []string {
 	return slices.Concat(
 		idColumns, dateColumns, totalColumns, excessColumns, maturityColumns, yieldColumns, ruleNames(), j.wanted,
-		[]string{j.ID, j.Date, j.Value, j.Size, "day", adjustedColumn},
+		readPrices, countedMonths, j.idParts(), []string{j.ID, j.Date, j.Value, j.Size, "day", adjustedColumn},
 	)
 }
 

@@ -1,12 +1,13 @@
 package read
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
+	"unicode"
 	"unsafe"
 
 	"github.com/apm/apm/panel"
@@ -16,6 +17,7 @@ import (
 // A dateReader knows what the options and the container say of dates.
 type dateReader struct {
 	format   DateFormat
+	century  int  // the first year that two digits may stand for, or zero
 	native   bool // counts of days are the format's own, as in a workbook
 	from1904 bool // the workbook counts from then, and not from 1900
 }
@@ -27,8 +29,7 @@ func (d dateReader) parse(field []byte) (stamp, error) {
 	s := d.read(day)
 	s.lateHour = lateHour(text[len(day):])
 	if s.unreadable() {
-		return s, fmt.Errorf("%.40q is not a date: write it with a four-digit year, "+
-			"like 1963-07-31, 7/31/1963, 31JUL1963, 196307 or 1963Q3", text)
+		return s, d.complain(text)
 	}
 	for i, date := range s.readings {
 		if year := date.Start().Year(); year < firstYear || year > lastYear {
@@ -39,6 +40,30 @@ func (d dateReader) parse(field []byte) (stamp, error) {
 		return s, fmt.Errorf("%.40q is outside the years %d to %d", text, firstYear, lastYear)
 	}
 	return s, nil
+}
+
+// complain says why a text is no date.
+func (d dateReader) complain(text string) error {
+	if d.century == 0 && !d.lenient().read(withoutTime(text)).unreadable() {
+		return fmt.Errorf("the date %.40q %w", text, ErrTwoDigitYears)
+	}
+	if d.format == DetectDates && isMonthCount(text) {
+		return fmt.Errorf("%.40q %w", text, ErrCountedMonths)
+	}
+	return fmt.Errorf("%.40q is not a date: write it with a four-digit year, "+
+		"like 1963-07-31, 7/31/1963, 31JUL1963, 196307 or 1963Q3", text)
+}
+
+// lenient returns a reader that takes years of two digits, to tell what is meant as a date.
+func (d dateReader) lenient() dateReader {
+	d.century = cmp.Or(d.century, 1950)
+	return d
+}
+
+// isMonthCount reports whether a text could count months from 1960, and is too small to be a year.
+func isMonthCount(text string) bool {
+	count, err := strconv.Atoi(strings.TrimSuffix(text, ".0"))
+	return err == nil && count > -firstYear && count < firstYear
 }
 
 // withoutTime drops a time of day, as in 1963-07-31T16:00 or SAS's 31JUL1963:00:00:00.
@@ -91,6 +116,16 @@ func (d dateReader) readParts(text string) stamp {
 	if yearFirst {
 		year, rest = parts[0], parts[1:]
 	}
+	if len(year) != 4 && d.format == YearFirst {
+		yearFirst = true
+		year, rest = parts[0], parts[1:]
+	}
+	if len(year) != 4 && len(rest) == 1 && monthNumber(year) != "" { // as in 10-Jan
+		year, rest = parts[0], parts[1:]
+	}
+	if len(year) == 2 && !isBareNumber(text) {
+		year = d.fullYear(year)
+	}
 	if len(year) != 4 {
 		return stamp{}
 	}
@@ -122,17 +157,26 @@ func (d dateReader) readParts(text string) stamp {
 	}
 }
 
+// fullYear returns "" unless the options say what two digits stand for.
+func (d dateReader) fullYear(digits string) string {
+	year, err := strconv.Atoi(digits)
+	if err != nil || d.century == 0 {
+		return ""
+	}
+	return strconv.Itoa(d.century + (year-d.century%100+100)%100)
+}
+
 // dateParts returns the runs of digits and of letters, in lower case.
 // It returns nil if there are more than three, or if anything but a date's punctuation lies between them.
 func dateParts(text string) (parts []string) {
 	const most = 3
-	rest := strings.ToLower(text)
+	rest := eastAsianMarks.Replace(strings.ToLower(text))
 	for rest != "" {
-		alphabet := "abcdefghijklmnopqrstuvwxyz"
+		belongs := isWordRune
 		if beginsWithDigit(rest) {
-			alphabet = "0123456789"
+			belongs = func(c rune) bool { return c >= '0' && c <= '9' }
 		}
-		length := len(rest) - len(strings.TrimLeft(rest, alphabet))
+		length := len(rest) - len(strings.TrimLeftFunc(rest, belongs))
 		switch {
 		case length > 0 && len(parts) < most:
 			parts = append(parts, rest[:length])
@@ -145,6 +189,8 @@ func dateParts(text string) (parts []string) {
 	}
 	return parts
 }
+
+func isWordRune(c rune) bool { return unicode.IsLetter(c) }
 
 // isoPeriod reads a year with its month, quarter, or month and day. It returns the zero period if there is no such.
 func isoPeriod(year string, rest ...string) panel.Period {
@@ -160,6 +206,9 @@ const (
 
 // readCount reads a bare number that is not a year, a month or a day written in digits.
 func (d dateReader) readCount(x float64) (stamp, bool) {
+	if d.format == MonthsSince1960 && math.Abs(x) <= lastSerial && x == math.Trunc(x) {
+		return certain(panel.Month(1960, 1).Add(int(x))), true
+	}
 	if d.format == Since1960 && math.Abs(x) <= lastSerial {
 		days := int(math.Floor(x))
 		return certain(panel.Day(1960, 1, 1+days)), true
@@ -177,17 +226,4 @@ func (d dateReader) readCount(x float64) (stamp, bool) {
 		s.readings[1] = panel.Quarter(year, quarter)
 	}
 	return s, true
-}
-
-// monthNumber returns "" for a word that is no month's name or the start of one.
-func monthNumber(word string) string {
-	if len(word) < len("jan") {
-		return ""
-	}
-	for m := time.January; m <= time.December; m++ {
-		if strings.HasPrefix(strings.ToLower(m.String()), word) {
-			return strconv.Itoa(int(m))
-		}
-	}
-	return ""
 }

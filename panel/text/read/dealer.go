@@ -138,6 +138,7 @@ func (d *dealer) next(text *records) *task {
 	d.tasks = append(d.tasks, t)
 	if s.typed == nil {
 		t.err = s.readChunk(text, d.workers > 1)
+		d.job.noteFooter(s.chunks.footer, s.stored.delimiter)
 	} else {
 		t.group = s.typed.deal(&d.job.progress)
 		t.skipped = d.job.rowsOutside(s, t.group)
@@ -237,7 +238,7 @@ func (d *dealer) collect() (parts []*part, err error) {
 			line += p.lineCount
 		}
 		if located, ok := errors.AsType[*LineError](t.err); ok {
-			located.Line += line
+			located.Line = s.stored.origin(located.Line + line)
 		}
 		if t.err != nil {
 			return nil, locate(t.err, s.name)

@@ -27,7 +27,9 @@ func (j *job) unwrap(s *sheet, r io.Reader) error {
 		in.Whole = io.NewSectionReader(at, 0, s.size)
 	}
 	counted := &progressReader{Reader: r, progress: &j.progress}
-	r = counted
+	if !s.inArchive { // whose own bytes are counted
+		r = counted
+	}
 	for range maxLayers + 1 {
 		text := bufio.NewReaderSize(r, sniffSize)
 		head, err := text.Peek(sniffSize)
@@ -42,7 +44,13 @@ func (j *job) unwrap(s *sheet, r io.Reader) error {
 		case inner.Table != nil:
 			s.typed = &typedColumns{table: inner.Table, rows: inner.Table.Rows(), bytes: max(s.size-counted.own, 0)}
 			return nil
+		case inner.Members != nil && len(j.paths) > 1:
+			return chooseAmong("files", inner.Members)
+		case inner.Members != nil:
+			s.members = inner.Members
+			return nil
 		case inner.Stream == nil:
+			j.previewText(s.name, head)
 			s.text = plainText(text, head)
 			return nil
 		}
@@ -84,9 +92,13 @@ func (h host) Pick(what string, names []string, byDefault int) (index int, asked
 }
 
 func (h host) HasHeader(text []byte) bool {
-	found, _, _ := h.j.scanHeader(bufio.NewReader(bytes.NewReader(text)))
-	return found != nil
+	own := h.j.another(h.j.name) // whose notes come again with the reading itself
+	own.dates = h.j.dates
+	found, _, err := own.scanHeader(bufio.NewReader(bytes.NewReader(text)))
+	return found != nil || errors.Is(err, ErrPrices) || errors.Is(err, ErrColumns)
 }
+
+func (h host) WantsYields() bool { return h.j.yields }
 
 func (h host) CountDays(from1904 bool) {
 	h.j.dates.native = true

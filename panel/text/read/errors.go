@@ -18,6 +18,16 @@ var (
 	ErrUnits = errors.New("units are unclear")
 	// ErrColumns is settled by [Options.ID], [Options.Date] and [Options.Value].
 	ErrColumns = errors.New("the columns are not recognised")
+	// ErrHeader is settled by [Options.HeaderRow].
+	ErrHeader = errors.New("no row names each column")
+	// ErrPrices means that a file has prices and no returns. [Options.Prices] settles it.
+	ErrPrices = errors.New("it has prices, and no returns")
+	// ErrNotANumber means that a value is a word. If that stands for a missing one, [Options.Missing] settles it.
+	ErrNotANumber = errors.New("is not a number")
+	// ErrTwoDigitYears is settled by [Options.TwoDigitYears].
+	ErrTwoDigitYears = errors.New("has a year of two digits")
+	// ErrCountedMonths means that a date is a small number. If it counts months, [MonthsSince1960] settles it.
+	ErrCountedMonths = errors.New("is not a date, unless it counts months from 1960 as Stata does")
 	// ErrTable is settled by [Options.Table].
 	ErrTable = errors.New("choose a table")
 	// ErrDateFormat is settled by [Options.DateFormat].
@@ -31,6 +41,14 @@ var (
 	// ErrLimit means that a file is past one of the limits on size, which are far above daily CRSP.
 	ErrLimit = source.ErrLimit
 )
+
+// An alsoError matches a second sentinel, which it does not mention.
+type alsoError struct {
+	error
+	also error
+}
+
+func (e alsoError) Unwrap() []error { return []error{e.error, e.also} }
 
 // A locatedError names its own file.
 type locatedError interface {
@@ -89,10 +107,10 @@ func (e *DuplicateError) Error() string {
 	if e.firstFile != "" && e.firstFile != e.File {
 		first += " of " + e.firstFile
 	}
-	text := fmt.Sprintf("%s: %s has two different values for %v: %v on %s and %v on line %d; remove one",
+	text := fmt.Sprintf("%s: %s has two different values for %v: %v on %s and %v on line %d",
 		e.File, e.Name, e.Period, e.Values[0], first, e.Values[1], e.Lines[1])
 	if e.wide {
-		text += ", unless this is a long table whose columns are not recognised"
+		text += "; it may be a long table whose columns are not recognised"
 	}
 	return text
 }
@@ -108,3 +126,11 @@ func noSuchColumn(sentinel error, name string, h *header) error {
 }
 
 func repeatedColumn(name string) error { return fmt.Errorf("two columns are named %q", name) }
+
+// atLine gives an error a line, unless it has one.
+func atLine(line int, err error) error {
+	if _, has := errors.AsType[*LineError](err); has {
+		return err
+	}
+	return &LineError{Line: line, Err: err}
+}

@@ -5,18 +5,23 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/internal/source"
 )
 
 // selectSeries keeps the series that were asked for, and drops those with no values.
-func (j *job) selectSeries(series []panel.Series, long bool) (_ []panel.Series, err error) {
-	if long && len(j.Assets) > 0 { // a wide table's other columns were never read
+func (j *job) selectSeries(series []panel.Series, l *layout) (_ []panel.Series, err error) {
+	long := l.long
+	switch {
+	case j.yields:
+		series, err = j.selectYields(series, l)
+	case long && len(j.Assets) > 0: // a wide table's other columns were never read
 		series, err = keepAssets(series, j.Assets)
-		if err != nil {
-			return nil, err
-		}
+	}
+	if err != nil {
+		return nil, err
 	}
 	var empty []string
 	series = slices.DeleteFunc(series, func(s panel.Series) bool {
@@ -28,7 +33,7 @@ func (j *job) selectSeries(series []panel.Series, long bool) (_ []panel.Series, 
 	})
 	switch {
 	case len(series) == 0:
-		return nil, fmt.Errorf("%w: every value is missing, or is removed by a screen", ErrFormat)
+		return nil, j.noValues()
 	case len(empty) > 0 && long:
 		j.note("stocks with no values are dropped: %d", len(empty))
 	case len(empty) > 0:
@@ -37,12 +42,27 @@ func (j *job) selectSeries(series []panel.Series, long bool) (_ []panel.Series, 
 	return series, nil
 }
 
-func keepAssets(series []panel.Series, wanted []string) (kept []panel.Series, err error) {
-	names := make([]string, len(series))
-	for i, s := range series {
-		names[i] = s.Name
+// noValues says why there are none.
+func (j *job) noValues() error {
+	for _, rule := range j.report.Rules {
+		if rule.Removed > 0 {
+			return emptiedBy(rule.Name, rule.Removed)
+		}
 	}
-	keep, err := findAssets(names, wanted)
+	return fmt.Errorf("%w: every value is missing", ErrFormat)
+}
+
+func emptiedBy(screen string, removed int) error {
+	flag := "--" + strings.ReplaceAll(screen, "_", "-")
+	if screen == "padding" || screen == "reversals" {
+		flag = "--drop-" + screen
+	}
+	return fmt.Errorf("%w: the screen %s removes all the %d returns that were left (%s)",
+		ErrFormat, screen, removed, flag)
+}
+
+func keepAssets(series []panel.Series, wanted []string) (kept []panel.Series, err error) {
+	keep, err := findAssets(seriesNames(series), wanted)
 	if err != nil {
 		return nil, err
 	}
@@ -54,6 +74,12 @@ func keepAssets(series []panel.Series, wanted []string) (kept []panel.Series, er
 
 // finish turns the file's values into returns at the frequency asked for, and screens them.
 func (j *job) finish(p *panel.Panel, known levels) (_ *panel.Panel, err error) {
+	if j.days != nil {
+		p, err = j.onFilesDays(p)
+		if err != nil {
+			return nil, err
+		}
+	}
 	if j.Frequency != 0 && j.Frequency != p.Frequency() {
 		if err := known.periodEnds(j.Frequency); err != nil {
 			return nil, err
@@ -110,6 +136,7 @@ func (j *job) countRules(parts []*part, l *layout) {
 	}
 	j.report.Rows = total.rows
 	j.report.Missing = total.missing
+	j.report.Repeated = total.repeated
 	if total.unpaid > 0 {
 		j.warn("%d of its rows have the MthDelFlg G, for which MthRet may lack the delisting return; "+
 			"they are read as they stand", total.unpaid)

@@ -172,7 +172,7 @@ func TestNamedColumnsTablesAndAssets(t *testing.T) {
 	expect(t, odd, Options{ID: "Firm", Date: "when", Value: "r"}, cleanDump)
 	expect(t, strings.ReplaceAll(odd, ",", " "), Options{ID: "firm", Date: "when", Value: "r"}, cleanDump)
 	onlyDateKnown := strings.Replace(cleanLong, "id,date,ret", "firm,date,r", 1)
-	refuse(t, onlyDateKnown, Options{}, ErrColumns, "two different values")
+	expect(t, onlyDateKnown, Options{}, cleanDump)
 	refuse(t, cleanLong, Options{Value: "r"}, ErrColumns, `no column "r" among: id, date, ret`)
 	for _, text := range []string{cleanLong, cleanWide} {
 		expect(t, text, Options{Assets: []string{"b"}}, "2020-01..2020-04 B@1[0.125 0]")
@@ -185,8 +185,9 @@ func TestNamedColumnsTablesAndAssets(t *testing.T) {
 	refuse(t, french, Options{Table: "returns"}, ErrTable, "matches 2", `1 "Average Returns -- Monthly"`)
 	refuse(t, strings.Replace(french, "30.00", "3o.00", 1), Options{Table: "2"}, nil, "line 15")
 	expect(t, "A,B,\n0.01,0.02,202001\n", Options{}, "2020-01..2020-01 A@0[0.01] B@0[0.02]")
-	two := archive("readme.txt", "hello", "wide.csv", cleanWide)
-	refuse(t, two, Options{}, ErrTable, `1 "readme.txt", 2 "wide.csv"`)
+	expect(t, archive("readme.txt", "hello", "wide.csv", cleanWide), Options{}, cleanDump)
+	two := archive("notes.txt", "hello", "wide.csv", cleanWide)
+	refuse(t, two, Options{}, ErrTable, `1 "notes.txt", 2 "wide.csv"`)
 	expect(t, two, Options{Table: "wide"}, cleanDump)
 	const fixedWidth = `This file was created by us
 

@@ -19,7 +19,7 @@ func isFrench(h *header) bool {
 
 // mayBeStacked reports whether other tables may follow this one.
 func (h *header) mayBeStacked() bool {
-	return h.names[0] == "" && h.column(dateColumns) < 0 || isFrench(h)
+	return h.names[0] == "" && h.column(dateColumns) < 0 && h.series == nil || isFrench(h)
 }
 
 // A stackedTable lies from one offset up to another, below its header.

@@ -2,6 +2,7 @@ package read
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"strings"
@@ -20,9 +21,17 @@ const (
 type header struct {
 	names      []string
 	delimiter  byte
-	line       int
+	line       int // the last, if there are several
 	preamble   []string
 	notReturns bool // of a French table
+
+	// series, if set, makes it a wide table, of which these columns are read. It then has the columns of its dates.
+	series, dates []int
+	merged        bool // its rows are stocks, which all have those series beside them
+	// across has the columns that are dates, in a table whose rows are series.
+	across []datedColumn
+	// origins has the line of each row, if the table has been restacked.
+	origins []int32
 }
 
 // findHeader returns the header, and the delimited text after it.
@@ -48,41 +57,60 @@ func (j *job) findHeader(text *bufio.Reader) (*header, io.Reader, error) {
 	case len(lines) == 0:
 		return nil, nil, fmt.Errorf("%w: it is empty", ErrFormat)
 	case h == nil || h.delimiter == spaced:
-		return nil, nil, fmt.Errorf("%w: found no header; it needs a row of column names, one of them the date, "+
-			"above rows of numbers", ErrFormat)
+		return nil, nil, fmt.Errorf("%w: found no header; it needs a row of column names "+
+			"above rows with a date and numbers", ErrFormat)
 	case len(h.names) > source.MaxColumns:
 		return nil, nil, fmt.Errorf("%w: it has %d columns, and may have %d", ErrLimit, len(h.names), source.MaxColumns)
 	}
 	h.preamble = lines[:h.line-1]
 	alreadyRead := strings.NewReader(strings.Join(lines[h.line:], ""))
-	return h, io.MultiReader(alreadyRead, text), nil
+	body := io.MultiReader(alreadyRead, text)
+	if h.across != nil || len(h.dates) > 1 {
+		return j.restack(h, body)
+	}
+	return h, body, nil
 }
 
-// scanHeader returns the lines that it read, and the header if it found one: the
-// first line that names a date column, or else the one above the first row of data.
+// scanHeader returns the lines that it read, and the header if it found one.
 func (j *job) scanHeader(text *bufio.Reader) (*header, []string, error) {
-	var lines []string
-	for len(lines) <= maxPreamble {
-		line, err := readLine(text, len(lines)+1)
-		if err != nil || line == "" {
-			return nil, lines, err
-		}
-		lines = append(lines, line)
-		if commentMark(line) != "" {
+	t := &top{text: text}
+	h, err := j.locateHeader(t)
+	return h, t.lines, cmp.Or(t.err, err)
+}
+
+// locateHeader starts from the first line that has dates across, or names a date column, or is a row of data.
+func (j *job) locateHeader(t *top) (*header, error) {
+	var setting *header // a line that names a date column, and does not fit the data
+	for index := max(j.HeaderRow-1, 0); index <= maxPreamble && t.line(index) != ""; index++ {
+		line := t.lines[index]
+		if commentMark(line) != "" && j.HeaderRow == 0 {
 			continue
 		}
-		h, row := j.tryDelimiters(line)
+		if h, err := j.headerAcross(t, index); h != nil || err != nil {
+			return h, err
+		}
+		if j.HeaderRow > 0 {
+			break
+		}
+		named, row := j.tryDelimiters(line)
 		switch {
-		case h != nil:
-			h.line = len(lines)
-			return h, lines, nil
+		case named != nil:
+			named.line = index + 1
+			if h, err := j.headerFrom(t, named); h != nil || err != nil {
+				return h, err
+			}
+			setting = cmp.Or(setting, named)
 		case row != nil:
-			return headerAbove(lines, row), lines, nil
-		case j.isData(words(line), true):
-			return &header{delimiter: spaced}, lines, nil
+			h, err := j.headerOver(t, index, row.delimiter)
+			return cmp.Or(h, setting), err
+		case setting == nil && j.isData(words(line), true):
+			return &header{delimiter: spaced}, nil
 		}
 	}
-	return nil, lines, nil
+	if j.HeaderRow > 0 && len(t.lines) > 0 {
+		return j.headerAt(t, j.HeaderRow)
+	}
+	return setting, nil
 }
 
 // tryDelimiters returns a line as a header if it names a date column, or else as its widest row of data, or neither.
@@ -92,7 +120,8 @@ func (j *job) tryDelimiters(line string) (h, row *header) {
 		if fields == nil || j.isTitle(fields) {
 			continue
 		}
-		if fields.has(j.dateNames()...) || j.datedByFolder && fields.has(j.idNames()...) {
+		namesDate := fields.has(j.dateNames()...) || j.Date == "" && fields.has(countedMonths...)
+		if namesDate || j.datedByFolder && fields.has(j.idNames()...) {
 			return fields, nil
 		}
 		if j.isData(fields.names, false) && (row == nil || len(fields.names) > len(row.names)) {
@@ -141,7 +170,7 @@ func (j *job) isData(fields []string, spaced bool) bool {
 	numbers := 0
 	for _, field := range fields {
 		switch {
-		case !dated && j.isDate(field):
+		case !dated && j.looksLikeDate(field) && (!spaced || j.isDate(field) || !isNumber(field)):
 			dated = true
 		case mayBeValue([]byte(field)):
 			numbers++
@@ -153,7 +182,7 @@ func (j *job) isData(fields []string, spaced bool) bool {
 	case spaced:
 		return numbers > 0 && 2*(1+numbers) > len(fields)
 	default:
-		return numbers > 0 || j.isDate(fields[0])
+		return numbers > 0 || j.looksLikeDate(fields[0])
 	}
 }
 
@@ -169,16 +198,19 @@ func (j *job) isDate(text string) bool {
 	return err == nil
 }
 
-// sniffRows is how many rows are looked at to recognise a table.
-const sniffRows = 200
+// sniffRows is how many rows are looked at to recognise a table, or deepRows to see whether its dates repeat.
+const (
+	sniffRows = 200
+	deepRows  = 6000
+)
 
 // firstRows returns the rows at the top of body that have the header's width, and body itself again.
-func firstRows(h *header, body io.Reader) ([][][]byte, io.Reader, error) {
-	const mostBytes = 4 * sniffSize
+func firstRows(h *header, body io.Reader, most int) ([][][]byte, io.Reader, error) {
+	mostBytes := max(4*sniffSize, most*128)
 	text := bufio.NewReaderSize(body, sniffSize)
 	var rows [][][]byte
 	var seen strings.Builder
-	for lines := 0; lines < sniffRows && seen.Len() < mostBytes; lines++ {
+	for lines := 0; lines < most && seen.Len() < mostBytes; lines++ {
 		line, err := readLine(text, h.line+lines+1)
 		if err != nil {
 			return nil, nil, err

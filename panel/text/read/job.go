@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync"
 	"sync/atomic"
 
 	"golang.org/x/text/encoding"
@@ -26,10 +27,11 @@ type job struct {
 	// These are found on the way.
 	report        Report
 	dates         dateReader
-	lead          bool // each row has the next period's return
-	fromCRSP      bool // the stocks are PERMNOs
-	holdsReturns  bool // the vendor's factors are all returns
-	datedByFolder bool // as in date=2020-01-31/data.csv, so the header may name no date
+	days          []panel.Period // that all the files have, if only those are to stay
+	lead          bool           // each row has the next period's return
+	fromCRSP      bool           // the stocks are PERMNOs
+	holdsReturns  bool           // the vendor's factors are all returns
+	datedByFolder bool           // as in date=2020-01-31/data.csv, so the header may name no date
 }
 
 // A request is what the files of a table share.
@@ -43,9 +45,17 @@ type request struct {
 	chunkSize int
 	pageShift uint
 
-	paths       []string
+	paths []string
+	// The paths are an archive's members, if it has several.
+	archive *sheet
+	members map[string]source.Member
+	// sharedDepth counts the names at the end that all the paths share.
+	sharedDepth int
+	sharedNames sync.Once
+
 	progress    progress
 	encoding    encoding.Encoding
+	codes       missingCodes
 	legacyNames atomic.Bool // a name was not UTF-8
 }
 
@@ -61,6 +71,7 @@ func newJob(name string, formats []source.Format, opts Options) *job {
 func (r *request) another(name string) *job {
 	j := &job{Options: r.asked, request: r, name: name}
 	j.dates.format = j.DateFormat
+	j.dates.century = j.TwoDigitYears
 	j.Prices = j.Prices && r.returns
 	return j
 }
@@ -93,6 +104,18 @@ func (j *job) settle() (err error) {
 	if err := j.checkShift(); err != nil {
 		return err
 	}
+	switch {
+	case j.TwoDigitYears != 0 && (j.TwoDigitYears < firstYear || j.TwoDigitYears > lastYear-99):
+		return fmt.Errorf("%w: years of two digits must count from one such as 1950, not %d",
+			panel.ErrInvalid, j.TwoDigitYears)
+	case j.CommonDays && j.Shift != 0:
+		return fmt.Errorf("%w: returns cannot be both shifted and matched by day", panel.ErrInvalid)
+	case j.HeaderRow < 0 || j.HeaderRow > maxPreamble:
+		return fmt.Errorf("%w: the header's row must be from 1 to %d", panel.ErrInvalid, maxPreamble)
+	case j.Repeats < RefuseRepeats || j.Repeats > MeanRepeat:
+		return fmt.Errorf("%w: there is no rule for repeats %v", panel.ErrInvalid, j.Repeats)
+	}
+	j.codes.set(j.Missing)
 	j.encoding, err = htmlindex.Get(cmp.Or(j.Encoding, "windows-1252"))
 	if err != nil {
 		return fmt.Errorf("unknown encoding %q: name one such as windows-1251 or shift_jis", j.Encoding)
@@ -118,15 +141,19 @@ func (j *job) openFirst() (*sheet, error) {
 	if len(paths) > 1 {
 		j.note("its %d files are read as one table", len(paths))
 	}
-	return j.open(paths[0], paths[0] != j.name)
+	first, err := j.open(paths[0], paths[0] != j.name)
+	if err != nil {
+		return nil, err
+	}
+	return j.openMembers(first)
 }
 
 func (j *job) files(ctx context.Context) (*panel.Panel, *Report, error) {
 	first, err := j.openFirst()
+	defer j.closeAll(first)
 	if err != nil {
 		return nil, nil, err
 	}
-	defer first.close()
 	return j.result(j.read(ctx, first))
 }
 
@@ -139,7 +166,11 @@ func (j *job) stream(ctx context.Context, r io.Reader) (*panel.Panel, *Report, e
 	if err := j.unwrap(only, r); err != nil {
 		return j.result(nil, err)
 	}
-	return j.result(j.read(ctx, only))
+	first, err := j.openMembers(only)
+	if err != nil {
+		return j.result(nil, err)
+	}
+	return j.result(j.read(ctx, first))
 }
 
 func (j *job) result(p *panel.Panel, err error) (*panel.Panel, *Report, error) {
@@ -169,7 +200,7 @@ func (j *job) read(ctx context.Context, first *sheet) (*panel.Panel, error) {
 
 // parse reads all the rows, and puts them on a calendar.
 func (j *job) parse(ctx context.Context, first *sheet) (*builder, error) {
-	if err := j.study(first); err != nil {
+	if err := j.checkMembers(first, j.study(first)); err != nil {
 		return nil, locate(err, first.name)
 	}
 	parse := parseWide
@@ -180,6 +211,7 @@ func (j *job) parse(ctx context.Context, first *sheet) (*builder, error) {
 	if err != nil {
 		return nil, err
 	}
+	j.noteCodes()
 	if j.legacyNames.Load() && j.Encoding == "" {
 		j.warn("some names are not UTF-8, and are read as Windows-1252; give the encoding if they look wrong")
 	}
@@ -192,15 +224,15 @@ func (j *job) buildValues(ctx context.Context, b *builder, field int) (*panel.Pa
 	if j.lead && f != panel.Monthly {
 		return nil, fmt.Errorf("%w: %s is a monthly return, but the dates are %v", panel.ErrFrequency, leadColumn, f)
 	}
-	series, repeated, err := b.lives(ctx, field)
+	series, repeats, err := b.lives(ctx, field)
 	if err != nil {
 		return nil, err
 	}
-	j.report.Repeated = repeated
+	j.noteRepeats(repeats)
 	if j.Prices && b.layout.numbered {
 		crspPrices(series)
 	}
-	series, err = j.selectSeries(series, b.layout.long)
+	series, err = j.selectSeries(series, b.layout)
 	if err != nil {
 		return nil, err
 	}

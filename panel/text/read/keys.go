@@ -20,11 +20,11 @@ func (w *longParser) readKeys(going *pass, p *part) {
 		b.drop(text.isComment)
 	}
 	w.rowIDs = resized(w.rowIDs, b.rows())
-	b.spell(w.rowIDs, w.id, w.ids)
+	w.spellIDs(b)
 	if !w.learnStocks() && slices.ContainsFunc(w.rowIDs, w.isNameless) {
 		b.drop(func(row int) bool { return w.isEmpty(b, row) })
 		w.rowIDs = w.rowIDs[:b.rows()]
-		b.spell(w.rowIDs, w.id, w.ids)
+		w.spellIDs(b)
 	}
 	p.rows = b.rows()
 	going.sound = p.rows

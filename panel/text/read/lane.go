@@ -14,7 +14,8 @@ import (
 func (w *longParser) readInLane(b batch, p *part) bool {
 	r, columns := storedText(b)
 	suits := r != nil && len(w.date) == 1 && !w.numbers.comma && max(w.id, w.date[0], w.values[0]) < columns
-	if !suits || !isByStock(r, w.id) {
+	isPlain := len(w.moreIDs) == 0 && !w.numbers.more.hasNumbers()
+	if !suits || !isPlain || !isByStock(r, w.id) {
 		return false
 	}
 	values := w.arenas[0].take(r.rows())

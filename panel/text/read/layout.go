@@ -17,6 +17,8 @@ type layout struct {
 	date      []int
 	quarters  bool  // the second of those counts quarters
 	id, value int   // of a long table
+	moreIDs   []int // where its series are named by several columns
+	merged    bool  // it is read as a wide table, whose rows repeat
 	values    []int // of its fields that are read as they are: the value, or each characteristic
 	series    []int // of a wide table
 	rules
@@ -30,9 +32,6 @@ type layout struct {
 
 // recognise decides the layout from the header and the first rows, and records it in the report.
 func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
-	for i, name := range h.names {
-		h.names[i] = j.decodeName(name)
-	}
 	l := &layout{
 		names:  h.names,
 		id:     h.column(j.idNames()),
@@ -41,13 +40,12 @@ func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
 		unit:   1,
 		decode: j.decodeName,
 	}
-	for _, name := range []string{j.ID, j.Date, j.Value} {
-		if name != "" && !h.has(name) {
-			return nil, noSuchColumn(ErrColumns, name, h)
-		}
+	if h.series != nil {
+		l.id, l.value = -1, -1
+		l.date, l.merged = h.dates, h.merged
+	} else if err := j.findRoles(h, l, rows); err != nil {
+		return nil, err
 	}
-	j.findDates(h, l, rows)
-	l.long = l.id >= 0 && (j.returns || j.yields || l.value >= 0)
 	j.report.Units = Decimal
 	var err error
 	if l.long {
@@ -71,11 +69,30 @@ func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
 	return l, nil
 }
 
+// findRoles sets the columns of the series and the date, and so whether the table is long.
+func (j *job) findRoles(h *header, l *layout, rows [][][]byte) error {
+	ids, err := j.findIDs(h)
+	if err != nil {
+		return err
+	}
+	if len(ids) > 1 {
+		l.id, l.moreIDs = ids[0], ids[1:]
+	}
+	for _, name := range []string{j.Date, j.Value} {
+		if name != "" && !h.has(name) {
+			return noSuchColumn(ErrColumns, name, h)
+		}
+	}
+	j.findDates(h, l, rows)
+	l.long = l.id >= 0 && (j.returns || j.yields || l.value >= 0)
+	return nil
+}
+
 // used lists the columns that are read, in order.
 func (l *layout) used() []int {
 	columns := slices.Concat(l.date, l.series)
 	if l.long {
-		columns = slices.Concat(l.date, []int{l.id}, l.values, l.ruleColumns())
+		columns = slices.Concat(l.date, l.idColumns(), l.values, l.ruleColumns())
 	}
 	slices.Sort(columns)
 	return slices.Compact(columns)
@@ -130,8 +147,10 @@ func (j *job) chooseNumbers(h *header, l *layout, rows [][][]byte) error {
 	if comma {
 		j.note("its decimal mark is a comma")
 	}
-	l.plain = numberReader{comma: comma, letters: true}
-	l.numbers = numberReader{comma: comma, letters: j.returns || j.characteristics, percent: j.report.Units == Percent}
+	l.plain = numberReader{comma: comma, letters: true, more: &j.codes}
+	l.numbers = l.plain
+	l.numbers.letters = j.returns || j.characteristics
+	l.numbers.percent = j.report.Units == Percent
 	switch {
 	case j.Prices && l.numbered:
 		// There are no codes, since a midpoint may be -99.99.

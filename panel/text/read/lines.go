@@ -42,22 +42,31 @@ func split(line string, delimiter byte) *header {
 	if strings.IndexByte(line, delimiter) < 0 {
 		return nil
 	}
-	reader := csv.NewReader(strings.NewReader(line))
-	reader.Comma = rune(delimiter)
-	reader.LazyQuotes = true
-	names, err := reader.Read()
-	if err != nil {
-		return nil
-	}
-	for i, name := range names {
-		names[i] = string(unquote([]byte(name)))
-	}
+	names := cellsOf(line, delimiter)
 	h := &header{names: names, delimiter: delimiter}
 	dateAndBlanks := len(names) >= 2 && beginsWithDigit(names[0])
 	if h.width() < 2 && !dateAndBlanks {
 		return nil
 	}
 	return h
+}
+
+// cellsOf returns a line's fields, without their quotes and spaces.
+func cellsOf(line string, delimiter byte) []string {
+	cells := strings.Split(line, string(delimiter))
+	if strings.Contains(line, `"`) {
+		reader := csv.NewReader(strings.NewReader(line))
+		reader.Comma = rune(delimiter)
+		reader.LazyQuotes = true
+		cells, _ = reader.Read() // a line that cannot be split has no cells
+	}
+	for i, cell := range cells {
+		cells[i] = strings.TrimSpace(cell)
+		if strings.HasPrefix(cells[i], `"`) {
+			cells[i] = string(unquote([]byte(cell)))
+		}
+	}
+	return cells
 }
 
 // unquote strips the space and the quotes around a field.

@@ -89,7 +89,7 @@ func (p *pass) read(dst []float64, column int, reader *numberReader) (missing in
 	if err != nil {
 		p.fail(missing, column, err)
 	}
-	return missing
+	return missing + reader.more.blank(dst[:p.sound])
 }
 
 func (w *longParser) parse(b batch, p *part) error {

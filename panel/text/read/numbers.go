@@ -11,10 +11,11 @@ import (
 
 // A numberReader reads the values of one column: what stands for a missing one, and how numbers are written.
 type numberReader struct {
-	letters bool      // CRSP's B and C, or SAS's .B and .C, are missing
-	codes   []float64 // numbers that are missing, all at or below highestCode
-	comma   bool      // the decimal mark
-	percent bool      // the file's units, so that a percent sign changes nothing
+	letters bool          // CRSP's B and C, or SAS's .B and .C, are missing
+	codes   []float64     // numbers that are missing, all at or below highestCode
+	more    *missingCodes // or nil
+	comma   bool          // the decimal mark
+	percent bool          // the file's units, so that a percent sign changes nothing
 }
 
 // highestCode lets the row loops skip the codes with one comparison.
@@ -25,8 +26,6 @@ var (
 	// None of the others can be a decimal return.
 	crspCodes   = []float64{-99.99, -999, -44, -55, -66, -77, -88, -99}
 	factorCodes = []float64{-99.99, -999, -99}
-
-	missingWords = [...]string{"", ".", "NA", "NaN", "N/A", "#N/A", "<NA>", "null", "None", "missing"}
 )
 
 // parse reads a value the general way. It returns NaN for a missing one.
@@ -38,7 +37,11 @@ func (n *numberReader) parse(field []byte) (float64, error) {
 		x, ok = scan.Number(field)
 	}
 	if !ok {
-		if n.isMissing(field) {
+		if n.isPlainlyMissing(field) {
+			return math.NaN(), nil
+		}
+		if code := n.more.remarked(field); code != nil {
+			n.more.record(code)
 			return math.NaN(), nil
 		}
 		x, ok = n.formatted(field)
@@ -57,21 +60,33 @@ func (n *numberReader) complain(field []byte) error {
 	if _, ok := readWithMark(field, !n.comma); ok {
 		return fmt.Errorf("%w: %.40q has another than the rows at the top of the file", ErrDecimalMark, field)
 	}
+	if !bytes.ContainsAny(field, "0123456789") {
+		return fmt.Errorf("%.40q %w, or a code for a missing one", field, ErrNotANumber)
+	}
 	return fmt.Errorf("%.40q is not a number: write it like -0.0123, or leave it blank if it is missing", field)
 }
 
 // isMissing reports whether a field is blank, or a word or letter for a missing value. It knows no numeric codes.
 func (n *numberReader) isMissing(field []byte) bool {
+	return n.isPlainlyMissing(field) || n.more.remarked(field) != nil
+}
+
+func (n *numberReader) isPlainlyMissing(field []byte) bool {
 	letter := bytes.TrimPrefix(field, []byte{'.'})
-	if n.letters && len(letter) == 1 && isLetter(letter[0]) {
-		return true
-	}
-	for _, word := range missingWords {
-		if len(word) == len(field) && bytes.EqualFold(field, []byte(word)) {
-			return true
-		}
-	}
-	return false
+	return n.letters && len(letter) == 1 && isLetter(letter[0]) || isAmong(field, plainWords)
+}
+
+// isMissing reports whether a cell is blank or a word for a missing value, in any column.
+func (j *job) isMissing(cell string) bool {
+	reader := numberReader{more: &j.codes}
+	return reader.isMissing([]byte(cell))
+}
+
+// isNumber reports whether a cell is one, with either decimal mark.
+func isNumber(cell string) bool {
+	_, withPoint := readWithMark([]byte(cell), false)
+	_, withComma := readWithMark([]byte(cell), true)
+	return withPoint || withComma
 }
 
 // isMissingOrLetter is isMissing for a column that has no reader yet.

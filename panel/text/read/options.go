@@ -7,14 +7,21 @@ import (
 
 // Options adjust reading. The zero value suits most files.
 type Options struct {
-	// ID, Date and Value name the columns of a table that is not recognised. A wide table has only a Date.
+	// ID, Date and Value name the columns of a table that is not recognised. ID may list several with commas,
+	// whose values are joined by an underscore. Value is also the field to read under a header of several rows.
 	ID, Date, Value string
+	// HeaderRow is the line that names the columns, from 1, where that is not found.
+	HeaderRow int
+	// Needed are the factors that will be looked up. They settle whether a long table has them as columns.
+	Needed []string
 	// Table picks a sheet, a table of a French file or a member of an archive: by
 	// its number from 1, or by its name or a part of it. The default is the first table.
 	Table string
 	// Assets keeps only the named series. A name may be a pattern with * and ?, and one that starts with !
-	// leaves series out.
+	// leaves series out. Yields are also matched by maturity, so that 12 picks 1Y.
 	Assets []string
+	// Years, Months and Days give the unit of the maturities whose names give none. Set at most one.
+	Years, Months, Days bool
 
 	// Units overrides what is known of the file's units.
 	Units Units
@@ -34,6 +41,15 @@ type Options struct {
 	DateFormat  DateFormat
 	DecimalMark DecimalMark
 	Encoding    string
+	// TwoDigitYears, if set, is the first of the hundred years that two digits may stand for, such as 1950.
+	TwoDigitYears int
+	// Missing has further codes for a missing value: words, or numbers such as -9999.
+	Missing []string
+	// Repeats says what to do where two rows give a series different values for one period.
+	Repeats Repeats
+	// CommonDays keeps, of a table in several daily files, the days that none of them skips. A return
+	// on another day is compounded into the next.
+	CommonDays bool
 
 	// The rules for returns, in the order in which they apply. Zero is off, except for Delisting.
 	Delisting Delisting
@@ -70,6 +86,8 @@ type Options struct {
 	// Progress, if set, is told the bytes read and the file's size, which is zero
 	// if unknown. Calls do not overlap.
 	Progress func(done, total int64)
+	// FirstRows, if set, is given the first few rows of each file as they are split, before anything is made of them.
+	FirstRows func(file string, rows [][]string)
 }
 
 // Units say how a file writes a return of five percent.
@@ -97,17 +115,19 @@ type DateFormat int
 
 // The date formats.
 const (
-	DetectDates DateFormat = iota
-	MonthFirst             // 7/1/1963 is in July
-	DayFirst               // 7/1/1963 is in January
-	YearQuarter            // 19521 is 1952Q1
-	Serial                 // days as spreadsheets count them, from 1900
-	Since1960              // days as Stata and SAS count them
+	DetectDates     DateFormat = iota
+	MonthFirst                 // 7/1/1963 is in July
+	DayFirst                   // 7/1/1963 is in January
+	YearQuarter                // 19521 is 1952Q1
+	Serial                     // days as spreadsheets count them, from 1900
+	Since1960                  // days as Stata and SAS count them
+	MonthsSince1960            // months as Stata counts them
+	YearFirst                  // 10/07/01, with a year of two digits, is in July 2010
 )
 
-var dateFormatNames = []string{"auto", "mdy", "dmy", "yyyyq", "serial", "stata"}
+var dateFormatNames = []string{"auto", "mdy", "dmy", "yyyyq", "serial", "stata", "stata-months", "ymd"}
 
-// String returns "auto", "mdy", "dmy", "yyyyq", "serial" or "stata".
+// String returns "auto", "mdy", "dmy", "yyyyq", "serial", "stata", "stata-months" or "ymd".
 func (f DateFormat) String() string { return enum.Name(dateFormatNames, f) }
 
 // ParseDateFormat is the inverse of [DateFormat.String].
@@ -179,4 +199,25 @@ func (a Aggregate) String() string { return enum.Name(aggregateNames, a) }
 // ParseAggregate is the inverse of [Aggregate.String].
 func ParseAggregate(name string) (Aggregate, error) {
 	return enum.Parse[Aggregate]("aggregation", aggregateNames, name)
+}
+
+// Repeats is a rule for rows that give a series different values for one period.
+type Repeats int
+
+// The rules. A missing value never counts as one of them.
+const (
+	RefuseRepeats Repeats = iota // with a [*DuplicateError]
+	FirstRepeat
+	LastRepeat
+	MeanRepeat
+)
+
+var repeatsNames = []string{"refuse", "first", "last", "mean"}
+
+// String returns "refuse", "first", "last" or "mean".
+func (r Repeats) String() string { return enum.Name(repeatsNames, r) }
+
+// ParseRepeats is the inverse of [Repeats.String].
+func ParseRepeats(name string) (Repeats, error) {
+	return enum.Parse[Repeats]("rule for repeats", repeatsNames, name)
 }

@@ -38,6 +38,7 @@ const (
 type tally struct {
 	rows     int
 	missing  int // values
+	repeated int // values, of the rows that were dropped for it
 	filled   int // by Shumway's rule
 	delisted int // changed by a delisting return
 	uncommon int // removed as not a common stock's
@@ -47,6 +48,7 @@ type tally struct {
 func (t *tally) add(other tally) {
 	t.rows += other.rows
 	t.missing += other.missing
+	t.repeated += other.repeated
 	t.filled += other.filled
 	t.delisted += other.delisted
 	t.uncommon += other.uncommon
@@ -64,7 +66,7 @@ func (p *part) place(row int) place {
 	if p.lines != nil {
 		row = int(p.lines[row])
 	}
-	return place{p.sheet.name, p.firstLine + row}
+	return place{p.sheet.name, p.sheet.stored.origin(p.firstLine + row)}
 }
 
 func (at place) fault(err error) error { return &LineError{File: at.file, Line: at.line, Err: err} }

@@ -13,7 +13,7 @@ type Report struct {
 	// Format lists the containers and encodings, outermost first. It is empty for plain delimited text.
 	Format []string
 	// Layout is "crsp", "ciz", "tidyfinance", "jkp", "long", "french", "q", "wide",
-	// or "assets" for a table with no dates.
+	// "merged" for factors that stand beside each stock, or "assets" for a table with no dates.
 	Layout string
 	// Columns names the stock, value and date columns of a long table.
 	Columns []string

@@ -3,6 +3,7 @@ package read
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/apm/apm/panel"
 )
@@ -54,10 +55,26 @@ func (j *job) chooseReading(t table) (int, error) {
 		}
 		return 0, nil
 	case valid[0]:
-		return 0, firstAmbiguous(t)
+		return j.chooseFirstsOfMonths(t)
 	default:
 		return 0, firstOutOfOrder(t)
 	}
+}
+
+// chooseFirstsOfMonths returns the reading under which every date is the first of a month, if they span several
+// years. The other would have only the first days of each January.
+func (j *job) chooseFirstsOfMonths(t table) (int, error) {
+	stamps := t.stamps()
+	for reading := range 2 {
+		isLater := func(s stamp) bool { return s.counted || s.readings[reading].Start().Day() != 1 }
+		year := stamps[0].readings[reading].Start().Year()
+		isInOtherYear := func(s stamp) bool { return s.readings[reading].Start().Year() != year }
+		if !slices.ContainsFunc(stamps, isLater) && slices.ContainsFunc(stamps, isInOtherYear) {
+			j.note("its dates are read as the first days of months")
+			return reading, nil
+		}
+	}
+	return 0, firstAmbiguous(t)
 }
 
 // firstAmbiguous is the error for a table in which both readings hold.

@@ -25,13 +25,16 @@ func (j *job) recogniseLong(h *header, l *layout) error {
 		}
 		j.report.Columns = append(j.report.Columns, name)
 	}
+	for _, column := range l.moreIDs {
+		j.report.Columns[0] += "," + h.names[column]
+	}
 	l.values = []int{l.value}
 	if j.characteristics {
 		if err := j.findCharacteristics(h, l); err != nil {
 			return err
 		}
 	}
-	l.numbered = strings.EqualFold(h.names[l.id], "permno")
+	l.numbered = strings.EqualFold(h.names[l.id], "permno") && l.moreIDs == nil
 	j.fromCRSP = l.numbered
 	value := strings.ToLower(h.names[l.value])
 	j.report.Excess = slices.Contains(excessColumns, value)
@@ -93,7 +96,7 @@ func (j *job) recogniseWide(h *header, l *layout, rows [][][]byte) error {
 		l.date = []int{0}
 	}
 	seemsLong := l.value >= 0 && j.returns && h.width() > 1+len(l.date) && len(j.Assets) == 0
-	if j.Value != "" || seemsLong {
+	if j.Value != "" && h.series == nil || seemsLong {
 		return fmt.Errorf("%w: this table has the column %s, but none that names the stock, among: %s",
 			ErrColumns, h.names[l.value], source.List(h.names))
 	}
@@ -101,7 +104,7 @@ func (j *job) recogniseWide(h *header, l *layout, rows [][][]byte) error {
 	if err != nil {
 		return err
 	}
-	if len(j.Assets) > 0 {
+	if len(j.Assets) > 0 && !j.yields { // which may be matched by maturity, or come from parameters
 		if err := l.keepSeries(j.Assets); err != nil {
 			return err
 		}
@@ -109,6 +112,9 @@ func (j *job) recogniseWide(h *header, l *layout, rows [][][]byte) error {
 		j.warn("columns of text are not read: %s", source.List(textColumns))
 	}
 	switch {
+	case h.merged:
+		j.report.Layout = "merged"
+		j.note("its factors stand beside each stock: %s", source.List(l.seriesNames()))
 	case isFrench(h):
 		j.report.Layout = "french"
 		j.holdsReturns = !h.notReturns
@@ -127,18 +133,22 @@ func (j *job) recogniseWide(h *header, l *layout, rows [][][]byte) error {
 // findSeries sets a wide table's columns of numbers, and returns the names of those of text.
 func (j *job) findSeries(h *header, l *layout, rows [][][]byte) (textColumns []string, err error) {
 	seen := map[string]bool{}
+	isChosen := func(column int) bool {
+		_, found := slices.BinarySearch(h.series, column)
+		return found || h.series == nil
+	}
 	for i, name := range h.names[:h.width()] {
 		switch {
-		case slices.Contains(l.date, i):
-		case isDateName(name):
+		case slices.Contains(l.date, i) || !isChosen(i):
+		case isDateName(name) && h.series == nil:
 			j.note("the column %s is taken for another form of the date, and is not read", name)
 		case name == "" && (i == 0 || isUnused(rows, i)):
 			j.note("the unnamed column %d is not read", i+1)
 		case name == "":
-			return nil, fmt.Errorf("column %d has no name", i+1)
+			return nil, alsoError{fmt.Errorf("column %d has no name", i+1), ErrHeader}
 		case seen[name]:
 			return nil, repeatedColumn(name)
-		case isText(rows, i):
+		case j.isText(rows, i):
 			textColumns = append(textColumns, name)
 		default:
 			seen[name] = true
@@ -179,13 +189,13 @@ func isUnused(rows [][][]byte, column int) bool {
 }
 
 // isText reports whether a column's first rows hold words and never a digit.
-func isText(rows [][][]byte, column int) bool {
+func (j *job) isText(rows [][][]byte, column int) bool {
 	words := 0
 	for _, row := range rows {
-		if slices.ContainsFunc(row[column], isDigit) {
+		if slices.ContainsFunc(row[column], isDigit) && !j.isMissing(string(row[column])) {
 			return false
 		}
-		if !isMissingOrLetter(row[column]) {
+		if !isMissingOrLetter(row[column]) && !j.isMissing(string(row[column])) {
 			words++
 		}
 	}

@@ -124,10 +124,7 @@ func (w *longParser) applyRules(going *pass, p *part) {
 }
 
 func (r requirement) admits(field []byte) bool {
-	field = unquote(field)
-	if n := len(field) - len(".0"); n > 0 && string(field[n:]) == ".0" { // as pandas writes whole numbers
-		field = field[:n]
-	}
+	field = wholeNumber(unquote(field))
 	for _, value := range r.values {
 		if strings.EqualFold(string(field), value) {
 			return true

@@ -157,16 +157,16 @@ func (s *scatterer) findFilled(ctx context.Context, rows int) error {
 	return nil
 }
 
-// build returns the lives of one field, and counts the repeated values.
-func (s *scatterer) build(ctx context.Context, field int) (series []panel.Series, repeated int, err error) {
+// build returns the lives of one field.
+func (s *scatterer) build(ctx context.Context, field int, m *merger) (series []panel.Series, err error) {
 	room := s.shelf.newRoom(s.slots)
 	if s.filled == nil {
-		repeated, err = s.merge(room, field)
+		err = s.merge(room, field, m)
 	} else {
 		err = s.place(ctx, room, field)
 	}
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	s.release(field, s.shelf)
 	series = make([]panel.Series, len(s.stocks))
@@ -174,7 +174,7 @@ func (s *scatterer) build(ctx context.Context, field int) (series []panel.Series
 		values := room.life(s.firsts[i], life.length())
 		series[i] = panel.Series{Name: s.stocks[i], Start: int(life.start), Values: values}
 	}
-	return series, repeated, nil
+	return series, nil
 }
 
 // place is for rows that all have their own slots. It goes in rounds, and gives up the memory of each round's rows.
@@ -232,8 +232,8 @@ func (s *scatterer) markGaps(room *room) {
 	}
 }
 
-// merge is for a table with repeated rows. It takes them in order, and returns a conflict at the first that differs.
-func (s *scatterer) merge(room *room, field int) (repeated int, err error) {
+// merge is for a table with repeated rows. It takes them in order, and returns a conflict at the first that is one.
+func (s *scatterer) merge(room *room, field int, m *merger) error {
 	room.reach(s.slots)
 	room.fillMissing()
 	for _, p := range s.parts {
@@ -242,18 +242,12 @@ func (s *scatterer) merge(room *room, field int) (repeated int, err error) {
 		for i, st := range p.stretches {
 			at := int(s.positions[p.worker][st.date])
 			for row, end := int(st.row), p.stretchEnd(i); row < end; row++ {
-				slot, x := room.at(origins[p.ids[row]]+at), values[row]
-				switch {
-				case math.IsNaN(*slot):
-					*slot = x
-				case *slot == x:
-					repeated++
-				case !math.IsNaN(x):
+				if !m.merge(room.at(origins[p.ids[row]]+at), values[row]) {
 					series := int(s.series[p.worker][p.ids[row]])
-					return 0, &conflict{segment{series: series, start: at, values: values[row:], part: p, row: row}}
+					return &conflict{segment{series: series, start: at, values: values[row:], part: p, row: row}}
 				}
 			}
 		}
 	}
-	return repeated, nil
+	return nil
 }

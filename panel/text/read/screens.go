@@ -49,8 +49,7 @@ func (j *job) screen(returns *panel.Panel, known levels) (*panel.Panel, error) {
 			return nil, err
 		}
 		if removed > 0 && screened.Observations() == 0 {
-			return nil, fmt.Errorf("%w: the screen %s removes all the %d returns that were left",
-				ErrFormat, s.name, removed)
+			return nil, emptiedBy(s.name, removed)
 		}
 		j.noteRule(Rule{Name: s.name, Removed: removed})
 		returns = screened

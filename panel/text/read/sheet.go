@@ -7,6 +7,9 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"github.com/apm/apm/internal/list"
+	"github.com/apm/apm/panel/internal/source"
 )
 
 // A sheet is the table of one file.
@@ -22,25 +25,37 @@ type sheet struct {
 	// partitions are further columns, after those.
 	partitions []partition
 
+	// members are the files of an archive that has several, in place of any rows.
+	members   []source.Member
+	inArchive bool
+
 	*layout
-	packed bool         // its text comes out of another format
-	ahead  *aheadReader // of that text, if there are cores to spare
-	chunks *splitter    // of the text below the header
-	users  int          // the dealer, and the workers that have one of its groups
+	isOneStock bool
+	packed     bool         // its text comes out of another format
+	ahead      *aheadReader // of that text, if there are cores to spare
+	chunks     *splitter    // of the text below the header
+	users      int          // the dealer, and the workers that have one of its groups
 }
 
 // open unwraps a file. Folder names count as columns if it is one of several that a path stands for.
 func (j *job) open(path string, partitioned bool) (*sheet, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	s := &sheet{name: path, file: f}
+	s := &sheet{name: path}
 	if partitioned {
 		s.partitions = partitions(path)
 		isDate := func(p partition) bool { return indexFold(j.dateNames(), p.name) >= 0 }
 		j.datedByFolder = slices.ContainsFunc(s.partitions, isDate)
 	}
+	if member, is := j.members[path]; is {
+		if err := j.openMember(s, member); err != nil {
+			return nil, locate(err, path)
+		}
+		return s, nil
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	s.file = f
 	info, err := f.Stat()
 	if err != nil {
 		s.close()
@@ -79,21 +94,72 @@ func (j *job) study(s *sheet) error {
 			return err
 		}
 	}
-	head := j.addPartitions(s, s.stored)
-	for i := range rows {
-		rows[i] = rows[i][:len(s.stored.names)]
-		for _, p := range s.partitions {
-			rows[i] = append(rows[i], []byte(p.value))
-		}
+	if err := j.inferColumns(s, rows); err != nil {
+		return atLine(s.stored.line, err)
 	}
-	s.layout, err = j.recognise(head, rows)
+	head := j.addPartitions(s, s.stored)
+	s.layout, err = j.recognise(head, s.extend(rows))
 	if err != nil {
-		return &LineError{Line: head.line, Err: err}
+		return atLine(head.line, err)
 	}
 	if s.typed != nil {
 		return s.typed.keep(s.used())
 	}
+	s.chunks.delimiter = head.delimiter
+	s.chunks.isFooter = func(line string) bool { return j.isFooter(s.layout, s.stored, line) }
 	return nil
+}
+
+// extend returns rows with a field for each of the file's own columns, and then its partitions.
+func (s *sheet) extend(rows [][][]byte) [][][]byte {
+	return list.Map(rows, func(row [][]byte) [][]byte {
+		row = slices.Clip(row[:len(s.stored.names)])
+		for _, p := range s.partitions {
+			row = append(row, []byte(p.value))
+		}
+		return row
+	})
+}
+
+// inferColumns finds what the names leave open.
+func (j *job) inferColumns(s *sheet, rows [][][]byte) error {
+	for i, name := range s.stored.names {
+		s.stored.names[i] = j.decodeName(name)
+	}
+	h := j.addPartitions(s, s.stored)
+	first := sample{header: h, rows: asTexts(s.extend(rows)), dates: h.dates}
+	if h.series != nil {
+		return j.checkYearsPlace(first.rows, h.dates[0])
+	}
+	j.inferDate(h, first.rows)
+	var found layout
+	j.findDates(h, &found, s.extend(rows))
+	first.dates = found.date
+	if first.dates == nil {
+		first.dates = []int{0}
+	}
+	if err := j.checkYearsPlace(first.rows, first.dates[0]); err != nil {
+		return err
+	}
+	err := j.infer(s, first, func() ([][]string, error) {
+		rows, err := s.firstRows(deepRows)
+		return asTexts(s.extend(rows)), err
+	})
+	// The header with partitions is a copy.
+	copy(s.stored.names, h.names)
+	s.stored.series, s.stored.dates = h.series, h.dates
+	s.stored.merged = h.merged
+	return err
+}
+
+// firstRows returns up to so many, which are still to be read afterwards.
+func (s *sheet) firstRows(most int) (rows [][][]byte, err error) {
+	if s.typed != nil {
+		const valuesPerRow = 320 // beyond which fewer rows are taken
+		return s.typed.spellRows(min(most, max(2, sniffRows*valuesPerRow/len(s.stored.names))))
+	}
+	rows, s.chunks.text, err = firstRows(s.stored, s.chunks.text, most)
+	return rows, err
 }
 
 // findTextHeader also returns the first rows.
@@ -108,13 +174,9 @@ func (j *job) findTextHeader(s *sheet) ([][][]byte, error) {
 			return nil, err
 		}
 	}
-	rows, body, err := firstRows(head, body)
-	if err != nil {
-		return nil, err
-	}
 	s.stored = head
 	s.chunks = &splitter{text: body, size: j.chunkSize}
-	return rows, nil
+	return s.firstRows(sniffRows)
 }
 
 // addPartitions returns a header with those that have a role, and that the file lacks. The sheet keeps only them.
@@ -137,12 +199,18 @@ func (j *job) addPartitions(s *sheet, stored *header) *header {
 // openNext opens and studies a further file, which must be a table like the first. Its notes join the report.
 func (j *job) openNext(path string, first *sheet) (*sheet, error) {
 	own := j.another(j.name)
+	if first.long && !first.isOneStock { // a short file may not show what the first did
+		own.ID, own.Value = j.ID, j.Value
+	}
 	s, err := own.open(path, true)
 	if err != nil {
 		return nil, err
 	}
 	if err := own.study(s); err != nil {
 		s.close()
+		if j.archive != nil {
+			err = alsoError{err, ErrTable}
+		}
 		return nil, locate(err, path)
 	}
 	theirs := own.traits(s.layout)
@@ -169,7 +237,7 @@ func (j *job) traits(l *layout) []string {
 	}
 	var used []string
 	if l.long {
-		for _, column := range slices.Concat([]int{l.id}, l.values, l.ruleColumns()) {
+		for _, column := range slices.Concat(l.idColumns(), l.values, l.ruleColumns()) {
 			used = append(used, strings.ToLower(l.names[column]))
 		}
 	}

@@ -30,21 +30,24 @@ func (j *job) typedHeader(s *sheet) (*header, error) {
 	if len(columns) > source.MaxColumns {
 		return nil, fmt.Errorf("%w: it has %d columns, and may have %d", ErrLimit, len(columns), source.MaxColumns)
 	}
-	all := new(header)
+	whole := new(header)
 	for _, c := range columns {
-		all.names = append(all.names, c.Name)
+		whole.names = append(whole.names, c.Name)
 	}
-	isNeeded := j.needs(j.addPartitions(s, all))
+	isNeeded := j.needs(j.addPartitions(s, whole))
 	h := &header{delimiter: '\t', line: 1}
 	s.typed.positions = nil
 	for i, c := range columns {
 		if c.Name == pandasIndex {
-			if c.Spell == nil || all.has(j.dateNames()...) {
+			if c.Spell == nil || whole.has(j.dateNames()...) {
 				continue
 			}
 			c.Name = "date"
 		}
 		if !isNeeded(c.Name) {
+			continue
+		}
+		if c.Unreadable != nil && !j.hasRole(c.Name) && whole.has(j.idNames()...) && whole.has(j.valueNames()...) {
 			continue
 		}
 		if c.Unreadable != nil {
@@ -61,12 +64,15 @@ func (j *job) typedHeader(s *sheet) (*header, error) {
 
 // findTypedHeader also returns the first rows, as text.
 func (j *job) findTypedHeader(s *sheet) (rows [][][]byte, err error) {
-	const mostValues = 1 << 16
 	s.stored, err = j.typedHeader(s)
 	if err != nil {
 		return nil, err
 	}
-	return s.typed.spellRows(min(sniffRows, max(2, mostValues/len(s.stored.names))))
+	rows, err = s.firstRows(sniffRows)
+	if err == nil {
+		j.previewTyped(s, rows)
+	}
+	return rows, err
 }
 
 // spellRows returns at most so many of the first rows, as text.

@@ -178,7 +178,7 @@ func (j *job) parseAssets(h *header, rows []assetRow, names []string) ([]panel.C
 		id:       id,
 		series:   columns,
 		numbered: strings.EqualFold(h.names[id], "permno"),
-		plain:    numberReader{comma: comma, codes: factorCodes},
+		plain:    numberReader{comma: comma, codes: factorCodes, more: &j.codes},
 		decode:   j.decodeName,
 	}
 	j.report.Layout = "assets"
@@ -189,6 +189,7 @@ func (j *job) parseAssets(h *header, rows []assetRow, names []string) ([]panel.C
 			return nil, err
 		}
 	}
+	j.noteCodes()
 	return found, nil
 }
 
@@ -209,7 +210,8 @@ func (j *job) addAsset(found []panel.Characteristic, l *layout, row assetRow) er
 		if err != nil {
 			return fault(column, err)
 		}
-		if math.IsNaN(x) {
+		if math.IsNaN(x) || slices.Contains(j.codes.numbers, x) {
+			x = math.NaN()
 			j.report.Missing++
 		}
 		found[c].ByAsset[asset] = x

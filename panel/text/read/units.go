@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -95,8 +94,7 @@ func checkFactors(series []panel.Series, f panel.Frequency, bound float64) error
 	for _, s := range series {
 		values := slices.DeleteFunc(slices.Clone(s.Values), math.IsNaN)
 		median := medianSize(appendSample(nil, values))
-		riskFree := strings.EqualFold(s.Name, "RF") || strings.EqualFold(s.Name, "R_F")
-		if riskFree && median*float64(f.PerYear()) > highestAnnualRate {
+		if isRiskFree(s.Name) && median*float64(f.PerYear()) > highestAnnualRate {
 			return fmt.Errorf("%w: the %v risk-free rate %s is typically %.3g, which looks like percent",
 				ErrUnits, f, s.Name, median)
 		}

@@ -22,14 +22,29 @@ type wideParser struct {
 	values  []float64 // of the current chunk
 	columns []int32   // the series of each
 	grid    []float64 // a batch's values, by series
-	key     []byte    // room to join a date that is in several columns
+	// seen has, for a merged table, the first row of each date. Its other rows are dropped if they are the same.
+	seen map[string]seenRow
+	key  []byte // room to join a date that is in several columns
+}
+
+type seenRow struct {
+	date    stamp
+	values  []float64
+	columns []int32
 }
 
 func parseWide(ctx context.Context, d *dealer) (table, error) {
 	parsers := make([]wideParser, d.workers)
 	parts, err := d.each(ctx, func(worker int, b batch, p *part) error {
-		parsers[worker].layout = p.sheet.layout
-		return parsers[worker].parse(b, p)
+		w := &parsers[worker]
+		if w.layout != p.sheet.layout {
+			w.layout = p.sheet.layout
+			w.seen = nil
+			if w.merged && d.job.Repeats == RefuseRepeats {
+				w.seen = map[string]seenRow{}
+			}
+		}
+		return w.parse(b, p)
 	})
 	if err != nil {
 		return nil, err
@@ -40,7 +55,9 @@ func parseWide(ctx context.Context, d *dealer) (table, error) {
 func (w *wideParser) parse(b batch, p *part) error {
 	w.values = w.values[:0]
 	w.columns = w.columns[:0]
-	p.dated = make([]wideRow, 0, b.rows())
+	if w.seen == nil {
+		p.dated = make([]wideRow, 0, b.rows())
+	}
 	text, stored := storedText(b)
 	// Text goes row by row, since most of its fields may be empty.
 	byRow := text != nil && w.series[len(w.series)-1] < stored
@@ -52,21 +69,37 @@ func (w *wideParser) parse(b batch, p *part) error {
 		if w.isEmpty(b, row) {
 			continue
 		}
-		date, err := w.dates.parse(w.dateField(b, row, &w.key))
+		field := w.dateField(b, row, &w.key)
+		earlier, isRepeat := w.seen[string(field)]
+		date, err := earlier.date, error(nil)
+		if !isRepeat {
+			date, err = w.dates.parse(field)
+		}
 		if err != nil {
 			return fault(b, row, w.names[w.date[0]], err)
 		}
+		start := len(w.values)
 		if !byRow {
 			w.takeValues(row, b.rows())
 		} else if err := w.parseValues(text, row); err != nil {
 			return err
 		}
+		p.rows++
+		p.missing += len(w.series) - (len(w.values) - start)
+		own := seenRow{date: date, values: w.values[start:], columns: w.columns[start:]}
+		switch {
+		case isRepeat && slices.Equal(own.values, earlier.values) && slices.Equal(own.columns, earlier.columns):
+			p.repeated += len(own.values)
+			w.values, w.columns = w.values[:start], w.columns[:start]
+			continue
+		case !isRepeat && w.seen != nil:
+			own.values, own.columns = slices.Clone(own.values), slices.Clone(own.columns)
+			w.seen[string(field)] = own
+		}
 		p.dated = append(p.dated, wideRow{date: date, row: int32(row), end: int32(len(w.values))})
 	}
 	p.values = [][]float64{slices.Clone(w.values)}
 	p.columns = slices.Clone(w.columns)
-	p.rows = len(p.dated)
-	p.missing = len(p.dated)*len(w.series) - len(w.values)
 	return going.err
 }
 
@@ -114,7 +147,7 @@ func (w *wideParser) parseValues(r *records, row int) error {
 				return fault(r, row, w.names[column], err)
 			}
 		}
-		if !math.IsNaN(x) {
+		if !math.IsNaN(x) && !slices.Contains(w.numbers.more.numbers, x) {
 			w.values = append(w.values, x)
 			w.columns = append(w.columns, int32(series))
 		}

@@ -13,7 +13,7 @@ const sampleMargin = 2 * 366
 
 // maySkip reports whether a row's fate depends only on the rows of the periods beside it.
 func (j *job) maySkip(l *layout) bool {
-	looksFurther := j.DropPadding || j.Shift != 0 || l.common != nil || l.shumway
+	looksFurther := j.DropPadding || j.CommonDays || j.Shift != 0 || l.common != nil || l.shumway
 	return l.long && len(l.date) == 1 && len(j.Assets) == 0 && !looksFurther
 }
 

@@ -7,10 +7,11 @@ import (
 	"strings"
 
 	"github.com/apm/apm/panel"
+	"github.com/apm/apm/report"
 )
 
 // usualFactors are taken for factors in a table that has assets too, even if the model does not name them.
-var usualFactors = []string{"RF", "R_F", "Mkt-RF", "MKT", "SMB", "HML", "RMW", "CMA", "Mom", "UMD"}
+var usualFactors = []string{"RF", "R_F", "risk_free", "mkt_excess", "Mkt-RF", "MKT", "SMB", "HML", "RMW", "CMA", "Mom", "UMD"}
 
 // leaveOutFactors takes out of the returns the series that are the factors', unless --assets names the ones to keep.
 func (f *Files) leaveOutFactors(in *Inputs, model []string) error {
@@ -19,6 +20,10 @@ func (f *Files) leaveOutFactors(in *Inputs, model []string) error {
 	}
 	factors := sharedSeries(in.Returns, in.Factors)
 	oneTableIsBoth := len(factors) == in.Returns.Len() || slices.Contains(f.Factors.Paths, f.returns[0])
+	isMerged := slices.ContainsFunc(in.described, func(file report.Input) bool { return file.Layout == "merged" })
+	if isMerged && len(factors) == 0 {
+		return nil // its factors are columns beside the stocks
+	}
 	if oneTableIsBoth {
 		factors = factorColumns(in.Returns.Names(), slices.Concat(model, usualFactors, []string{f.RiskFree}))
 	}

@@ -11,7 +11,6 @@ import (
 	"github.com/apm/apm/cmd/internal/cli"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/panel"
-	"github.com/apm/apm/panel/read"
 )
 
 // Explain adds to the error of an estimator, whose options all come from flags, the flags that settle it.
@@ -29,7 +28,7 @@ func hint(err error, excess bool) error {
 			return fmt.Errorf("%w; did you mean %s?", err, meant)
 		}
 	}
-	_, missing := errors.AsType[*panel.MissingError](err)
+	missing, isMissing := errors.AsType[*panel.MissingError](err)
 	switch {
 	case errors.Is(err, engine.ErrNoRiskFree) && excess:
 		return fmt.Errorf("%w; gross returns need it added back to excess returns: name it with --rf", err)
@@ -39,38 +38,12 @@ func hint(err error, excess bool) error {
 		return fmt.Errorf("%w (--frequency converts every file to a longer period)", err)
 	case errors.Is(err, engine.ErrNoisyBetas):
 		return fmt.Errorf("%w (--robust, --correction leave-out, --no-bias-correction)", err)
-	case missing:
+	case isMissing && missing.Period.Frequency() == panel.Daily:
+		return fmt.Errorf("%w (--from, --to; or --common-days, if the files' markets have different holidays)", err)
+	case isMissing:
 		return fmt.Errorf("%w (--from, --to)", err)
 	}
 	return err
-}
-
-// ReadHint adds to a reader's error the flags that settle it. Those for any file but the main one have a prefix.
-func ReadHint(err error, prefix string) error {
-	var advice string
-	switch {
-	case errors.Is(err, read.ErrUnits) && prefix == "":
-		advice = "say which with --returns-units decimal or percent, or give --prices"
-	case errors.Is(err, read.ErrUnits):
-		advice = "say which with --factors-units percent, or --factors-units decimal to take them as given"
-	case errors.Is(err, read.ErrColumns) && prefix == "":
-		advice = "name them with --id, --date and --value"
-	case errors.Is(err, read.ErrColumns):
-		advice = "name the date's with --factors-date"
-	case errors.Is(err, read.ErrNoSizes):
-		advice = "name their column with --size"
-	case errors.Is(err, read.ErrTable):
-		advice = "pick one with --" + prefix + "table"
-	case errors.Is(err, read.ErrDateFormat):
-		advice = "say which with --date-format (mdy, dmy, yyyyq or serial)"
-	case errors.Is(err, read.ErrDecimalMark):
-		advice = "say which with --decimal point or --decimal comma, or give the file one mark"
-	case errors.Is(err, read.ErrAggregate):
-		advice = "say which with --factors-aggregate compound or --factors-aggregate last"
-	default:
-		return err
-	}
-	return fmt.Errorf("%w; %s", err, advice)
 }
 
 // Nearest returns the name that was most likely meant, or "" if none is near.

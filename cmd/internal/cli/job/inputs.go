@@ -33,7 +33,7 @@ func (f *Files) Register(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.returns, "returns", nil,
 		"`FILE` of returns, as downloaded, or a folder or a 'pattern*' of them; - is standard input")
 	flags.StringArrayVar(&f.Factors.Paths, "factors", nil, "`FILE` of factors; repeat to join several by period")
-	flags.StringVar(&f.RiskFree, "rf", "", "`NAME` of the risk-free rate among the factors (default: RF or R_F)")
+	flags.StringVar(&f.RiskFree, "rf", "", "`NAME` of the risk-free rate among the factors (default: RF, R_F or risk_free)")
 	flags.BoolVar(&f.Excess, "excess", false, "the returns are excess returns already")
 }
 
@@ -41,6 +41,8 @@ func (f *Files) Register(cmd *cobra.Command) {
 func (f *Files) RegisterReading(cmd *cobra.Command) {
 	RegisterReturns(cmd, &f.Reading)
 	f.Factors.RegisterReading(cmd)
+	cmd.Flags().BoolVar(&f.Reading.CommonDays, "common-days", false,
+		"match daily files on the days that they share, and compound the returns of other days into the next")
 }
 
 // Paths returns those of all the files.
@@ -53,8 +55,9 @@ type Inputs struct {
 	// Sizes are there for size weights.
 	Sizes *panel.Panel
 
-	described []report.Input
-	warnings  []string
+	factorFiles []factorFile
+	described   []report.Input
+	warnings    []string
 }
 
 // Load reads the files for a model with the given factors.
@@ -73,7 +76,10 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 	}
 
 	// Factors go first: they are small, and their faults should not wait for the returns.
-	in, err := f.Factors.Load(ctx, f.Reading)
+	in, err := f.Factors.read(ctx, f.Reading, f.RiskFree, slices.Concat(model...))
+	if err == nil && !f.Reading.CommonDays {
+		err = f.Factors.join(in)
+	}
 	if err != nil {
 		return nil, hint(err, f.Excess)
 	}
@@ -87,6 +93,14 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 	in.SetMain("returns", path, returns, r)
 	in.Sizes = r.Sizes
 	f.Excess = f.Excess || r.Excess
+	if f.Reading.CommonDays {
+		if err := f.matchDays(in); err != nil {
+			return nil, err
+		}
+		if err := f.Factors.join(in); err != nil {
+			return nil, hint(err, f.Excess)
+		}
+	}
 	if err := f.leaveOutFactors(in, slices.Concat(model...)); err != nil {
 		return nil, err
 	}
@@ -101,14 +115,6 @@ func spareMemory(path string, least int64, percent int) (done func()) {
 	}
 	debug.SetGCPercent(percent)
 	return debug.FreeOSMemory
-}
-
-// ReadCharacteristics is [read.Characteristics], in as little memory as it can.
-func ReadCharacteristics(
-	ctx context.Context, path string, names []string, opts read.Options,
-) ([]panel.Characteristic, *read.Report, error) {
-	defer spareMemory(path, 256<<20, 5)()
-	return read.Characteristics(ctx, path, names, opts)
 }
 
 // SetMain records the main file, which a result lists first.

@@ -23,14 +23,20 @@ import (
 // RegisterTable adds the flags that say how to read any table. Its series are of one kind, and its values of another.
 func RegisterTable(cmd *cobra.Command, o *read.Options, series, values string) {
 	flags := cmd.Flags()
-	flags.StringVar(&o.ID, "id", "", "the "+series+"'s `COLUMN` in a long table, if it is not recognised")
+	flags.StringVar(&o.ID, "id", "", "the "+series+"'s `COLUMN` in a long table, or several with commas")
 	flags.StringVar(&o.Date, "date", "", "the date's `COLUMN`")
-	flags.StringVar(&o.Value, "value", "", "the "+values+"'s `COLUMN` in a long table")
+	flags.StringVar(&o.Value, "value", "", "the "+values+"'s `COLUMN` in a long table, or its field under a header of two rows")
+	flags.IntVar(&o.HeaderRow, "header-row", 0, "the `LINE` that names the columns, if it is not found")
 	flags.StringVar(&o.Table, "table", "", "sheet, stacked table or archive member to read, by `NAME` or number")
 	flags.Var(cli.Choice(&o.Frequency, panel.ParseFrequency, "NAME"), "frequency",
 		"convert all files to weekly, monthly, quarterly or annual")
 	flags.Var(cli.Choice(&o.DateFormat, read.ParseDateFormat, "NAME"), "date-format",
-		"for ambiguous dates: mdy, dmy, yyyyq, serial or stata")
+		"for ambiguous dates: mdy, dmy, ymd, yyyyq, serial, stata or stata-months")
+	flags.IntVar(&o.TwoDigitYears, "two-digit-years", 0, "read years of two digits as the hundred from `YEAR`, such as 1950")
+	flags.StringSliceVar(&o.Missing, "missing", nil, "further `CODES` for a missing value, such as n/d or -9999")
+	flags.Var(cli.Choice(&o.Repeats, read.ParseRepeats, "RULE"), "repeats",
+		"where rows give a series different values for one period, keep the first, last or mean")
+	Complete(cmd, "repeats", "first", "last", "mean")
 	flags.Var(cli.Choice(&o.DecimalMark, read.ParseDecimalMark, "MARK"), "decimal",
 		"for ambiguous numbers such as 1,234: point or comma")
 	flags.StringVar(&o.Encoding, "encoding", "",
@@ -167,12 +173,26 @@ func (m minSize) String() string {
 func (minSize) Type() string { return "SIZE" }
 
 // MaturityUnits has the flags that say what a maturity with no unit is in.
-type MaturityUnits struct{ Years, Months bool }
+type MaturityUnits struct{ Years, Months, Days bool }
 
 // Register adds them.
 func (u *MaturityUnits) Register(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&u.Years, "years", false, "maturities with no unit are in years, not months")
 	cmd.Flags().BoolVar(&u.Months, "months", false, "they are in months, even in names such as SVENY10")
+	cmd.Flags().BoolVar(&u.Days, "days", false, "they are in days")
+}
+
+// Apply checks the flags, and gives them to the reader.
+func (u MaturityUnits) Apply(o *read.Options) error {
+	switch {
+	case u.Years && u.Months:
+		return cli.Usagef("give --years or --months, not both")
+	case u.Days && (u.Years || u.Months):
+		return cli.Usagef("give --days without --years and --months")
+	}
+	o.Years, o.Months = u.Years, u.Months
+	o.Days = u.Days
+	return nil
 }
 
 // Role returns the one that --as gives. Without it the file has returns, unless these flags say that it has yields.
@@ -180,7 +200,7 @@ func (u MaturityUnits) Role(as string) string {
 	switch {
 	case as != "":
 		return as
-	case u.Years || u.Months:
+	case u.Years || u.Months || u.Days:
 		return "yields"
 	}
 	return "returns"

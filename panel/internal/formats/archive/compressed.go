@@ -18,8 +18,9 @@ var (
 	Gzip = compressed("gzip", source.Magic("\x1f\x8b"), func(r io.Reader) (io.Reader, error) {
 		return gzip.NewReader(r)
 	})
-	Zstd = compressed("zstd", source.Magic("\x28\xb5\x2f\xfd"), func(r io.Reader) (io.Reader, error) {
-		return zstd.NewReader(r, zstd.WithDecoderConcurrency(1)) // which starts no goroutine to stop
+	Zstd = compressed("zstd", isZstd, func(r io.Reader) (io.Reader, error) {
+		// One decoder starts no goroutine to stop. The window is the longest that zstd --long writes.
+		return zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(source.MaxInMemory))
 	})
 	Bzip2 = compressed("bzip2", isBzip2, func(r io.Reader) (io.Reader, error) {
 		return bzip2.NewReader(r), nil
@@ -28,6 +29,12 @@ var (
 		return xz.NewReader(r)
 	})
 )
+
+// isZstd also knows a frame that is to be skipped, with which pzstd starts.
+func isZstd(head []byte) bool {
+	skippable := len(head) > 8 && head[0]>>4 == 5 && source.Magic("*M\x18")(head[1:])
+	return skippable || source.Magic("\x28\xb5\x2f\xfd")(head)
+}
 
 // isBzip2 looks past the three letters, with which a text might begin, to the mark of a block or of the end.
 func isBzip2(head []byte) bool {

@@ -5,59 +5,60 @@ import (
 	"bytes"
 	"fmt"
 	"io"
-	"path"
-	"strings"
 
 	"github.com/apm/apm/panel/internal/formats/workbook"
 	"github.com/apm/apm/panel/internal/source"
 )
 
 // Zip is for the reader's list. A workbook is such an archive too.
-var Zip = source.Format{Is: source.Magic("PK\x03\x04"), Open: func(in *source.Input) (source.Contents, error) {
-	member, err := openZip(in)
-	return source.Contents{Stream: member}, err
-}}
+var Zip = source.Format{Is: source.Magic("PK\x03\x04"), Open: openZip}
 
-// openZip returns the archive's only file, the one that was asked for, or a sheet if it is a workbook.
-func openZip(in *source.Input) (io.Reader, error) {
+func openZip(in *source.Input) (contents source.Contents, err error) {
 	whole, err := in.RandomAccess()
 	if err != nil {
-		return nil, err
+		return contents, err
 	}
 	archive, err := zip.NewReader(whole, whole.Size())
 	if err != nil {
-		return nil, source.Damaged("zip", err)
+		return contents, source.Damaged("zip", err)
 	}
 	for _, f := range archive.File {
 		if err := checkName(whole, f); err != nil {
-			return nil, source.Damaged("zip", err)
+			return contents, source.Damaged("zip", err)
 		}
 	}
-	var files []*zip.File
-	var names []string
+	var members []source.Member
+	var stated uint64 // size of them all, which the library holds each to
 	for _, f := range archive.File {
 		if f.Name == workbook.MainPart {
-			return workbook.Open(in, whole, archive)
+			contents.Stream, err = workbook.Open(in, whole, archive)
+			return contents, err
 		}
-		hidden := strings.HasPrefix(path.Base(f.Name), ".")
-		if !f.FileInfo().IsDir() && !hidden {
-			files = append(files, f)
-			names = append(names, f.Name)
-		}
-	}
-	chosen := 0
-	if len(files) != 1 {
-		chosen, _, err = in.Pick("files", names, source.NoDefault)
-		if err != nil {
-			return nil, err
+		if !f.FileInfo().IsDir() {
+			members = append(members, zipMember(f, whole.Size()))
+			stated += min(f.UncompressedSize64, source.MaxExpanded+1)
 		}
 	}
-	member, err := files[chosen].Open()
-	if err != nil {
-		return nil, source.Damaged("zip", err)
+	if stated > uint64(source.ExpansionLimit(whole.Size(), source.MaxExpanded)) && len(members) > 1 {
+		return contents, source.TooExpanded("zip", source.MaxExpanded)
 	}
 	in.NoteFormat("zip")
-	return source.Expand(member, "zip", whole.Size), nil
+	return choose(in, members)
+}
+
+// zipMember takes the size of the archive.
+func zipMember(f *zip.File, size int64) source.Member {
+	return source.Member{Name: f.Name, Open: func() (io.Reader, error) {
+		const isEncrypted = 1
+		if f.Flags&isEncrypted != 0 {
+			return nil, fmt.Errorf("%w: it is an encrypted zip file; unpack it with its password first", source.ErrFormat)
+		}
+		r, err := f.Open()
+		if err != nil {
+			return nil, source.Damaged("zip", err)
+		}
+		return source.Expand(r, "zip", func() int64 { return size }), nil
+	}}
 }
 
 // checkName compares the two copies of a member's name, which no checksum covers.

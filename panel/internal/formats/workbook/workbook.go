@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -47,8 +48,11 @@ func pickSheet(host source.Host, book *excelize.File, archive *zip.Reader, from1
 	if err != nil {
 		return nil, err
 	}
-	for i := first; i < len(sheets); i++ {
-		name := sheets[i]
+	order := slices.Clone(sheets[first:])
+	if host.WantsYields() && !asked {
+		slices.SortStableFunc(order, func(a, b string) int { return unlikeZeros(a) - unlikeZeros(b) })
+	}
+	for _, name := range order {
 		if visible, _ := book.GetSheetVisible(name); !visible && !asked {
 			continue
 		}
@@ -64,13 +68,29 @@ func pickSheet(host source.Host, book *excelize.File, archive *zip.Reader, from1
 			continue
 		}
 		if len(sheets) > 1 {
-			others := slices.Delete(sheets, i, i+1)
+			others := list.Keep(sheets, func(other string) bool { return other != name })
 			host.Note("the sheet %q is read, not: %s", name, source.List(others))
 		}
 		return bytes.NewReader(text), nil
 	}
 	return nil, fmt.Errorf("%w: none of its sheets (%s) is visible and has a header above dated rows",
 		source.ErrFormat, source.List(sheets))
+}
+
+var (
+	otherRates = regexp.MustCompile(`(?i)\b(fwds?|forwards?|par)\b`)
+	shortEnd   = regexp.MustCompile(`(?i)short end`)
+)
+
+// unlikeZeros ranks a sheet by its name, since central banks put forward rates before the spot curve.
+func unlikeZeros(sheet string) int {
+	switch {
+	case otherRates.MatchString(sheet):
+		return 2
+	case shortEnd.MatchString(sheet):
+		return 1
+	}
+	return 0
 }
 
 // checkMembers reads each to its end, where its checksum is tested. excelize stops short of that.
@@ -105,6 +125,9 @@ func sheetText(book *excelize.File, sheet string, odd []oddCell) ([]byte, error)
 		row[cell.column-1] = cell.text
 		rows[cell.row-1] = row
 	}
+	if err := fillMerged(book, sheet, rows); err != nil {
+		return nil, source.Damaged("xlsx", err)
+	}
 	width := 0
 	for _, row := range rows {
 		width = max(width, len(row))
@@ -128,6 +151,31 @@ func sheetText(book *excelize.File, sheet string, odd []oddCell) ([]byte, error)
 		text = append(text, '\n')
 	}
 	return text, nil
+}
+
+// fillMerged gives each row the text of a cell that spans several, as pandas writes an index.
+func fillMerged(book *excelize.File, sheet string, rows [][]string) error {
+	merged, err := book.GetMergeCells(sheet, true)
+	if err != nil {
+		return err
+	}
+	for _, area := range merged {
+		column, top, startErr := excelize.CellNameToCoordinates(area.GetStartAxis())
+		last, bottom, endErr := excelize.CellNameToCoordinates(area.GetEndAxis())
+		if err := errors.Join(startErr, endErr); err != nil {
+			return err
+		}
+		if last != column || top > len(rows) || column > len(rows[top-1]) {
+			continue
+		}
+		for row := top; row < min(bottom, len(rows)); row++ {
+			if len(rows[row]) > 0 {
+				rows[row] = list.Extend(rows[row], column)
+				rows[row][column-1] = rows[top-1][column-1]
+			}
+		}
+	}
+	return nil
 }
 
 // cellEscapes make a cell fit between quotes on one line.

@@ -117,8 +117,11 @@ func (z *Reader) readTrailer() error {
 	if binary.LittleEndian.Uint32(trailer) != z.checksum || binary.LittleEndian.Uint32(trailer[4:]) != z.size {
 		return errChecksum
 	}
-	if z.in.isAtEnd() {
-		return z.in.err
+	for !z.in.isAtEnd() {
+		if z.in.data[z.in.at] != 0 {
+			return z.readHeader()
+		}
+		z.in.at++ // a tape or a download may pad the file with zeros
 	}
-	return z.readHeader()
+	return z.in.err
 }

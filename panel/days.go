@@ -14,7 +14,8 @@ func CommonDays(panels ...*Panel) ([]Period, error) {
 			return nil, errEmpty
 		}
 		if p.Frequency() != Daily {
-			return nil, fmt.Errorf("%w: only daily data are matched by day, and these are %v", ErrFrequency, p.Frequency())
+			return nil, fmt.Errorf("%w: only daily data are matched by day, and these are %v",
+				ErrFrequency, p.Frequency())
 		}
 		days = append(days, p.calendar...)
 	}
@@ -30,9 +31,9 @@ func CommonDays(panels ...*Panel) ([]Period, error) {
 	}), nil
 }
 
-// OnDays returns a daily panel on those of some days that it has. A return on any other day is compounded into the next
-// one that stays, so that it spans the same time as those of the other markets. A series for which isLevel is true, such
-// as a price or a yield, keeps its values as they are. isLevel may be nil.
+// OnDays returns a daily panel on those of some days that it has. A return on any other day is compounded into the
+// next one that stays, so that it spans the same time as those of the other markets. A series for which isLevel is
+// true, such as a price or a yield, keeps its values as they are. isLevel may be nil.
 func OnDays(p *Panel, days []Period, isLevel func(Series) bool) (*Panel, error) {
 	if p.Len() == 0 {
 		return nil, errEmpty

@@ -20,7 +20,7 @@ type preview struct {
 	rows [][]string
 }
 
-// refuse adds any advice to a reader's error, and shows the file's first rows, from which a user can tell what it needs.
+// refuse adds any advice to a reader's error, and shows the file's first rows, so that a user sees what it needs.
 func (f *inspectFlags) refuse(cmd *cobra.Command, err error) error {
 	at := slices.IndexFunc(f.previews, func(p preview) bool {
 		rest, names := strings.CutPrefix(err.Error(), p.file)

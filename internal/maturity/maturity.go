@@ -43,7 +43,8 @@ const units = `m|mo|mos|mth|months?|y|yr|yrs|years?|d|days?|w|wk|weeks?`
 
 var (
 	// within finds a number with its unit in a longer name, as in "Yield curve spot rate, 10-year maturity".
-	within = regexp.MustCompile(`(?:^|[^\pL\d.])(\d*\.?\d+)[ _-]?(` + units + `)(?:[ _-]?(\d+)[ _-]?m(?:onths?)?)?(?:$|\PL)`)
+	within = regexp.MustCompile(`(?:^|[^\pL\d.])(\d*\.?\d+)[ _-]?(` + units + `)` +
+		`(?:[ _-]?(\d+)[ _-]?m(?:onths?)?)?(?:$|\PL)`)
 
 	// These are the codes of the Federal Reserve's H.15, the Bank of Canada and the Bundesbank.
 	federal    = regexp.MustCompile(`(?:^|/)riflgfc([my])(\d\d)_\w+\.\w+$`)

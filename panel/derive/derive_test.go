@@ -105,9 +105,11 @@ func TestWhatIsNoDefinition(t *testing.T) {
 func TestCharacteristicsAreDefinedWithinEachAsset(t *testing.T) {
 	have := []panel.Characteristic{
 		{Name: "me", ByPeriod: newPanel(t,
-			panel.Series{Name: "A", Values: []float64{1, 2}}, panel.Series{Name: "B", Start: 2, Values: []float64{4, 8}})},
+			panel.Series{Name: "A", Values: []float64{1, 2}},
+			panel.Series{Name: "B", Start: 2, Values: []float64{4, 8}})},
 		{Name: "be", ByPeriod: newPanel(t,
-			panel.Series{Name: "B", Values: []float64{1, 1, 1, 2}}, panel.Series{Name: "A", Values: []float64{3, 4, 6}})},
+			panel.Series{Name: "B", Values: []float64{1, 1, 1, 2}},
+			panel.Series{Name: "A", Values: []float64{3, 4, 6}})},
 		{Name: "k", ByAsset: map[string]float64{"A": 10, "C": 5}},
 	}
 	for text, want := range map[string]string{

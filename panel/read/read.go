@@ -1,8 +1,8 @@
 // Package read turns files into panels.
 //
 // It reads delimited or spaced text, workbooks, Parquet, and the files of Stata, SAS and R, plain or in gzip, zstd,
-// bzip2, xz or zip: long tables with a row for each stock and period, in any order, such as a CRSP export; and wide
-// tables with a column for each series, such as Kenneth French's files. A path may be a folder or a pattern, whose
+// bzip2, xz, zip or tar: long tables with a row for each stock and period, in any order, such as a CRSP export; and
+// wide tables with a column for each series, such as Kenneth French's files. A path may be a folder or a pattern, whose
 // files are read as one table. What it cannot read with certainty is an error that gives the line, and wraps a
 // sentinel if an option settles it.
 //

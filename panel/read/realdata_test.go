@@ -2,6 +2,7 @@ package read_test
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -75,4 +76,26 @@ func TestRealLongAndWideFilesAgree(t *testing.T) {
 func TestRealPricesAreRefusedAsReturns(t *testing.T) {
 	_, _, err := read.Returns(t.Context(), testkit.Data(t, "stocks/ftse_daily_prices_wide.csv.gz"), read.Options{})
 	testkit.Is(t, err, read.ErrUnits, "prices")
+}
+
+// The two files are of different vintages, so a few days were fitted again.
+func TestRealSvenssonParametersGiveThePublishedYields(t *testing.T) {
+	opts := read.Options{Assets: []string{"1y", "10y"}}
+	computed, _, err := read.Yields(t.Context(), testkit.Data(t, "yields/gsw_ns_params.xlsx"), opts)
+	testkit.Must(t, err)
+	published, _, err := read.Yields(t.Context(), testkit.Data(t, "yields/FED-SVENY.csv.gz"), opts)
+	testkit.Must(t, err)
+	for i, name := range []string{"SVENY01", "SVENY10"} {
+		want, err := published.Lookup(name)
+		testkit.Must(t, err)
+		agreeing := 0
+		for day, period := range computed.Periods() {
+			if at, has := published.Position(period); has && math.Abs(computed.Series(i).At(day)-want.At(at)) < 1e-6 {
+				agreeing++
+			}
+		}
+		if days := len(computed.Periods()); agreeing < days*99/100 {
+			t.Errorf("%s agrees on %d days of %d", name, agreeing, days)
+		}
+	}
 }

@@ -52,10 +52,14 @@ func (j *job) headerAcross(t *top, index int) (*header, error) {
 	}
 	delimiter := widestDelimiter(line)
 	h := &header{names: cellsOf(line, delimiter), delimiter: delimiter, line: index + 1}
-	if len(h.names) <= fewest || j.looksLikeDate(h.names[0]) {
+	if len(h.names) <= fewest || j.looksLikeDate(h.names[0]) && !j.areTextualDates(h.names[:fewest]) {
 		return nil, nil
 	}
-	rows := t.rows(index+1, lookAhead, delimiter)
+	// A table of assets may have characteristics such as size2019.
+	if j.characteristics && (len(j.wanted) == 0 || h.has(j.wanted...)) {
+		return nil, nil
+	}
+	rows := t.rows(index+1, delimiter)
 	firstHasDates := func(row textRow) bool { return j.looksLikeDate(row.cell(0)) && !isSerial(row.cell(0)) }
 	if len(rows) == 0 || slices.ContainsFunc(rows, firstHasDates) && !h.has(j.idNames()...) {
 		return nil, nil
@@ -80,6 +84,12 @@ func (j *job) headerAcross(t *top, index int) (*header, error) {
 		return nil, &LineError{Line: h.line, Err: err}
 	}
 	h.across = ofField(field)
+	for h.label < len(columns) && columns[h.label].column == h.label {
+		h.label++
+	}
+	if h.label >= len(h.names) {
+		return nil, nil
+	}
 	return h, nil
 }
 

@@ -40,7 +40,7 @@ func (j *job) isLabels(row textRow, date int) bool {
 // too wide for that line, which is then a setting such as "Period,M".
 func (j *job) headerFrom(t *top, named *header) (*header, error) {
 	date := named.column(j.dateNames())
-	rows := t.rows(named.line, lookAhead, named.delimiter)
+	rows := t.rows(named.line, named.delimiter)
 	first := slices.IndexFunc(rows, func(row textRow) bool { return date < 0 || !j.isLabels(row, date) })
 	if first < 0 {
 		return named, nil
@@ -65,18 +65,24 @@ func (j *job) headerFrom(t *top, named *header) (*header, error) {
 // headerOver returns the table's header, given the first line that has a date and a number. That may be the header
 // itself, if its names are numbers.
 func (j *job) headerOver(t *top, index int, delimiter byte) (*header, error) {
-	rows := t.rows(index, lookAhead, delimiter)
+	rows := t.rows(index, delimiter)
 	later := list.Map(rows[len(rows)/2:], func(row textRow) []string { return row.cells })
-	date, _ := j.bestDateColumn(later, nil)
+	date, sureness := j.bestDateColumn(later, nil)
 	if date < 0 {
-		date = max(slices.IndexFunc(rows[0].cells, j.looksLikeDate), 0)
+		date, sureness = j.bestDateColumn([][]string{rows[0].cells}, nil)
+		date = max(date, 0)
 	}
 	first := max(slices.IndexFunc(rows, func(row textRow) bool { return j.looksLikeDate(row.cell(date)) }), 0)
 	data := rows[first:]
 	plain := headerAbove(t.lines[:data[0].index+1], &header{names: data[0].cells, delimiter: delimiter})
 	b := block{rows: t.above(data[0], delimiter), data: data, delimiter: delimiter, date: date}
 	isNearest := plain != nil && (len(b.rows) == 0 || plain.line > b.rows[len(b.rows)-1].index)
-	if !isNearest || !j.namesEachColumn(plain, data[0]) {
+	if isNearest && plain.names[0] != "" && len(b.rows) > 1 && b.rows[0].index+len(b.rows) == plain.line {
+		best, found := j.chooseNames(b) // a row with blanks may stand between the names and further labels
+		isNearest = !found || best.index+1 == plain.line
+	}
+	mayBeNumbers := date > 0 && sureness <= countsOrYears && !j.dates.native
+	if !mayBeNumbers && (!isNearest || !j.namesEachColumn(plain, data[0])) {
 		if h, err := j.readBlock(t, b); h != nil || err != nil {
 			return h, err
 		}
@@ -92,7 +98,7 @@ func (j *job) headerAt(t *top, line int) (*header, error) {
 		return nil, fmt.Errorf("%w: line %d, %s, has no columns", ErrHeader, line, excerpt(text, ','))
 	}
 	h.line = line
-	rows := t.rows(line, lookAhead, h.delimiter)
+	rows := t.rows(line, h.delimiter)
 	date := h.column(j.dateNames())
 	if date < 0 {
 		later := list.Map(rows[len(rows)/2:], func(row textRow) []string { return row.cells })

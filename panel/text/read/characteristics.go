@@ -1,12 +1,10 @@
 package read
 
 import (
-	"bufio"
-	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -66,7 +64,7 @@ func (j *job) readCharacteristics(ctx context.Context, first *sheet) ([]panel.Ch
 	if err != nil {
 		return nil, err
 	}
-	if h == nil || !h.has(j.dateNames()...) && h.has(j.assetNames()...) {
+	if h == nil {
 		return j.readUndated(first)
 	}
 	if err := j.nameCharacteristics(h, first); err != nil {
@@ -77,47 +75,6 @@ func (j *job) readCharacteristics(ctx context.Context, first *sheet) ([]panel.Ch
 		return nil, err
 	}
 	return j.buildCharacteristics(ctx, b)
-}
-
-// peekHeader returns that of a dated table, with its partitions, or nil. The sheet can still be read from its start.
-func (j *job) peekHeader(s *sheet) (h *header, err error) {
-	if s.typed != nil {
-		h, err = j.peekTypedHeader(s)
-		if err != nil {
-			return nil, err
-		}
-	} else {
-		h = j.peekTextHeader(s)
-	}
-	if h == nil {
-		return nil, nil
-	}
-	for i, name := range h.names {
-		h.names[i] = j.decodeName(name)
-	}
-	return j.addPartitions(s, h), nil
-}
-
-func (j *job) peekTextHeader(s *sheet) *header {
-	var seen bytes.Buffer
-	own := j.another(j.name) // whose notes come again with the reading itself
-	own.datedByFolder = j.datedByFolder
-	own.dates = j.dates
-	h, _, _ := own.findHeader(bufio.NewReader(io.TeeReader(s.text, &seen))) // without dates there is none to find
-	s.text = bufio.NewReader(io.MultiReader(&seen, s.text))
-	return h
-}
-
-func (j *job) peekTypedHeader(s *sheet) (*header, error) {
-	h, err := j.typedHeader(s)
-	if err != nil || j.datedByFolder || h.has(j.dateNames()...) {
-		return h, err
-	}
-	rows, err := s.typed.spellRows(1)
-	if err != nil || len(rows) > 0 && !j.isDate(string(rows[0][0])) {
-		return nil, err
-	}
-	return h, nil
 }
 
 // unnamedCharacteristic is the name of a wide table's values, if the caller gives none.
@@ -137,7 +94,8 @@ func (j *job) nameCharacteristics(h *header, s *sheet) error {
 	case len(j.wanted) == 0:
 		stored := h.names[:len(h.names)-len(s.partitions)]
 		j.wanted = list.Keep(stored, func(name string) bool {
-			return name != "" && name != h.names[id] && indexFold(j.idParts(), name) < 0 && !strings.EqualFold(name, j.Date) && !isDateName(name)
+			isID := name == h.names[id] || indexFold(j.idParts(), name) >= 0
+			return name != "" && !isID && !strings.EqualFold(name, cmp.Or(j.Date, j.dateColumn)) && !isDateName(name)
 		})
 	}
 	if len(j.wanted) == 0 {

@@ -50,7 +50,8 @@ var (
 	priceColumns     = slices.Concat(crspPriceColumns, []string{"adj close", "adj_close", "price", "close"})
 	// adjustedPrices allow for splits and dividends. readPrices are those that returns are formed from, the best first.
 	adjustedPrices = []string{"adj close", "adj_close", "adjclose", "adj. close", "adjusted", "adjusted_close"}
-	readPrices     = slices.Concat(crspPriceColumns, adjustedPrices, []string{"price", "close", "close/last", "px_last"})
+	readPrices     = slices.Concat(crspPriceColumns, adjustedPrices,
+		[]string{"price", "close", "close/last", "px_last"})
 )
 
 // leadColumn is Jensen, Kelly and Pedersen's return for the month after its row's.

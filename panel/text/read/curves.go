@@ -19,6 +19,9 @@ func namesMaturity(name string) bool { return maturity.InMonths(name, maturity.D
 // unitLabel finds the unit in the label of a row or a column of maturities, as in "years:".
 var unitLabel = regexp.MustCompile(`(?i)(?:^|\PL)(years|months|days)(?:$|\PL)`)
 
+// thousands matches a count of days such as 1,095.
+var thousands = regexp.MustCompile(`^([1-9]\d?)[.,'\p{Zs}](\d{3})$`)
+
 // nameMaturities adds their unit to the names that are bare numbers, where a label or the options give one that
 // an estimator would not know of.
 func (j *job) nameMaturities(series []panel.Series, l *layout) {
@@ -36,6 +39,9 @@ func (j *job) nameMaturities(series []panel.Series, l *layout) {
 		unit = strings.ToLower(found[1][:1])
 	}
 	for i, s := range series {
+		if unit == "d" && thousands.MatchString(s.Name) {
+			series[i].Name = thousands.ReplaceAllString(s.Name, "$1$2")
+		}
 		if isNumber(s.Name) {
 			series[i].Name += unit
 		}
@@ -44,25 +50,43 @@ func (j *job) nameMaturities(series []panel.Series, l *layout) {
 
 // selectYields returns the series that were asked for. By default they are the zero-coupon ones of a file that has
 // several kinds, or those that its parameters give.
-func (j *job) selectYields(series []panel.Series, l *layout) ([]panel.Series, error) {
-	j.nameMaturities(series, l)
+func (j *job) selectYields(series []panel.Series, l *layout) (_ []panel.Series, err error) {
+	var named []panel.Series
+	if len(j.Assets) > 0 {
+		named, err = keepAssets(series, j.Assets)
+	}
+	switch {
+	case l.narrowed:
+		named = series
+	case named == nil:
+		j.nameMaturities(series, l)
+		return j.chooseYields(series, l, err)
+	}
+	j.nameMaturities(named, l)
+	return named, nil
+}
+
+// chooseYields is for options that name no series. unknown is the error if they give maturities that the file lacks.
+func (j *job) chooseYields(series []panel.Series, l *layout, unknown error) ([]panel.Series, error) {
 	zeros := list.Keep(series, func(s panel.Series) bool { return maturity.IsZeroCoupon(s.Name) })
 	curve := findCurve(series)
-	if len(j.Assets) == 0 {
-		switch {
-		case zeros == nil && curve != nil:
-			return j.yieldsOf(curve, defaultMaturities)
-		case zeros != nil && len(zeros) < len(series):
-			j.note("the %d zero-coupon yields, such as %s, are read, and not its %d other series",
-				len(zeros), zeros[0].Name, len(series)-len(zeros))
-			return zeros, nil
-		}
+	switch {
+	case len(j.Assets) > 0:
+	case zeros == nil && curve != nil:
+		return j.yieldsOf(curve, defaultMaturities)
+	case zeros != nil && len(zeros) < len(series):
+		j.note("the %d zero-coupon yields, such as %s, are read, and not its %d other series",
+			len(zeros), zeros[0].Name, len(series)-len(zeros))
+		return zeros, nil
+	default:
 		return series, nil
 	}
-	byName, err := keepAssets(series, j.Assets)
-	if err == nil {
-		return byName, nil
-	}
+	wanted := list.Map(j.Assets, func(name string) string {
+		if j.Days && isNumber(strings.TrimPrefix(name, "!")) {
+			return name + "d"
+		}
+		return name
+	})
 	if zeros == nil {
 		zeros = series
 	}
@@ -72,15 +96,15 @@ func (j *job) selectYields(series []panel.Series, l *layout) ([]panel.Series, er
 	}
 	// A bare number is months, or else years if those fit the file.
 	for _, unit := range []maturity.Unit{maturity.Choose(j.Years, true), maturity.Choose(!j.Years, true)} {
-		if names, found := matchMaturities(zeros, own, j.Assets, unit); found {
+		if names, found := matchMaturities(zeros, own, wanted, unit); found {
 			j.note("the maturities are matched to: %s", source.List(names))
 			return keepAssets(zeros, names)
 		}
 	}
 	if curve != nil {
-		return j.yieldsOf(curve, j.Assets)
+		return j.yieldsOf(curve, wanted)
 	}
-	return nil, err
+	return nil, unknown
 }
 
 // matchMaturities replaces each wanted maturity by the name that the series have for it.

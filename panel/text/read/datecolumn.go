@@ -14,6 +14,9 @@ var countedMonths = []string{"mdate", "modate", "mofd", "mdt", "ym", "yrmo", "yr
 
 // looksLikeDate is isDate, but takes a year of two digits, so that the error is about that.
 func (j *job) looksLikeDate(text string) bool {
+	if j.dates.lenient().read(withoutTime(text)).unreadable() { // which saves the making of an error
+		return false
+	}
 	_, err := j.dates.lenient().parse([]byte(text))
 	return err == nil
 }
@@ -32,7 +35,10 @@ const (
 
 // bestDateColumn returns the column whose values are most surely dates, or -1. A few last rows may be a footer.
 func (j *job) bestDateColumn(rows [][]string, excluded []int) (best, sureness int) {
-	const mostColumns = 100 // at either end
+	const (
+		mostColumns = 100 // at either end
+		mostOthers  = 5   // cells that are no dates, in a column of bare numbers
+	)
 	best = -1
 	if len(rows) == 0 {
 		return best, 0
@@ -43,17 +49,22 @@ func (j *job) bestDateColumn(rows [][]string, excluded []int) (best, sureness in
 			continue
 		}
 		cells := list.Map(rows, func(row []string) string { return textRow{cells: row}.cell(column) })
+		isDate := func(row int) bool { return j.looksLikeDate(cells[row]) }
+		if !slices.ContainsFunc(list.Spread(len(cells), mostOthers), isDate) {
+			continue
+		}
 		dates := list.Keep(cells, j.looksLikeDate)
 		if 2*len(dates) <= len(cells) {
 			continue
 		}
+		hasFractions := !j.dates.native && slices.ContainsFunc(dates, isFraction) // a workbook's are times of day
 		own := countsOrYears
 		switch {
 		case !slices.ContainsFunc(dates, isBareNumber):
 			own = textualDates
 		case column == 0 && areDistinct(dates):
 			own = firstAndDistinct
-		case column > 0 && (len(dates) < len(cells)-maxFooter/10 || slices.ContainsFunc(dates, isFraction) && !j.dates.native):
+		case column > 0 && (len(cells)-len(dates) > mostOthers || hasFractions):
 			continue
 		case all(dates, func(date string) bool { return len(strings.TrimSuffix(date, ".0")) >= len("196307") }):
 			own = compactDates

@@ -13,11 +13,12 @@ package read
 
 // For a reader of the code. A table goes through five stages, which job.go runs. Their files are in parentheses.
 //
-//  1. Each file's containers are unwrapped, to delimited text or to typed columns (files, decode, spaced).
-//  2. Its header and first rows say what the columns mean (sheet, header, french, columns, layout, recognise).
+//  1. Each file's containers are unwrapped, to delimited text or to typed columns (files, members, decode, spaced).
+//  2. Its header and first rows say what the columns mean. The header is found (header, top, block, quotes, across,
+//     french), then what its names leave open (datecolumn, infer), and then the layout (sheet, layout, recognise).
 //  3. Workers take turns to get batches of rows, and make a part of each (dealer, chunks, records, typed). One path
 //     then serves every format: ids and dates are numbered, and the rules go over columns of numbers (long, rows,
 //     wide). Text that is sorted by stock has a faster way to the same part (lane). Nothing is allocated per row.
 //  4. The values are put on a calendar (readings, calendar), and become lives. Those that are in order stay where they
 //     were parsed (assemble), and those of a file in any other order go straight to their places (scatter).
-//  5. They are converted and screened (units, finish, screens).
+//  5. They are converted and screened (curves, units, finish, screens).

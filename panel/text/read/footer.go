@@ -74,12 +74,14 @@ func (j *job) isFooter(l *layout, h *header, line string) bool {
 	switch {
 	case !hasNumbers:
 		isCut := l.long && len(cells) < h.width() && !strings.ContainsAny(strings.TrimSpace(line), " :©")
-		return !isCut && !(l.long && mayBeKey(cell(l.id)))
+		hasStock := l.long && mayBeKey(cell(l.id))
+		return !isCut && !hasStock
 	case date == "":
 		return l.long && cell(l.id) == ""
 	}
 	// In a long table a stock's name beside it shows that the word is a bad date.
-	isLabel := !j.isMissing(date) && !strings.ContainsAny(date, "0123456789") && monthNumber(strings.ToLower(date)) == ""
+	isMonth := monthNumber(strings.ToLower(date)) != ""
+	isLabel := !j.isMissing(date) && !strings.ContainsAny(date, "0123456789") && !isMonth
 	return isLabel && (!l.long || cell(l.id) == "")
 }
 

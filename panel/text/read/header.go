@@ -30,6 +30,7 @@ type header struct {
 	merged        bool // its rows are stocks, which all have those series beside them
 	// across has the columns that are dates, in a table whose rows are series.
 	across []datedColumn
+	label  int // the first of its other columns
 	// origins has the line of each row, if the table has been restacked.
 	origins []int32
 }

@@ -1,9 +1,6 @@
 package read
 
 import (
-	"path/filepath"
-	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/apm/apm/internal/list"
@@ -72,33 +69,4 @@ func wholeNumber(field []byte) []byte {
 		return field[:n]
 	}
 	return field
-}
-
-// extensions are those of the files that are read. BRK.B keeps its ending.
-var extensions = regexp.MustCompile(`(?i)(\.(csv|tsv|txt|dat|xlsx|parquet|dta|sas7bdat|rds|rdata|gz|zst|bz2|xz|zip))+$`)
-
-// stockOf returns the name of the stock in one of the table's files: the last name in its path that
-// is not the same for all, as in AAPL.csv or AAPL/prices.csv.
-func (j *job) stockOf(path string) string {
-	names := func(path string) []string {
-		names := strings.Split(filepath.ToSlash(extensions.ReplaceAllString(path, "")), "/")
-		slices.Reverse(names)
-		return names
-	}
-	j.sharedNames.Do(func() {
-		first := names(j.paths[0])
-		j.sharedDepth = len(first) - 1
-		if len(j.paths) == 1 {
-			j.sharedDepth = 0
-		}
-		for _, other := range j.paths[1:] {
-			own := names(other)
-			depth := 0
-			for depth < min(j.sharedDepth, len(own)-1) && own[depth] == first[depth] {
-				depth++
-			}
-			j.sharedDepth = depth
-		}
-	})
-	return names(path)[j.sharedDepth]
 }

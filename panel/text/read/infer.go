@@ -214,38 +214,3 @@ func (j *job) findMerged(s sample, ids []int) bool {
 }
 
 func isRiskFree(name string) bool { return indexFold([]string{"RF", "R_F", "risk_free"}, name) >= 0 }
-
-// findOneStock gives a table the name of its file as its stock, if its columns are fields and not series.
-func (j *job) findOneStock(sh *sheet, s sample) error {
-	if err := j.splitQuotesOf(s); err != nil || s.series != nil {
-		return err
-	}
-	others := s.others()
-	quotes := list.Keep(others, func(column int) bool { return indexFold(otherQuotes, s.names[column]) >= 0 })
-	value := s.column(j.valueNames())
-	isOfMany := len(j.paths) > 1
-	// LOW and PRC are tickers too.
-	areFields := j.Value != "" || len(quotes) > 1 || len(others) <= 2+len(quotes) || !j.Prices
-	mayHaveID := slices.ContainsFunc(others, func(column int) bool { return !isQuote(s.names[column]) && s.mayName(column) })
-	switch {
-	case !isOfMany && (len(j.Assets) > 0 || mayHaveID && len(quotes) == 0):
-	case value >= 0 && areFields && (isOfMany || len(others) > 1):
-		sh.partitions = append(sh.partitions, partition{name: "id", value: j.stockOf(sh.name)})
-		sh.isOneStock = true
-		if isOfMany {
-			j.note("each file is one stock, and names it")
-		} else {
-			j.note("it is one stock, which is named after the file")
-		}
-	case !j.Prices && s.has(readPrices...) && (len(quotes) > 1 || isOfMany && len(others) <= 2+len(quotes)):
-		return alsoError{fmt.Errorf("%w, among: %s", ErrPrices, source.List(s.names)), ErrUnits}
-	}
-	return nil
-}
-
-func (j *job) splitQuotesOf(s sample) error {
-	if len(s.dates) > 1 || len(j.Assets) > 0 && j.Value == "" && !j.Prices {
-		return nil
-	}
-	return j.splitQuotes(s.header, s.dates[0])
-}

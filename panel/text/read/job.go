@@ -28,6 +28,7 @@ type job struct {
 	report        Report
 	dates         dateReader
 	days          []panel.Period // that all the files have, if only those are to stay
+	dateColumn    string         // of characteristics, if it was found by its values
 	lead          bool           // each row has the next period's return
 	fromCRSP      bool           // the stocks are PERMNOs
 	holdsReturns  bool           // the vendor's factors are all returns

@@ -19,6 +19,9 @@ func (w *longParser) readKeys(going *pass, p *part) {
 	if text, _ := storedText(b); text != nil && text.mayHaveComments() {
 		b.drop(text.isComment)
 	}
+	if text, stored := storedText(b); text != nil && w.id >= stored { // so even an empty row has a stock
+		b.drop(func(row int) bool { return w.isEmpty(b, row) })
+	}
 	w.rowIDs = resized(w.rowIDs, b.rows())
 	w.spellIDs(b)
 	if !w.learnStocks() && slices.ContainsFunc(w.rowIDs, w.isNameless) {
@@ -52,8 +55,12 @@ func (w *longParser) isEmpty(b batch, row int) bool {
 	if text, columns := storedText(b); text != nil {
 		return text.isEmpty(row, min(last+1, columns))
 	}
-	isFilled := func(column int) bool { return len(unquote(b.field(row, column))) > 0 }
-	return !isFilled(w.id) && !slices.ContainsFunc(w.date, isFilled) && !slices.ContainsFunc(w.values, isFilled)
+	stored := last + 1
+	if outer, is := b.(partitioned); is {
+		stored = outer.first
+	}
+	isFilled := func(column int) bool { return column < stored && len(unquote(b.field(row, column))) > 0 }
+	return !slices.ContainsFunc(w.date, isFilled) && !isFilled(w.id) && !slices.ContainsFunc(w.values, isFilled)
 }
 
 // learnStocks names the ids that are new. One that is blank or no stock's gets no name, and then it returns false.

@@ -18,6 +18,7 @@ type layout struct {
 	quarters  bool  // the second of those counts quarters
 	id, value int   // of a long table
 	moreIDs   []int // where its series are named by several columns
+	narrowed  bool  // its series are those that the options name
 	merged    bool  // it is read as a wide table, whose rows repeat
 	values    []int // of its fields that are read as they are: the value, or each characteristic
 	series    []int // of a wide table

@@ -3,6 +3,7 @@ package read
 import (
 	"archive/tar"
 	"bytes"
+	"context"
 	"fmt"
 	"io"
 	"math"
@@ -11,7 +12,6 @@ import (
 
 	"github.com/apm/apm/internal/testkit"
 	"github.com/apm/apm/panel"
-	"github.com/apm/apm/panel/internal/formats"
 )
 
 // The prices of A are 64, 80 and 40, and those of B are 4, 5 and 10.
@@ -39,12 +39,15 @@ func TestHeadersOfSeveralRows(t *testing.T) {
 		"fields in codes":    "Name,a,b,c,d\nCode,A(RI),B(RI),A(MV),B(MV)\n" + byField,
 		"fields after dots":  "Index,A.Volume,A.Adjusted,B.Volume,B.Adjusted\n" + byTicker,
 		"fields before":      "Date,Adj Close_A,Adj Close_B,Close_A,Close_B\n" + byField,
+		"codes under a gap":  "when,A,B\n,-,\nTransform:,5,2\n" + closes,
 		"units below":        "Datum,A,B\nWährung,EUR,USD\n" + closes,
 		"labels under dates": "date,A,B\nname,Alpha,Beta\n,$,$\nMultiplier:,1,0.5\n" + closes,
 		"descriptions above": "Series,First one,Second one\nUnit:,$,$\nTime Period,A,B\n" + closes,
 		"dates last":         "A,B,Stichtag\n64,4,31.01.2020\n80,5,28.02.2020\n40,10,31.03.2020\n",
 		"after a row number": ",Fecha,A,B\n1,2020-01,64,4\n2,2020-02,80,5\n3,2020-03,40,10\n",
 		"dates across":       "Fund,Family,NAV 2020-01,NAV 2020-02,NAV 2020-03\nA,x,64,80,40\nB,y,4,5,10\nSource: us\n",
+		"across, named last": "2020-01,2020-02,2020-03,Fund\n64,80,40,A\n4,5,10,B\n",
+		"with a gap":         "Price,Close,Close,Volume,Volume\n,,,,\nTicker,A,B,A,B\n" + byField,
 		"across, in digits":  "name,id,202003,202002,202001\nx,A,40,80,64\ny,B,10,5,4\n",
 		"across, two fields": "f,TNA_202001,TNA_202002,TNA_202003,p.Close202001,p.Close202002,p.Close202003\n" +
 			"A,1,1,1,64,80,40\nB,1,1,1,4,5,10\n",
@@ -70,7 +73,9 @@ func TestHeadersOfSeveralRows(t *testing.T) {
 
 func TestNamesThatAreNumbers(t *testing.T) {
 	rows := strings.TrimPrefix(cleanWide, "date,A,B")
-	for _, names := range [][2]string{{"1", "2"}, {"10001", "10002"}, {"1999", "2000"}, {"0.5", "1.5"}, {"199901", "7"}} {
+	for _, names := range [][2]string{
+		{"1", "2"}, {"10001", "10002"}, {"1999", "2000"}, {"0.5", "1.5"}, {"199901", "7"},
+	} {
 		want := strings.NewReplacer("A@", names[0]+"@", "B@", names[1]+"@").Replace(cleanDump)
 		for _, corner := range []string{"Datum", "日期", ""} {
 			expect(t, corner+","+names[0]+","+names[1]+rows, Options{}, want)
@@ -106,14 +111,16 @@ func TestFactorsInLongFormOrBesideStocks(t *testing.T) {
 	const want = "2020-01..2020-02 MKT@0[0.01 0.02] RF@0[0.001 0.001]"
 	const merged = "id,date,ret,dlret,MKT,RF\nA,2020-01,0.1,,0.01,0.001\nA,2020-02,0.2,0.5,0.02,0.001\n" +
 		"B,2020-01,0.3,,0.01,0.001\nB,2020-02,0.4,,0.02,0.001\n"
-	oneStock := merged[:strings.Index(merged, "B,")]
+	oneStock, _, _ := strings.Cut(merged, "B,")
 	for _, c := range []struct {
 		text   string
 		needed []string
 	}{
-		{"place,n,date,name,ret\nx,5,2020-01,MKT,0.01\nx,6,2020-02,MKT,0.02\nx,7,2020-01,RF,0.001\nx,8,2020-02,RF,0.001", nil},
+		{"place,n,date,name,ret\nx,5,2020-01,MKT,0.01\nx,6,2020-02,MKT,0.02\n" +
+			"x,7,2020-01,RF,0.001\nx,8,2020-02,RF,0.001", nil},
 		{"date,factor,value\n2020-01,MKT,0.01\n2020-01,RF,0.001\n2020-02,MKT,0.02\n2020-02,RF,0.001\n", nil},
-		{"date,id,ret,x\n2020-01,MKT,0.01,0.5\n2020-01,RF,0.001,0.5\n2020-02,MKT,0.02,0.6\n2020-02,RF,0.001,0.6\n", []string{"MKT"}},
+		{"date,id,ret,x\n2020-01,MKT,0.01,0.5\n2020-01,RF,0.001,0.5\n" +
+			"2020-02,MKT,0.02,0.6\n2020-02,RF,0.001,0.6\n", []string{"MKT"}},
 		{merged, nil},
 		{oneStock, []string{"mkt"}},
 	} {
@@ -122,7 +129,8 @@ func TestFactorsInLongFormOrBesideStocks(t *testing.T) {
 		}
 	}
 	differing := strings.Replace(merged, "0.4,,0.02", "0.4,,0.03", 1)
-	if got := factorsOf(t, differing, Options{Needed: []string{"MKT"}}); !strings.Contains(got, "0.02 on line 3 and 0.03 on line 5") {
+	got := factorsOf(t, differing, Options{Needed: []string{"MKT"}})
+	if !strings.Contains(got, "0.02 on line 3 and 0.03 on line 5") {
 		t.Errorf("got %s", got)
 	}
 }
@@ -155,7 +163,7 @@ func TestAFileForEachStock(t *testing.T) {
 			refuse(t, file, Options{}, ErrPrices)
 		}
 	}
-	expect(t, a, Options{Prices: true}, "2020-01..2020-03 f@1[0.25 -0.5]")
+	expect(t, a+",,,,\n", Options{Prices: true}, "2020-01..2020-03 f@1[0.25 -0.5]")
 	expect(t, archive("BRK.A.csv", "date,ret\n2020-01,0.1\n", "BRK.B.csv", "date,ret\n2020-01,0.2\n"), Options{},
 		"2020-01..2020-01 BRK.A@0[0.1] BRK.B@0[0.2]")
 	refuse(t, archive("A.csv", a, "B.csv", b+"2020-04-30,x1\n"), Options{Prices: true}, nil, "f.csv/B.csv, line 5")
@@ -179,7 +187,8 @@ func TestCodesForMissing(t *testing.T) {
 		}
 		refuse(t, with("n/d"), Options{}, ErrNotANumber, "n/d")
 		for _, code := range []string{"n/d", "9999", "0.5"} {
-			if r := expect(t, with(code), Options{Missing: []string{"N/D", "9999.0", ".50"}}, cleanDump); r.Missing != plain.Missing {
+			r := expect(t, with(code), Options{Missing: []string{"N/D", "9999.0", ".50"}}, cleanDump)
+			if r.Missing != plain.Missing {
 				t.Errorf("%s: %d are missing, and not %d", code, r.Missing, plain.Missing)
 			}
 		}
@@ -189,7 +198,8 @@ func TestCodesForMissing(t *testing.T) {
 func TestFootersAreSkippedWithANote(t *testing.T) {
 	for _, clean := range []string{cleanLong, cleanWide} {
 		for _, footer := range []string{
-			"Total,,0.5\n", "\nSource: the exchange, 2020\n\n", "Mean,,0.1\nStd. Dev.,,0.2", "1 Prices are in 12\" lots, mostly\n",
+			"Total,,0.5\n", "\nSource: the exchange, 2020\n\n", "Mean,,0.1\nStd. Dev.,,0.2",
+			"1 Prices are in 12\" lots, mostly\n",
 			",,\n\"Note: two\nlines\",,\n", "Copyright 2020 Someone\n",
 		} {
 			if clean == cleanLong && strings.Contains(footer, "Std.") { // which would be a stock with no date
@@ -204,7 +214,8 @@ func TestFootersAreSkippedWithANote(t *testing.T) {
 func TestYearsOfTwoDigitsAndCountedMonths(t *testing.T) {
 	const want = "1999-12..2000-01 A@0[0.01 0.01]"
 	for _, dates := range [][]string{
-		{"Dec-99", "Jan-00"}, {"99-Dec", "00-Jan"}, {"12/31/99", "1/31/00"}, {"31.12.99", "31.01.00"}, {"31DEC99", "31JAN00"},
+		{"Dec-99", "Jan-00"}, {"99-Dec", "00-Jan"}, {"12/31/99", "1/31/00"},
+		{"31.12.99", "31.01.00"}, {"31DEC99", "31JAN00"},
 	} {
 		for _, name := range []string{"date", "wann"} {
 			for _, text := range datedTables(name, dates...) {
@@ -213,7 +224,8 @@ func TestYearsOfTwoDigitsAndCountedMonths(t *testing.T) {
 			}
 		}
 	}
-	expect(t, datedTables("date", "Jan-49", "Feb-49")[1], Options{TwoDigitYears: 1926}, "1949-01..1949-02 A@0[0.01 0.01]")
+	early := datedTables("date", "Jan-49", "Feb-49")[1]
+	expect(t, early, Options{TwoDigitYears: 1926}, "1949-01..1949-02 A@0[0.01 0.01]")
 	open := datedTables("date", "10-01-31", "10-02-28")[1]
 	refuse(t, open, Options{TwoDigitYears: 1950}, ErrDateFormat, "first number or its last")
 	expect(t, open, Options{TwoDigitYears: 1950, DateFormat: YearFirst}, "2010-01..2010-02 A@0[0.01 0.01]")
@@ -269,7 +281,7 @@ func TestFilesOfSeveralExchangesOnTheirCommonDays(t *testing.T) {
 		"A.csv", "date,ret,close\n2020-01-06,0,64\n2020-01-07,0.25,80\n2020-01-08,-0.5,40\n2020-01-09,0.25,50\n",
 		"B.csv", "date,ret,close\n2020-01-06,0,4\n2020-01-08,0.25,5\n")
 	for _, prices := range []bool{false, true} {
-		p, _, err := Returns(t.Context(), root, Options{CommonDays: true, Prices: prices, Units: Decimal}, formats.All()...)
+		p, _, err := returnsAt(t, root, Options{CommonDays: true, Prices: prices, Units: Decimal})
 		got := strings.ReplaceAll(testkit.Dump(p), "@0[0 ", "@1[") // the first day has no price before it
 		if err != nil || got != "2020-01-06..2020-01-09 A@1[-0.375 0.25] B@1[0.25]" {
 			t.Errorf("got %s, %v", testkit.Dump(p), err)
@@ -297,6 +309,8 @@ func TestYieldsAreNamedAndChosenByMaturity(t *testing.T) {
 		{mixed, Options{Assets: []string{"!24"}}, "[SVENY01 SVENY10]"},
 		{mixed, Options{Assets: []string{"SVENP*"}}, "[SVENPY01]"},
 		{"date,days,rate\n2020-01,91,1\n2020-01,365,2\n", Options{Assets: []string{"3m"}}, "[91d]"},
+		{"date,30,90,x\n2020-01,1,2,?\n", Options{Days: true, Assets: []string{"90"}}, "[90d]"},
+		{"date;days;rate\n2020-01;1.095;1,5\n", Options{}, "[1095d]"},
 		{"date,30,90\n2020-01,1,2\n", Options{Days: true}, "[30d 90d]"},
 		{"A curve\n\nmonths:,1,2\nyears:,0.083,0.167\nRefresh,,\n2020-01-31,1,2\n", Options{}, "[1m 2m]"},
 		{"years:,0.5,1\n2020-01-31,1,2\n", Options{}, "[0.5y 1y]"},
@@ -315,7 +329,8 @@ func TestYieldsAreNamedAndChosenByMaturity(t *testing.T) {
 }
 
 func TestYieldsFromParameters(t *testing.T) {
-	const text = "Date,BETA0,BETA1,BETA2,BETA3,TAU1,TAU2\n2020-01,4,-2,1,3,2,8\n2020-02,4,-2,1,0,2,-999.99\n2020-03,4,-2,1,,2,\n"
+	const text = "Date,BETA0,BETA1,BETA2,BETA3,TAU1,TAU2\n2020-01,4,-2,1,3,2,8\n" +
+		"2020-02,4,-2,1,0,2,-999.99\n2020-03,4,-2,1,,2,\n"
 	h := func(x float64) float64 { return (1 - math.Exp(-x)) / x }
 	p := yieldsOf(t, text, Options{Assets: []string{"6", "10y"}})
 	for i, m := range []float64{0.5, 10} {
@@ -325,4 +340,50 @@ func TestYieldsFromParameters(t *testing.T) {
 	}
 	plain := yieldsOf(t, "date,beta_1,beta_2,beta_3,tau\n2020-02,4,-2,1,2\n", Options{})
 	testkit.Close(t, "Nelson-Siegel", plain.Series(7).Values, p.Series(1).Values[1:2], 0)
+}
+
+func TestCharacteristicsInOtherLayouts(t *testing.T) {
+	const across = "id,size2018,size2019,size2020\nA,1,2,3\n"
+	for _, c := range []struct{ text, name, want string }{
+		{across, "size", "2018..2020 A@0[1 2 3]"},
+		{across, "size2019", "map[A:2]"},
+		{"Price,MV,MV,P,P\nTicker,A,B,A,B\n2020-01,1,2,3,4\n", "mv", "2020-01..2020-01 A@0[1] B@0[2]"},
+		{"id,Monat,size\nStock,x,$\nA,2020-01,1\nA,2020-02,2\nTotal,,1\n", "size", "2020-01..2020-02 A@0[1 2]"},
+		{"id,listed,size\nA,2020-01-07,1\nB,2019-03-05,2\n", "size", "map[A:1 B:2]"},
+	} {
+		found, _, err := Characteristics(t.Context(), folder(t, "f", c.text), []string{c.name}, Options{})
+		testkit.Must(t, err)
+		got := fmt.Sprint(found[0].ByAsset)
+		if found[0].ByPeriod != nil {
+			got = testkit.Dump(found[0].ByPeriod)
+		}
+		if got != c.want {
+			t.Errorf("%s of %q: got %s", c.name, c.text, got)
+		}
+	}
+}
+
+// FuzzEveryRole looks for panics in the readings that [FuzzReturns] does not try.
+func FuzzEveryRole(f *testing.F) {
+	f.Add("Price,Close,Close,Volume\nTicker,A,B,A\nDate,,,\n2020-01,1,2,7\n2020-02,2,3,7\n")
+	f.Add("id,date,ret,MKT\nA,2020-01,0.1,0.5\nB,2020-01,0.2,0.5\n")
+	f.Add("Date,BETA0,BETA1,BETA2,TAU1,SVENY01\nyears:,1,2,3,4,5\nJan-20,4,-2,1,2,3\n")
+	f.Add("A,B,2020-01,2020-02,2020-03\n1,2,3,4,5\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		for _, opts := range []Options{
+			{},
+			{Prices: true, TwoDigitYears: 1950, Repeats: MeanRepeat, Missing: []string{"7"}},
+			{ID: "A,B", Needed: []string{"MKT"}, FirstRows: func(string, [][]string) {}},
+			{HeaderRow: 2, Assets: []string{"12"}},
+		} {
+			opts.Threads = 1
+			for _, read := range []func(context.Context, string, io.Reader, Options) (*panel.Panel, *Report, error){
+				returnsFrom, factorsFrom, yieldsFrom,
+			} {
+				if p, _, err := read(t.Context(), "f", strings.NewReader(text), opts); (err == nil) != (p.Len() > 0) {
+					t.Fatalf("got %v and %v", p, err)
+				}
+			}
+		}
+	})
 }

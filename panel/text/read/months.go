@@ -20,7 +20,7 @@ var monthNames = [12][]string{
 	{"september", "septembre", "septiembre", "settembre", "setembro"},
 	{"october", "oktober", "octobre", "octubre", "ottobre", "outubro"},
 	{"november", "novembre", "noviembre", "novembro"},
-	{"december", "dezember", "décembre", "decembre", "diciembre", "dicembre", "dezembro"},
+	{"december", "dezember", "décembre", "diciembre", "dicembre", "dezembro"},
 }
 
 // monthNumber returns "" unless a word, in lower case, is one month's name or the start of it.

@@ -60,7 +60,9 @@ func (n *numberReader) complain(field []byte) error {
 	if _, ok := readWithMark(field, !n.comma); ok {
 		return fmt.Errorf("%w: %.40q has another than the rows at the top of the file", ErrDecimalMark, field)
 	}
-	if !bytes.ContainsAny(field, "0123456789") {
+	const longestCode = 16
+	hasOtherMeaning := isAmong(bytes.TrimLeft(field, "+-"), []string{"true", "false", "inf", "infinity"})
+	if len(field) <= longestCode && !bytes.ContainsAny(field, "0123456789") && !hasOtherMeaning {
 		return fmt.Errorf("%.40q %w, or a code for a missing one", field, ErrNotANumber)
 	}
 	return fmt.Errorf("%.40q is not a number: write it like -0.0123, or leave it blank if it is missing", field)

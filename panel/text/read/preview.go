@@ -29,7 +29,8 @@ func (j *job) previewText(file string, head []byte) {
 
 func (j *job) previewTyped(s *sheet, rows [][][]byte) {
 	if j.FirstRows != nil {
-		j.FirstRows(s.name, append([][]string{list.Copy(s.stored.names)}, asTexts(rows[:min(len(rows), previewRows-1)])...))
+		first := asTexts(rows[:min(len(rows), previewRows-1)])
+		j.FirstRows(s.name, append([][]string{list.Copy(s.stored.names)}, first...))
 	}
 }
 

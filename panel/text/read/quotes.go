@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/apm/apm/internal/list"
 	"github.com/apm/apm/panel/internal/source"
@@ -64,6 +65,11 @@ func (l level) at(columns []int) []string {
 	return list.Map(columns, func(column int) string { return l.texts[column] })
 }
 
+// find returns those of some columns that have a text.
+func (l level) find(text string, columns []int) []int {
+	return list.Keep(columns, func(column int) bool { return strings.EqualFold(l.texts[column], text) })
+}
+
 // readLevels returns the header of a block in which two rows name the columns, and those rows. It may return nil.
 func (j *job) readLevels(b block) (h *header, used []int, err error) {
 	dates := j.dateColumnsOf(b)
@@ -78,7 +84,7 @@ func (j *job) readLevels(b block) (h *header, used []int, err error) {
 	levels := b.levels(dates)
 	for _, wanted := range j.wantedFields() {
 		for _, fields := range levels {
-			chosen := list.Keep(columns, func(column int) bool { return strings.EqualFold(fields.texts[column], wanted) })
+			chosen := fields.find(wanted, columns)
 			if tickers, found := chooseTickers(levels, fields, chosen); found {
 				j.noteField(fields.at(columns), fields.texts[chosen[0]])
 				return j.quotesHeader(tickers.texts, chosen, dates), []int{fields.index, tickers.index}, nil
@@ -106,7 +112,8 @@ func chooseTickers(levels []level, fields level, columns []int) (tickers level, 
 	for _, l := range levels {
 		names := l.at(columns)
 		isSetting := len(names) == 1 && l.label != "" && !namingLabels.MatchString(l.label) && l.label != names[0]
-		if l.index == fields.index || len(names) == 0 || slices.Contains(names, "") || !areDistinct(names) || isSetting {
+		tellsApart := len(names) > 0 && !slices.Contains(names, "") && areDistinct(names)
+		if l.index == fields.index || !tellsApart || isSetting {
 			continue
 		}
 		if !found || namingLabels.MatchString(l.label) && !namingLabels.MatchString(tickers.label) && len(names) > 1 {
@@ -198,16 +205,18 @@ func (j *job) lacksField(fields []string) error {
 	return fmt.Errorf("%w: there is no field %q among: %s", ErrColumns, j.wantedFields()[0], source.List(fields))
 }
 
-// These split a name such as AAPL.Close, AAPL(RI) or Close_AAPL. The shortest ticker leaves "Adj Close" whole.
-var fieldAfter, fieldBefore = func() (after, before *regexp.Regexp) {
+// quotePatterns split a name such as AAPL.Close, AAPL(RI) or Close_AAPL. The shortest ticker leaves "Adj Close" whole.
+var quotePatterns = sync.OnceValue(func() []*regexp.Regexp {
 	fields := strings.Join(list.Map(allQuotes, regexp.QuoteMeta), "|")
-	after = regexp.MustCompile(`(?i)^(?P<ticker>.+?)[._ (]+(?P<field>` + fields + `)\)?$`)
-	return after, regexp.MustCompile(`(?i)^(?P<field>` + fields + `)[._ ]+(?P<ticker>.+)$`)
-}()
+	return []*regexp.Regexp{
+		regexp.MustCompile(`(?i)^(?P<ticker>.+?)[._ (]+(?P<field>` + fields + `)\)?$`),
+		regexp.MustCompile(`(?i)^(?P<field>` + fields + `)[._ ]+(?P<ticker>.+)$`),
+	}
+})
 
 // splitQuotes narrows a header of one row to one field, if each name has a ticker and a field, and the fields differ.
 func (j *job) splitQuotes(h *header, date int) error {
-	for _, pattern := range []*regexp.Regexp{fieldAfter, fieldBefore} {
+	for _, pattern := range quotePatterns() {
 		tickers := make([]string, len(h.names))
 		fields := level{texts: make([]string, len(h.names))}
 		var columns []int
@@ -228,11 +237,12 @@ func (j *job) splitQuotes(h *header, date int) error {
 			continue
 		}
 		for _, wanted := range j.wantedFields() {
-			chosen := list.Keep(columns, func(column int) bool { return strings.EqualFold(fields.texts[column], wanted) })
+			chosen := fields.find(wanted, columns)
 			if len(chosen) > 0 {
 				j.noteField(fields.at(columns), fields.texts[chosen[0]])
 				narrowed := j.quotesHeader(tickers, chosen, []int{date})
-				h.names, h.series, h.dates = narrowed.names, narrowed.series, narrowed.dates
+				h.names = narrowed.names
+				h.series, h.dates = narrowed.series, narrowed.dates
 				return nil
 			}
 		}

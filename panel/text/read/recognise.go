@@ -104,10 +104,12 @@ func (j *job) recogniseWide(h *header, l *layout, rows [][][]byte) error {
 	if err != nil {
 		return err
 	}
-	if len(j.Assets) > 0 && !j.yields { // which may be matched by maturity, or come from parameters
-		if err := l.keepSeries(j.Assets); err != nil {
+	if len(j.Assets) > 0 {
+		err := l.keepSeries(j.Assets)
+		if err != nil && !j.yields { // which may yet be matched by maturity, or come from parameters
 			return err
 		}
+		l.narrowed = err == nil
 	} else if len(textColumns) > 0 {
 		j.warn("columns of text are not read: %s", source.List(textColumns))
 	}

@@ -97,7 +97,7 @@ func (j *job) acrossIDs(h *header) ([]int, error) {
 	if err != nil || ids != nil {
 		return ids, err
 	}
-	return []int{0}, nil
+	return []int{h.label}, nil
 }
 
 // A cellVisitor gives each value of a row, with its series and its date.

@@ -53,11 +53,12 @@ func (t *top) row(index int, delimiter byte) textRow {
 	return textRow{index: index, cells: cellsOf(line, delimiter), isOpen: strings.Count(line, `"`)%2 == 1}
 }
 
-// rows returns at most so many from a line on, without blank lines and comments.
-func (t *top) rows(from, most int, delimiter byte) (rows []textRow) {
-	const mostBytes = 1 << 20
+// rows returns the first few from a line on, without blank lines and comments.
+func (t *top) rows(from int, delimiter byte) (rows []textRow) {
+	const mostBytes, fewest = 1 << 20, 4
 	size := 0
-	for index := from; len(rows) < most && index < from+maxPreamble && (size < mostBytes || len(rows) < 4); index++ {
+	hasEnough := func() bool { return len(rows) == lookAhead || size > mostBytes && len(rows) >= fewest }
+	for index := from; index < from+maxPreamble && !hasEnough(); index++ {
 		line := t.line(index)
 		size += len(line)
 		if !isBlank([]byte(line), delimiter) && commentMark(line) == "" {
@@ -67,17 +68,20 @@ func (t *top) rows(from, most int, delimiter byte) (rows []textRow) {
 	return rows
 }
 
-// above returns the rows that stand together over a row of data, and are no wider.
+// above returns the rows that stand together over a row of data, and are no wider. Past a blank line they
+// must be about as wide.
 func (t *top) above(data textRow, delimiter byte) (block []textRow) {
+	pastGap := false
 	for index := data.index - 1; index >= 0; index-- {
 		line := t.lines[index]
-		isGap := isBlank([]byte(line), delimiter) || commentMark(line) != ""
-		if isGap && block == nil {
+		if isBlank([]byte(line), delimiter) || commentMark(line) != "" {
+			pastGap = block != nil
 			continue
 		}
 		row := t.row(index, delimiter)
 		isTitle := len(row.cells) < 2 || row.width() > len(data.cells)
-		if isGap || isTitle {
+		isFull := len(row.cells) == len(data.cells) && row.width() > max(2, data.width()/2)
+		if isTitle || pastGap && !isFull {
 			break
 		}
 		block = append(block, row)

@@ -71,7 +71,8 @@ func (w *wideParser) parse(b batch, p *part) error {
 		}
 		field := w.dateField(b, row, &w.key)
 		earlier, isRepeat := w.seen[string(field)]
-		date, err := earlier.date, error(nil)
+		date := earlier.date
+		var err error
 		if !isRepeat {
 			date, err = w.dates.parse(field)
 		}

@@ -11,7 +11,11 @@ import (
 )
 
 // usualFactors are taken for factors in a table that has assets too, even if the model does not name them.
-var usualFactors = []string{"RF", "R_F", "risk_free", "mkt_excess", "Mkt-RF", "MKT", "SMB", "HML", "RMW", "CMA", "Mom", "UMD"}
+var usualFactors = append([]string{"Mkt-RF", "MKT", "mkt_excess", "SMB", "HML", "RMW", "CMA", "Mom", "UMD"},
+	usualRates...)
+
+// usualRates are the names by which the estimators find the risk-free rate.
+var usualRates = []string{"RF", "R_F", "risk_free"}
 
 // leaveOutFactors takes out of the returns the series that are the factors', unless --assets names the ones to keep.
 func (f *Files) leaveOutFactors(in *Inputs, model []string) error {

@@ -37,7 +37,9 @@ func (f *Files) matchDays(in *Inputs) error {
 	return nil
 }
 
-func onDays(p *panel.Panel, days []panel.Period, isLevel func(panel.Series) bool, notes *[]string) (*panel.Panel, error) {
+func onDays(
+	p *panel.Panel, days []panel.Period, isLevel func(panel.Series) bool, notes *[]string,
+) (*panel.Panel, error) {
 	matched, err := panel.OnDays(p, days, isLevel)
 	if err != nil {
 		return nil, err
@@ -54,8 +56,8 @@ func onDays(p *panel.Panel, days []panel.Period, isLevel func(panel.Series) bool
 		}
 	}
 	if levels != nil {
-		*notes = append(*notes, fmt.Sprintf("these are taken for levels, and are not compounded (--factors-aggregate): %.300s",
-			strings.Join(levels, ", ")))
+		const note = "these are taken for levels, and are not compounded (--factors-aggregate): %.300s"
+		*notes = append(*notes, fmt.Sprintf(note, strings.Join(levels, ", ")))
 	}
 	return matched, nil
 }

@@ -106,8 +106,8 @@ func hintAtQuotes(err error) error {
 	}
 	for _, name := range unknown.Available {
 		rest, starts := strings.CutPrefix(strings.ToLower(name), strings.ToLower(unknown.Name))
-		if starts && rest != "" && strings.Contains("+-*/", rest[:1]) {
-			return fmt.Errorf("%v; in a formula, write %q with the double quotes", err, name) //nolint:errorlint // no other hint
+		if starts && strings.IndexAny(rest, "+-*/") == 0 {
+			return fmt.Errorf("%s; in a formula, write %q with the double quotes", err.Error(), name)
 		}
 	}
 	return err
@@ -143,6 +143,7 @@ func (d *Definitions) ReadCharacteristics(
 		return found, r, nil
 	}
 	return list.Map(names, func(name string) panel.Characteristic {
-		return found[slices.IndexFunc(found, func(c panel.Characteristic) bool { return strings.EqualFold(c.Name, name) })]
+		isNamed := func(c panel.Characteristic) bool { return strings.EqualFold(c.Name, name) }
+		return found[slices.IndexFunc(found, isNamed)]
 	}), r, nil
 }

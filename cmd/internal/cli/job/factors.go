@@ -83,7 +83,8 @@ func (f *FactorFiles) read(ctx context.Context, main read.Options, riskFree stri
 		if err != nil {
 			return nil, ReadHint(err, "factors-")
 		}
-		in.factorFiles = append(in.factorFiles, factorFile{p, opts.Aggregate, []string{riskFree, "RF", "R_F", "risk_free"}})
+		file := factorFile{panel: p, aggregate: opts.Aggregate, riskFree: append([]string{riskFree}, usualRates...)}
+		in.factorFiles = append(in.factorFiles, file)
 		in.Add("factors", path, r)
 	}
 	return in, nil

@@ -33,7 +33,8 @@ func (f *Files) Register(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.returns, "returns", nil,
 		"`FILE` of returns, as downloaded, or a folder or a 'pattern*' of them; - is standard input")
 	flags.StringArrayVar(&f.Factors.Paths, "factors", nil, "`FILE` of factors; repeat to join several by period")
-	flags.StringVar(&f.RiskFree, "rf", "", "`NAME` of the risk-free rate among the factors (default: RF, R_F or risk_free)")
+	flags.StringVar(&f.RiskFree, "rf", "",
+		"`NAME` of the risk-free rate among the factors (default: RF, R_F or risk_free)")
 	flags.BoolVar(&f.Excess, "excess", false, "the returns are excess returns already")
 }
 

@@ -25,14 +25,16 @@ func RegisterTable(cmd *cobra.Command, o *read.Options, series, values string) {
 	flags := cmd.Flags()
 	flags.StringVar(&o.ID, "id", "", "the "+series+"'s `COLUMN` in a long table, or several with commas")
 	flags.StringVar(&o.Date, "date", "", "the date's `COLUMN`")
-	flags.StringVar(&o.Value, "value", "", "the "+values+"'s `COLUMN` in a long table, or its field under a header of two rows")
+	flags.StringVar(&o.Value, "value", "",
+		"the "+values+"'s `COLUMN` in a long table, or its field under a header of two rows")
 	flags.IntVar(&o.HeaderRow, "header-row", 0, "the `LINE` that names the columns, if it is not found")
 	flags.StringVar(&o.Table, "table", "", "sheet, stacked table or archive member to read, by `NAME` or number")
 	flags.Var(cli.Choice(&o.Frequency, panel.ParseFrequency, "NAME"), "frequency",
 		"convert all files to weekly, monthly, quarterly or annual")
 	flags.Var(cli.Choice(&o.DateFormat, read.ParseDateFormat, "NAME"), "date-format",
 		"for ambiguous dates: mdy, dmy, ymd, yyyyq, serial, stata or stata-months")
-	flags.IntVar(&o.TwoDigitYears, "two-digit-years", 0, "read years of two digits as the hundred from `YEAR`, such as 1950")
+	flags.IntVar(&o.TwoDigitYears, "two-digit-years", 0,
+		"read years of two digits as the hundred from `YEAR`, such as 1950")
 	flags.StringSliceVar(&o.Missing, "missing", nil, "further `CODES` for a missing value, such as n/d or -9999")
 	flags.Var(cli.Choice(&o.Repeats, read.ParseRepeats, "RULE"), "repeats",
 		"where rows give a series different values for one period, keep the first, last or mean")

@@ -51,7 +51,8 @@ func zipMember(f *zip.File, size int64) source.Member {
 	return source.Member{Name: f.Name, Open: func() (io.Reader, error) {
 		const isEncrypted = 1
 		if f.Flags&isEncrypted != 0 {
-			return nil, fmt.Errorf("%w: it is an encrypted zip file; unpack it with its password first", source.ErrFormat)
+			return nil, fmt.Errorf("%w: it is an encrypted zip file; unpack it with its password first",
+				source.ErrFormat)
 		}
 		r, err := f.Open()
 		if err != nil {

@@ -121,7 +121,8 @@ func (f *inspectFlags) read(ctx context.Context, path string) (role string, p *p
 		return "", nil, nil, err
 	}
 	p, r, err = job.ReadFile(ctx, f.units.Role(f.as), path, opts)
-	if !errors.Is(err, read.ErrUnits) || f.as != "" || path == "-" || screens(opts) {
+	isWideOfPrices := errors.Is(err, read.ErrPrices) && !errors.Is(err, read.ErrColumns)
+	if !errors.Is(err, read.ErrUnits) && !isWideOfPrices || f.as != "" || path == "-" || screens(opts) {
 		return f.units.Role(f.as), p, r, err
 	}
 	refusal := err

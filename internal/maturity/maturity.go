@@ -90,6 +90,11 @@ func parse(text string) (n name) {
 		return name{number: number(parts[1]), unit: Years}
 	}
 	if parts := pattern.FindStringSubmatch(strings.ReplaceAll(text, ",", ".")); parts != nil {
+		// After a code, as in FZCY100D, the letter may well say how often the series is observed.
+		isCode := parts[1] != "" && !strings.ContainsAny(text, " _-")
+		if isCode && (parts[3] == "d" || parts[3] == "w") {
+			return n
+		}
 		return withUnit(name{prefix: strings.Trim(parts[1], "_"), number: number(parts[2])}, parts[3])
 	}
 	found := within.FindAllStringSubmatch(text, 2)
@@ -178,6 +183,10 @@ func Read(names []string, unit Unit) (months []float64, warnings []string, err e
 		case Detect:
 			longestBare = max(longestBare, n.number)
 		}
+		if n.number > Longest && n.unit == Detect && n.prefix == "" && unit == Detect {
+			return nil, nil, fmt.Errorf("the maturity %s is over 100 years if it is in months; "+
+				"give --days if it is in days", text)
+		}
 		if !(n.number > 0 && n.number <= Longest) {
 			return nil, nil, fmt.Errorf("the yields have a series %q, and each must be named after its maturity "+
 				"of up to 100 years, such as 120, 3m or 10y", text)
@@ -188,7 +197,17 @@ func Read(names []string, unit Unit) (months []float64, warnings []string, err e
 		warnings = append(warnings, fmt.Sprintf("the longest maturity with no unit is read as %g months; "+
 			"give --years if such maturities are in years, or --months if this is right", longestBare))
 	}
+	if unit == Detect && looksLikeDays(names) {
+		warnings = append(warnings, "the maturities are read as months; give --days if they are days")
+	}
 	return months, append(warnings, kindWarnings(names)...), nil
+}
+
+// looksLikeDays knows the days of a quarter, a half-year and a year, which few lists of months have.
+func looksLikeDays(names []string) bool {
+	const mostNames = 40
+	isDays := func(name string) bool { return name == "91" || name == "182" || name == "364" || name == "365" }
+	return len(names) <= mostNames && slices.ContainsFunc(names, isDays)
 }
 
 // kindWarnings says which names are those of series other than zero-coupon yields.

@@ -30,6 +30,7 @@ func TestNames(t *testing.T) {
 		{"YC.B.U2.EUR.4F.G_N_A.SV_C_YM.IF_3M", Detect, "[3]", "forward rates"},
 		{"Yield at 3-month constant maturity", Detect, "[3]", "par yields"},
 		{"365d;730 days;365 weeks", Years, "[12 24 84]", ""},
+		{"30;91;365", Detect, "[30 91 365]", "--days"},
 		{"year_2;month_3;0,5y", Detect, "[24 3 6]", ""},
 	} {
 		months, warnings, err := Read(strings.Split(c.names, ";"), c.unit)
@@ -39,7 +40,7 @@ func TestNames(t *testing.T) {
 			t.Errorf("%s: got %v, %q, %v", c.names, months, said, err)
 		}
 	}
-	for _, name := range []string{"level", "0", "101y", "DGS120", "5y in 5y", "S5M1"} {
+	for _, name := range []string{"level", "0", "101y", "DGS120", "5y in 5y", "S5M1", "FZCY100D", "1825"} {
 		if months, _, err := Read([]string{name}, Detect); err == nil {
 			t.Errorf("%s is read as %v", name, months)
 		}

@@ -116,7 +116,7 @@ func (j *job) namesEachColumn(h *header, data textRow) bool {
 	}
 	seen := map[string]bool{}
 	for column, name := range h.names {
-		if name != "" && seen[name] || name == "" && column > 0 && isNumber(data.cell(column)) {
+		if name != "" && seen[name] || name == "" && column > 0 && data.cell(column) != "" {
 			return false
 		}
 		seen[name] = true
@@ -161,6 +161,7 @@ func (j *job) readBlock(t *top, b block) (*header, error) {
 		h = &header{names: list.Extend(slices.Clone(row.cells), len(b.data[0].cells))}
 		used = []int{row.index}
 		j.nameCorner(h, b.date)
+		j.nameFailures(h, b)
 		if len(b.rows) > 1 {
 			j.note("line %d names the columns", row.index+1)
 		}
@@ -180,17 +181,27 @@ func (j *job) nameCorner(h *header, date int) {
 	}
 }
 
+// nameFailures names the columns for which a data terminal wrote an error, and no name of their own.
+func (j *job) nameFailures(h *header, b block) {
+	for column, name := range h.names {
+		hasError := func(row textRow) bool { return j.codes.remarked([]byte(row.cell(column))) != nil }
+		if j.isMissing(name) && (name == "" || name[0] == '#') && slices.ContainsFunc(b.data, hasError) {
+			h.names[column] = fmt.Sprint("column ", column+1)
+		}
+	}
+}
+
 // namingLabels begin the rows that are meant to name the series.
 var namingLabels = regexp.MustCompile(`(?i)^(\pL+ )?(dates?|period|code|ticker|symbol|mnemonic|ric|id)\W*$`)
 
 // chooseNames returns the row that gives each column a name of its own: one of maturities, or else one that
 // is labelled so, or else the first of words, or else the first.
 func (j *job) chooseNames(b block) (chosen textRow, found bool) {
-	columns := b.filledColumns()
+	columns := j.filledColumns(b)
 	best := 0
 	for _, row := range b.rows {
 		names := list.Map(columns, row.cell)
-		if slices.Contains(names, "") || !areDistinct(names) || j.areTextualDates(names) {
+		if len(names) == 0 || slices.Contains(names, "") || !areDistinct(names) || j.areTextualDates(names) {
 			continue
 		}
 		rank := 1
@@ -211,9 +222,9 @@ func (j *job) chooseNames(b block) (chosen textRow, found bool) {
 }
 
 // filledColumns returns those, but for the date's, that have a value in the first rows.
-func (b block) filledColumns() (columns []int) {
+func (j *job) filledColumns(b block) (columns []int) {
 	for column := range b.data[0].cells {
-		isFilled := func(row textRow) bool { return row.cell(column) != "" }
+		isFilled := func(row textRow) bool { return !j.isMissing(row.cell(column)) }
 		if column != b.date && slices.ContainsFunc(b.data, isFilled) {
 			columns = append(columns, column)
 		}

@@ -20,7 +20,8 @@ var (
 	ErrColumns = errors.New("the columns are not recognised")
 	// ErrHeader is settled by [Options.HeaderRow].
 	ErrHeader = errors.New("no row names each column")
-	// ErrPrices means that a file has prices and no returns. [Options.Prices] settles it.
+	// ErrPrices means that a file has prices and no returns, or with [ErrUnits] that it may have.
+	// [Options.Prices] settles it.
 	ErrPrices = errors.New("it has prices, and no returns")
 	// ErrNotANumber means that a value is a word. If that stands for a missing one, [Options.Missing] settles it.
 	ErrNotANumber = errors.New("is not a number")

@@ -112,20 +112,37 @@ func (j *job) infer(sh *sheet, s sample, more func() ([][]string, error)) error 
 	case ids != nil:
 		return nil
 	case j.isLong(s):
-		return j.inferID(s)
+		return j.inferLong(s, isFactors)
 	case j.returns:
 		return j.findOneStock(sh, s)
 	}
 	return nil
 }
 
-// inferID looks for the column that tells the rows of a date apart with the fewest values.
-func (j *job) inferID(s sample) error {
+// inferLong is for a table whose dates repeat, and whose names mark no column of series.
+func (j *job) inferLong(s sample, mayBeMerged bool) error {
+	ids := j.findKey(s)
+	names := list.Map(ids, func(column int) string { return s.names[column] })
+	switch {
+	case mayBeMerged && j.Value == "" && j.findMerged(s, ids):
+		return nil
+	case len(ids) == 0:
+		return nil
+	case len(ids) > 1:
+		return fmt.Errorf("%w: it is a long table, and no one column names its series; %s together may",
+			ErrColumns, strings.Join(names, ","))
+	}
+	j.ID = names[0]
+	j.note("its dates repeat, so it is read as a long table with the series in the column %s", j.ID)
+	return j.inferValue(s, ids, true)
+}
+
+// findKey returns the one or two columns that tell the rows of a date apart with the fewest values, or nil.
+func (j *job) findKey(s sample) (best []int) {
 	const mostTried = 12
 	rows := countDistinct(s.keys(slices.Concat(s.dates, s.others())...))
 	candidates := list.Keep(s.others(s.column(j.valueNames())), s.mayName)
 	candidates = candidates[:min(len(candidates), mostTried)]
-	var best []int
 	fewest := math.MaxInt
 	try := func(columns ...int) {
 		// A few rows may be repeated with other values, for the rule on repeats to settle.
@@ -143,17 +160,7 @@ func (j *job) inferID(s sample) error {
 			try(first, second)
 		}
 	}
-	names := list.Map(best, func(column int) string { return s.names[column] })
-	switch len(best) {
-	case 0:
-		return nil
-	case 1:
-		j.ID = names[0]
-		j.note("its dates repeat, so it is read as a long table with the series in the column %s", j.ID)
-		return j.inferValue(s, best, true)
-	}
-	return fmt.Errorf("%w: it is a long table, and no one column names its series; %s together may",
-		ErrColumns, strings.Join(names, ","))
+	return best
 }
 
 // inferValue takes a long table's only column of fractions, if no name marks its value. Unless any will do,

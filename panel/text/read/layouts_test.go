@@ -26,20 +26,23 @@ func TestHeadersOfSeveralRows(t *testing.T) {
 		withOwnDates = "2020-01-31,64,,2020-03-31,10\n2020-02-28,80,,2020-02-28,5\n2020-03-31,40,,2020-01-31,4\n"
 	)
 	for name, text := range map[string]string{
-		"field over ticker":  "Price,Close,Close,Volume,Volume\nTicker,A,B,A,B\nDate,,,,\n" + byField,
-		"ticker over field":  "Ticker,A,A,B,B\nPrice,Volume,Close,Volume,Close\nDate,,,,\n" + byTicker,
-		"no corner":          ",Adj Close,Adj Close,Close,Close\n,A,B,A,B\nDate,,,,\n" + byField,
-		"merged cells":       "Price,Close,,Volume,\nTicker,A,B,A,B\nDate,,,,\n" + byField,
-		"fields below":       "Date,A,,B,\n,Volume,Close,Volume,Close\n" + byTicker,
-		"a terminal's":       settings + ",A,B\n,Last Price,Last Price\nDates,PX_LAST,PX_LAST\n" + closes,
-		"with two fields":    settings + ",A,,B,\nDate,PX_VOLUME,PX_LAST,PX_VOLUME,PX_LAST\n" + byTicker,
-		"dates for each":     "A,,,B,\nDate,PX_LAST,,Date,PX_LAST\n" + withOwnDates,
-		"codes under names":  "Start,2020-01-01,\nName,ALPHA INC,BETA PLC\nCode,A,B\nCURRENCY,U$,U$\n" + closes,
-		"with base dates":    "Code,A,B\nBDATE,1980-12-12,1986-03-13\n" + closes,
-		"fields in codes":    "Name,a,b,c,d\nCode,A(RI),B(RI),A(MV),B(MV)\n" + byField,
-		"fields after dots":  "Index,A.Volume,A.Adjusted,B.Volume,B.Adjusted\n" + byTicker,
-		"fields before":      "Date,Adj Close_A,Adj Close_B,Close_A,Close_B\n" + byField,
-		"codes under a gap":  "when,A,B\n,-,\nTransform:,5,2\n" + closes,
+		"field over ticker": "Price,Close,Close,Volume,Volume\nTicker,A,B,A,B\nDate,,,,\n" + byField,
+		"ticker over field": "Ticker,A,A,B,B\nPrice,Volume,Close,Volume,Close\nDate,,,,\n" + byTicker,
+		"no corner":         ",Adj Close,Adj Close,Close,Close\n,A,B,A,B\nDate,,,,\n" + byField,
+		"merged cells":      "Price,Close,,Volume,\nTicker,A,B,A,B\nDate,,,,\n" + byField,
+		"fields below":      "Date,A,,B,\n,Volume,Close,Volume,Close\n" + byTicker,
+		"a terminal's":      settings + ",A,B\n,Last Price,Last Price\nDates,PX_LAST,PX_LAST\n" + closes,
+		"with two fields":   settings + ",A,,B,\nDate,PX_VOLUME,PX_LAST,PX_VOLUME,PX_LAST\n" + byTicker,
+		"dates for each":    "A,,,B,\nDate,PX_LAST,,Date,PX_LAST\n" + withOwnDates,
+		"codes under names": "Start,2020-01-01,\nName,ALPHA INC,BETA PLC\nCode,A,B\nCURRENCY,U$,U$\n" + closes,
+		"with base dates":   "Code,A,B\nBDATE,1980-12-12,1986-03-13\n" + closes,
+		"fields in codes":   "Name,a,b,c,d\nCode,A(RI),B(RI),A(MV),B(MV)\n" + byField,
+		"fields after dots": "Index,A.Volume,A.Adjusted,B.Volume,B.Adjusted\n" + byTicker,
+		"fields before":     "Date,Adj Close_A,Adj Close_B,Close_A,Close_B\n" + byField,
+		"codes under a gap": "when,A,B\n,-,\nTransform:,5,2\n" + closes,
+		"failed requests": "Name,Alpha,#ERROR,Beta,#ERROR\nCode,A,,B,\n2020-01-31,64,$$ER: E100,4,$$ER: 2308\n" +
+			"2020-02-28,80,,5,\n2020-03-31,40,,10,\n",
+		"spaced, with units": "date  A  B\nunit  $  $\n" + strings.ReplaceAll(closes, ",", "  "),
 		"units below":        "Datum,A,B\nWährung,EUR,USD\n" + closes,
 		"labels under dates": "date,A,B\nname,Alpha,Beta\n,$,$\nMultiplier:,1,0.5\n" + closes,
 		"descriptions above": "Series,First one,Second one\nUnit:,$,$\nTime Period,A,B\n" + closes,
@@ -88,6 +91,9 @@ func TestLongTablesOfOtherNames(t *testing.T) {
 	r := expect(t, "Kennung,Monat,Rendite\nAktie,Zeit,Ertrag\n无,无,无\n"+rows, Options{}, cleanDump)
 	testkit.Mentions(t, r.Notes, "Aktie,Zeit,Ertrag")
 
+	expect(t, "k,when,r\n,,%\n"+rows, Options{Value: "r"}, cleanDump)
+	expect(t, "k,when,r\n无,无,无\n"+rows, Options{Value: "r"}, cleanDump)
+
 	const twoKeys = "year,month,a,b,n,ret_vw\n2020,1,1,1,9,0.01\n2020,1,1,2,9,0.02\n2020,1,2,1,9,0.03\n"
 	refuse(t, twoKeys, Options{}, ErrColumns, "a,b together")
 	r = expect(t, twoKeys, Options{ID: "a, b"}, "2020-01..2020-01 1_1@0[0.01] 1_2@0[0.02] 2_1@0[0.03]")
@@ -122,6 +128,7 @@ func TestFactorsInLongFormOrBesideStocks(t *testing.T) {
 		{"date,id,ret,x\n2020-01,MKT,0.01,0.5\n2020-01,RF,0.001,0.5\n" +
 			"2020-02,MKT,0.02,0.6\n2020-02,RF,0.001,0.6\n", []string{"MKT"}},
 		{merged, nil},
+		{strings.Replace(merged, "id,date,ret", "firm,date,r", 1), []string{"MKT"}},
 		{oneStock, []string{"mkt"}},
 	} {
 		if got := factorsOf(t, c.text, Options{Needed: c.needed}); got != want {

@@ -34,7 +34,7 @@ func (j *job) findOneStock(sh *sheet, s sample) error {
 			j.note("it is one stock, which is named after the file")
 		}
 	case !j.Prices && s.has(readPrices...) && (len(quotes) > 1 || isOfMany && len(others) <= 2+len(quotes)):
-		return alsoError{fmt.Errorf("%w, among: %s", ErrPrices, source.List(s.names)), ErrUnits}
+		return fmt.Errorf("%w, among: %s", ErrPrices, source.List(s.names))
 	}
 	return nil
 }

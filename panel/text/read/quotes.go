@@ -85,7 +85,9 @@ func (j *job) readLevels(b block) (h *header, used []int, err error) {
 	for _, wanted := range j.wantedFields() {
 		for _, fields := range levels {
 			chosen := fields.find(wanted, columns)
-			if tickers, found := chooseTickers(levels, fields, chosen); found {
+			tickers, found := chooseTickers(levels, fields, chosen)
+			// One column of a field is one ticker's only if all are. Otherwise this is a long table with labels.
+			if found && (len(chosen) > 1 || countDistinct(tickers.at(columns)) == 1) {
 				j.noteField(fields.at(columns), fields.texts[chosen[0]])
 				return j.quotesHeader(tickers.texts, chosen, dates), []int{fields.index, tickers.index}, nil
 			}
@@ -111,7 +113,7 @@ func (j *job) readLevels(b block) (h *header, used []int, err error) {
 func chooseTickers(levels []level, fields level, columns []int) (tickers level, found bool) {
 	for _, l := range levels {
 		names := l.at(columns)
-		isSetting := len(names) == 1 && l.label != "" && !namingLabels.MatchString(l.label) && l.label != names[0]
+		isSetting := len(names) == 1 && l.label != "" && !namingLabels.MatchString(l.label)
 		tellsApart := len(names) > 0 && !slices.Contains(names, "") && areDistinct(names)
 		if l.index == fields.index || !tellsApart || isSetting {
 			continue
@@ -200,7 +202,7 @@ func (j *job) lacksField(fields []string) error {
 	fields = distinctInOrder(fields)
 	isPrice := func(field string) bool { return indexFold(quotedPrices, field) >= 0 }
 	if j.Value == "" && !j.Prices && slices.ContainsFunc(fields, isPrice) {
-		return alsoError{fmt.Errorf("%w: its fields are %s", ErrPrices, source.List(fields)), ErrUnits}
+		return fmt.Errorf("%w: its fields are %s", ErrPrices, source.List(fields))
 	}
 	return fmt.Errorf("%w: there is no field %q among: %s", ErrColumns, j.wantedFields()[0], source.List(fields))
 }

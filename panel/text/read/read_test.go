@@ -352,7 +352,8 @@ func TestCancellationAndProgress(t *testing.T) {
 }
 
 func FuzzReturns(f *testing.F) {
-	f.Add("Price,ret,ret,Volume,Volume\nTicker,A,B,A,B\nDate,,,,\n2020-01,0.1,0.2,7,8\n2020-02,ND,0,7,8\nTotal,1,1,1,1\n")
+	f.Add("Price,ret,ret,Volume,Volume\nTicker,A,B,A,B\nDate,,,,\n" +
+		"2020-01,0.1,0.2,7,8\n2020-02,ND,0,7,8\nTotal,1,1,1,1\n")
 	f.Add("A,,,B,\nDate,ret,,Date,ret\n2020-01-31,0.1,,2020-02-28,0.1\n")
 	f.Add("Fund,r 2020-01,r 2020-02,r 2020-03\nA,0.1,0.2,0\nB,0,,0.1\n")
 	f.Add("k,Monat,x\na,b,c\n1,2020-01,0.1\n2,2020-01,0.2\n")

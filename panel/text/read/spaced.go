@@ -39,6 +39,7 @@ func (j *job) respace(text string) string {
 				head = &lines[above]
 			}
 			respaceTable(head, lines[i:end])
+			respaceLabels(lines[:above+1])
 			above = -1
 			i = end
 		}
@@ -48,6 +49,17 @@ func (j *job) respace(text string) string {
 		}
 	}
 	return strings.Join(lines, "\n")
+}
+
+// respaceLabels goes up from a header whose names repeat, and so are labels, over the lines with as many words.
+func respaceLabels(lines []string) {
+	for i := len(lines) - 1; i > 0; i-- {
+		cells := strings.Split(lines[i], "\t")
+		if areDistinct(cells) || len(words(lines[i-1])) != len(cells) {
+			return
+		}
+		lines[i-1] = strings.Join(words(lines[i-1]), "\t")
+	}
 }
 
 // tableEnd returns the line after the rows that start at first, or first itself if that is no row.

@@ -80,8 +80,9 @@ func (j *job) checkSize(series []panel.Series, f panel.Frequency) error {
 	case j.report.Units == Percent || median <= bound:
 		return nil
 	case slices.Min(values) > 0:
-		return fmt.Errorf("%w: no value is negative and their median is %.3g, "+
+		err := fmt.Errorf("%w: no value is negative and their median is %.3g, "+
 			"so they look like prices or gross returns, and not returns such as 0.05", ErrUnits, median)
+		return alsoError{err, ErrPrices}
 	default:
 		return fmt.Errorf("%w: the median size of these %v values is %.3g, which looks like percent",
 			ErrUnits, f, median)

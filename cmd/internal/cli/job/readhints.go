@@ -33,7 +33,7 @@ func tableAdvice(err error, prefix string) string {
 		columns = "name them with --factors-id, --factors-date and --factors-value"
 	}
 	switch {
-	case errors.Is(err, read.ErrPrices):
+	case errors.Is(err, read.ErrPrices) && !errors.Is(err, read.ErrUnits):
 		return "give --prices to form returns from them"
 	case errors.Is(err, read.ErrColumns) && repeated:
 		return columns + ", or else " + repeats
@@ -52,8 +52,10 @@ func tableAdvice(err error, prefix string) string {
 // valueAdvice is for the errors in reading dates and numbers.
 func valueAdvice(err error, prefix string) string {
 	switch {
-	case errors.Is(err, read.ErrUnits) && prefix == "":
+	case errors.Is(err, read.ErrPrices):
 		return "say which with --returns-units decimal or percent, or give --prices"
+	case errors.Is(err, read.ErrUnits) && prefix == "":
+		return "say which with --returns-units decimal or percent"
 	case errors.Is(err, read.ErrUnits):
 		return "say which with --factors-units percent, or --factors-units decimal to take them as given"
 	case errors.Is(err, read.ErrTwoDigitYears):

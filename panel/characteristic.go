@@ -7,4 +7,6 @@ type Characteristic struct {
 	ByAsset map[string]float64
 	// ByPeriod has a series for each asset, with the value that is known at the end of each period.
 	ByPeriod *Panel
+	// Levels, if set, names its categories, such as industries. A value is then the position of one among them.
+	Levels []string
 }

@@ -58,7 +58,7 @@ func (r Rough) Simulate(ctx context.Context) (market *Market, sizes *panel.Panel
 		rng := c.stream(2 * batch)
 		misprints := c.stream(2*batch + 1) // apart, so that their share changes nothing else
 		for i := first; i < end; i++ {
-			returns[i], values[i] = world.drawStock(rng, stockName(i))
+			returns[i], values[i] = world.drawStock(rng, stockName(i), nil)
 			r.misprint(misprints, returns[i].Values, values[i].Values)
 		}
 	})
@@ -81,6 +81,35 @@ func (r Rough) Simulate(ctx context.Context) (market *Market, sizes *panel.Panel
 		return nil, nil, err
 	}
 	return market, sizes, nil
+}
+
+// Betas returns the true ones of the market that Simulate draws, with a panel for each factor.
+func (r Rough) Betas(ctx context.Context) ([]*panel.Panel, error) {
+	if err := r.check(); err != nil {
+		return nil, err
+	}
+	c := r.Truth()
+	world := r.drawWorld(c.stream(factorStream))
+	var series [roughFactors][]panel.Series
+	for k := range series {
+		series[k] = make([]panel.Series, r.Assets)
+	}
+	err := c.eachBatch(ctx, func(batch, first, end int) {
+		rng := c.stream(2 * batch)
+		for i := first; i < end; i++ {
+			returns, _ := world.drawStock(rng, stockName(i), func(k int, beta float64) {
+				series[k][i].Values = append(series[k][i].Values, beta)
+			})
+			for k := range series {
+				series[k][i].Name, series[k][i].Start = returns.Name, returns.Start
+			}
+		}
+	})
+	betas := make([]*panel.Panel, roughFactors)
+	for k := 0; k < roughFactors && err == nil; k++ {
+		betas[k], err = panel.New(panel.Range(c.Start, r.Periods), series[k])
+	}
+	return betas, err
 }
 
 func (r Rough) check() error {

@@ -95,7 +95,9 @@ type roughStock struct {
 }
 
 // drawStock returns its returns, and its market values in millions from the period before the first.
-func (w *roughWorld) drawStock(rng *rand.Rand, name string) (returns, values panel.Series) {
+func (w *roughWorld) drawStock(rng *rand.Rand, name string, seeBetas func(factor int, beta float64)) (
+	returns, values panel.Series,
+) {
 	const (
 		medianValue = 300
 		valueSpread = 1.5  // of its log
@@ -116,6 +118,9 @@ func (w *roughWorld) drawStock(rng *rand.Rand, name string) (returns, values pan
 	for i := range returns.Values {
 		r := w.drawReturn(rng, &stock, start+i)
 		returns.Values[i] = r
+		for k := 0; k < roughFactors && seeBetas != nil; k++ {
+			seeBetas(k, stock.betas[k]+w.drift*stock.drifts[k])
+		}
 		values.Values[i+1] = values.Values[i] * max(1+r, leastKept)
 	}
 	return returns, values

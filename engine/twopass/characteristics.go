@@ -177,3 +177,29 @@ func (s *sample) characteristicNames() (names []string) {
 	}
 	return slices.Clip(names)
 }
+
+// checkVariation names a characteristic that is the same for all assets, as a state of the economy is.
+func checkVariation(opts Options) error {
+	for _, c := range opts.Characteristics {
+		if !opts.NoZeroBeta && c.ByPeriod.Len() > 1 && !variesAcrossAssets(c.ByPeriod) {
+			return fmt.Errorf("%w: in every period all the assets have the same %s, so it is collinear with "+
+				"the constant: remove it from the regressors", engine.ErrNotIdentified, c.Name)
+		}
+	}
+	return nil
+}
+
+func variesAcrossAssets(p *panel.Panel) bool {
+	seen := map[int]float64{} // by period
+	for i := range p.Len() {
+		s := p.Series(i)
+		for t, x := range s.Values {
+			if other, has := seen[s.Start+t]; has && x != other && !math.IsNaN(x) {
+				return true
+			} else if !math.IsNaN(x) {
+				seen[s.Start+t] = x
+			}
+		}
+	}
+	return false
+}

@@ -60,6 +60,9 @@ type Options struct {
 	Characteristics []panel.Characteristic
 
 	Method Method
+	// Window, if set, regresses each return on the betas of so many periods before it, by OLS. MinObs is then
+	// the number of returns that a window needs, by default two fifths of it.
+	Window int
 	// NoZeroBeta leaves out γ₀, and so holds the zero-beta rate at the risk-free rate.
 	NoZeroBeta bool
 	// UnivariateBetas gives the premia on betas from a regression on each factor alone (equation A46).
@@ -105,8 +108,12 @@ func (o Options) check(models [][]string, methods []Method) error {
 		problem = "there is no model, or no method"
 	case slices.Min(methods) < OLS || slices.Max(methods) > GMM2:
 		problem = fmt.Sprintf("the methods %v are not all among %v", methods, methodNames)
-	case o.MinObs < 0 || o.MinAssets < 0 || o.Lags != nil && *o.Lags < 0:
-		problem = "the lags and the least numbers of returns and assets cannot be negative"
+	case o.Window > 0 && (slices.Max(methods) != OLS || o.UnivariateBetas || len(o.Characteristics) > 0):
+		problem = "rolling betas are for OLS alone, with no characteristics or univariate betas"
+	case slices.ContainsFunc(o.Characteristics, func(c panel.Characteristic) bool { return c.Levels != nil }):
+		problem = "a characteristic has categories, for which package fmb makes dummies"
+	case o.Window < 0 || o.MinObs < 0 || o.MinAssets < 0 || o.Lags != nil && *o.Lags < 0:
+		problem = "the window, the lags and the least numbers of returns and assets cannot be negative"
 	default:
 		return prepare.CheckWeights(o.Weights, o.Sizes, o.Correction)
 	}

@@ -24,6 +24,8 @@ type Fit struct {
 	// Model names the factors.
 	Model  []string
 	Method Method
+	// Window is that of rolling betas, or zero. Each asset then has the means of its windows' estimates.
+	Window int
 	// UnivariateBetas says that the premia are on the betas of a regression on each factor alone.
 	UnivariateBetas bool
 	// BiasCorrected says that the correction for noisy betas ran.
@@ -137,6 +139,12 @@ func EstimateModels(
 ) ([]*Fit, error) {
 	if err := opts.check(models, methods); err != nil {
 		return nil, err
+	}
+	if err := checkVariation(opts); err != nil {
+		return nil, err
+	}
+	if opts.Window > 0 {
+		return estimateRolling(ctx, returns, factors, models, opts)
 	}
 	s, err := newSample(returns, factors, models, opts)
 	if err != nil {

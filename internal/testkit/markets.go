@@ -58,3 +58,51 @@ func Replace(t testing.TB, p *panel.Panel, values map[[2]int]float64) *panel.Pan
 		return x
 	})
 }
+
+// Gappy returns a small market with two factors, whose stocks enter, leave and miss some months.
+func Gappy(t testing.TB, assets, periods int) *economy.Market {
+	c := economy.Default()
+	c.Assets, c.Periods = assets, periods
+	c.Factors = c.Factors[:2]
+	c.MeanLife = float64(periods)
+	c.GapRate = 0.04
+	market, err := economy.Simulate(t.Context(), c)
+	Must(t, err)
+	return market
+}
+
+// ChangeFrom returns a copy of a panel whose values are others from a position on, and a few of them missing.
+func ChangeFrom(t testing.TB, p *panel.Panel, first int) *panel.Panel {
+	return Edit(t, p, func(i, at int, x float64) float64 {
+		switch {
+		case at < first:
+			return x
+		case p.Len() > 10 && i%7 == 0: // which a panel of factors may not be
+			return math.NaN()
+		}
+		return x * (1.5 + math.Sin(float64(i+at*at)))
+	})
+}
+
+// Value returns that of a named series at a position, or NaN.
+func Value(p *panel.Panel, name string, at int) float64 {
+	s, err := p.Lookup(name)
+	if err != nil {
+		return math.NaN()
+	}
+	return s.At(at)
+}
+
+// EachRough runs a study on rough markets, with a seed for each. It skips as Long does.
+func EachRough(t *testing.T, rough economy.Rough, markets int, each func(int, *economy.Market, *panel.Panel) error) {
+	Long(t)
+	Must(t, parallel.For(t.Context(), 0, markets, func(_, r int) error {
+		draw := rough
+		draw.Seed, draw.Threads = uint64(r), 1
+		market, sizes, err := draw.Simulate(t.Context())
+		if err != nil {
+			return err
+		}
+		return each(r, market, sizes)
+	}))
+}

@@ -53,7 +53,7 @@ func (b Blocks) Coefficients(names []string, estimates []float64, covariance *ma
 	coefficients := make([]engine.Coefficient, len(names))
 	for i, name := range names {
 		if covariance == nil {
-			coefficients[i] = withoutError(name, estimates[i])
+			coefficients[i] = WithoutError(name, estimates[i])
 		} else {
 			coefficients[i] = b.coefficient(name, estimates[i], covariance.At(i, i))
 		}
@@ -75,7 +75,8 @@ func (b Blocks) coefficient(name string, estimate, variance float64) engine.Coef
 	}
 }
 
-func withoutError(name string, estimate float64) engine.Coefficient {
+// WithoutError returns a coefficient that has no standard error.
+func WithoutError(name string, estimate float64) engine.Coefficient {
 	nan := math.NaN()
 	return engine.Coefficient{Name: name, Estimate: estimate, SE: nan, T: nan, P: nan, Lower: nan, Upper: nan}
 }

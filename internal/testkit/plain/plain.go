@@ -1,7 +1,13 @@
 // Package plain is slow matrix algebra that returns its results, so that a test can read like a printed formula.
 package plain
 
-import "gonum.org/v1/gonum/mat"
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+)
 
 func result(set func(*mat.Dense)) *mat.Dense {
 	var m mat.Dense
@@ -95,4 +101,56 @@ func Form(x, w mat.Matrix) float64 { return Mul(x.T(), w, x).At(0, 0) }
 // Bartlett returns Newey and West's weight for each pair of n periods.
 func Bartlett(n, lags int) *mat.Dense {
 	return Build(n, n, func(s, t int) float64 { return max(0, 1-float64(max(s-t, t-s))/float64(lags+1)) })
+}
+
+// A Regression is by weighted least squares. Row t of Scores is what observation t adds to the coefficients' error.
+type Regression struct {
+	Coefficients, Residuals []float64
+	Hat, Scores             *mat.Dense // Hat is (X'WX)⁻¹X'W
+	R2                      float64
+}
+
+// Regress takes a row of x for each y. Weights may be nil.
+func Regress(x [][]float64, y, weights []float64) Regression {
+	design := Build(len(x), len(x[0]), func(i, j int) float64 { return x[i][j] })
+	weighted := Build(len(x[0]), len(x), func(j, i int) float64 {
+		if weights == nil {
+			return x[i][j]
+		}
+		return weights[i] * x[i][j]
+	})
+	r := Regression{Hat: Mul(Inv(Mul(weighted, design)), weighted)}
+	b := Mul(r.Hat, Column(y))
+	r.Coefficients = Flat(b)
+	r.Residuals = Flat(Sub(Column(y), Mul(design, b)))
+	r.Scores = Build(len(x), len(x[0]), func(i, j int) float64 { return r.Hat.At(j, i) * r.Residuals[i] })
+	r.R2 = 1 - stat.MomentAbout(2, r.Residuals, 0, weights)/stat.PopVariance(y, weights)
+	return r
+}
+
+// NeweyWest returns the standard error of each column of some scores, which have a row for each period.
+func NeweyWest(scores *mat.Dense, lags int) (errors []float64) {
+	periods, columns := scores.Dims()
+	covariance := Mul(scores.T(), Bartlett(periods, lags), scores)
+	for j := range columns {
+		errors = append(errors, math.Sqrt(covariance.At(j, j)))
+	}
+	return errors
+}
+
+// MeanWithError returns that of a series, with its standard error by Newey and West.
+func MeanWithError(series []float64, lags int) (mean, se float64) {
+	r := Regress(slices.Repeat([][]float64{{1}}, len(series)), series, nil)
+	return r.Coefficients[0], NeweyWest(r.Scores, lags)[0]
+}
+
+// Quantile interpolates between the sorted values, as R does.
+func Quantile(values []float64, share float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	whole, fraction := math.Modf(share*float64(len(values)-1) + 1e-10)
+	below := sorted[int(whole)]
+	if fraction < 1e-9 {
+		return below
+	}
+	return below + (fraction-1e-10)*(sorted[int(whole)+1]-below)
 }

@@ -339,7 +339,7 @@ func TestATypedTableMayHaveItsAssetsInAColumnOfAnyName(t *testing.T) {
 	root := folder(t, "funds", asParquet(t, []fund{{"A", 0.5}, {"B", 1.25}}))
 	found, _, err := Characteristics(t.Context(), root, nil, Options{}, formats.All()...)
 	testkit.Must(t, err)
-	if got := fmt.Sprint(found); got != "[{fee map[A:0.5 B:1.25] <nil>}]" {
+	if got := fmt.Sprint(found); got != "[{fee map[A:0.5 B:1.25] <nil> []}]" {
 		t.Errorf("got %s", got)
 	}
 }

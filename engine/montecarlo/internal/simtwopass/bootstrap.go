@@ -56,6 +56,9 @@ func checkFit(opts twopass.Options, fit *twopass.Fit) error {
 		return fmt.Errorf("%w: the bootstrap takes only characteristics that do not change over time",
 			engine.ErrOptions)
 	}
+	if fit.Window > 0 {
+		return fmt.Errorf("%w: the bootstrap takes no rolling betas, whose windows it would break", engine.ErrOptions)
+	}
 	if fit.Weights == engine.SizeWeights {
 		return fmt.Errorf("%w: the bootstrap takes no size weights", engine.ErrOptions)
 	}

@@ -60,6 +60,9 @@ func Characteristics(
 				return nil, nil, fmt.Errorf("%v: %w", d, &panel.UnknownError{Name: name, Available: names})
 			}
 			inputs[i] = have[at]
+			if inputs[i].Levels != nil {
+				return nil, nil, fmt.Errorf("%v: %w: %s has categories, and no numbers", d, panel.ErrInvalid, name)
+			}
 		}
 		s := &scope{series: map[string]panel.Series{}}
 		made := panel.Characteristic{Name: d.name}
@@ -102,7 +105,7 @@ func (d *Definition) byAsset(s *scope, inputs []panel.Characteristic) (map[strin
 }
 
 func (d *Definition) byPeriod(s *scope, inputs []panel.Characteristic) (*panel.Panel, error) {
-	calendar, first, err := sharedCalendar(inputs)
+	calendar, offsets, err := sharedCalendar(inputs)
 	if err != nil {
 		return nil, err
 	}
@@ -114,14 +117,17 @@ func (d *Definition) byPeriod(s *scope, inputs []panel.Characteristic) (*panel.P
 		return byName
 	})
 	// A formula has no value where any input lacks its own, so the first bounds the assets and their lives.
-	all := make([]panel.Series, first.Len())
+	first := slices.IndexFunc(inputs, func(c panel.Characteristic) bool { return c.ByPeriod != nil })
+	all := make([]panel.Series, inputs[first].ByPeriod.Len())
 	for k := range all {
-		life := first.Series(k)
+		life := inputs[first].ByPeriod.Series(k)
+		life.Start += offsets[first]
 		end := min(life.Start+len(life.Values)+d.reach, len(calendar))
 		for i, c := range inputs {
 			own := panel.Series{}
 			if at, has := positions[i][life.Name]; has {
 				own = c.ByPeriod.Series(at)
+				own.Start += offsets[i]
 			} else if c.ByPeriod == nil {
 				own = fixed(c, life.Name, life.Start-d.reach, end)
 			}
@@ -132,21 +138,31 @@ func (d *Definition) byPeriod(s *scope, inputs []panel.Characteristic) (*panel.P
 	return panel.New(calendar, all)
 }
 
-// sharedCalendar returns the longest of some, of which each other is the start, and the first panel.
-func sharedCalendar(inputs []panel.Characteristic) (calendar []panel.Period, first *panel.Panel, err error) {
+// sharedCalendar returns one of which each input's is a stretch, and where each of those starts.
+func sharedCalendar(inputs []panel.Characteristic) (calendar []panel.Period, offsets []int, err error) {
+	offsets = make([]int, len(inputs))
 	for _, c := range inputs {
 		if c.ByPeriod == nil {
 			continue
 		}
+		if calendar != nil && c.ByPeriod.Frequency() != calendar[0].Frequency() {
+			return nil, nil, fmt.Errorf("%w: %s has other periods than the rest: it is %v, and they are %v",
+				panel.ErrInvalid, c.Name, c.ByPeriod.Frequency(), calendar[0].Frequency())
+		}
+		calendar, err = panel.Calendar(append(calendar, c.ByPeriod.Periods()...))
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	for i, c := range inputs {
+		if c.ByPeriod == nil {
+			continue
+		}
 		own := c.ByPeriod.Periods()
-		n := min(len(own), len(calendar))
-		if !slices.Equal(own[:n], calendar[:n]) {
+		offsets[i] = slices.Index(calendar, own[0])
+		if !slices.Equal(calendar[offsets[i]:][:len(own)], own) {
 			return nil, nil, fmt.Errorf("%w: %s has other periods than the rest", panel.ErrInvalid, c.Name)
 		}
-		if first == nil {
-			first = c.ByPeriod
-		}
-		calendar = append(calendar, own[n:]...)
 	}
-	return calendar, first, nil
+	return calendar, offsets, nil
 }

@@ -1,4 +1,5 @@
-// Package derive computes new factors and characteristics from those in a file.
+// Package derive computes new factors and characteristics from those in a file, by a formula,
+// and characteristics from past returns.
 //
 // A definition is a name, an equals sign and a formula, such as
 //

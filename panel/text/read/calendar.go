@@ -95,6 +95,9 @@ func (j *job) findCalendar(t dated) ([]panel.Period, error) {
 	}
 	if f == panel.Monthly {
 		f = monthsOrLonger(dates)
+		if j.KeepMonths && j.characteristics && endsInside(dates[0], f) {
+			f = panel.Monthly
+		}
 	}
 	return calendarOf(dates, f)
 }
@@ -223,6 +226,13 @@ func monthsOrLonger(dates []panel.Period) panel.Frequency {
 		return panel.Annual
 	}
 	return panel.Quarterly
+}
+
+// endsInside reports whether a date's month is neither the first nor the last of its longer period.
+// A first month may only be the period's label, and so does not say when a value was known.
+func endsInside(date panel.Period, f panel.Frequency) bool {
+	month, whole := date.First(panel.Monthly), date.First(f)
+	return month != whole.First(panel.Monthly) && month != whole.Last(panel.Monthly)
 }
 
 // gcd returns the greatest common divisor, with either sign.

@@ -44,6 +44,11 @@ func Characteristics(
 		To:            opts.To,
 		Threads:       opts.Threads,
 		Progress:      opts.Progress,
+
+		Optional:         opts.Optional,
+		Categories:       opts.Categories,
+		DetectCategories: opts.DetectCategories,
+		KeepMonths:       opts.KeepMonths,
 	})
 	j.characteristics = true
 	j.wanted = slices.Clone(names)
@@ -67,6 +72,9 @@ func (j *job) readCharacteristics(ctx context.Context, first *sheet) ([]panel.Ch
 	if h == nil {
 		return j.readUndated(first)
 	}
+	if !j.dropAbsent(h, h.series != nil || h.column(j.idNames()) < 0) {
+		return nil, nil
+	}
 	if err := j.nameCharacteristics(h, first); err != nil {
 		return nil, err
 	}
@@ -75,6 +83,22 @@ func (j *job) readCharacteristics(ctx context.Context, first *sheet) ([]panel.Ch
 		return nil, err
 	}
 	return j.buildCharacteristics(ctx, b)
+}
+
+// dropAbsent takes from the wanted names the optional ones that a table lacks, and reports whether any work is left.
+// A wide table has the one that is not optional, or else the first.
+func (j *job) dropAbsent(h *header, isWide bool) bool {
+	if len(j.wanted) == 0 {
+		return true
+	}
+	first := j.wanted[:1]
+	j.wanted = list.Keep(j.wanted, func(name string) bool {
+		return indexFold(j.Optional, name) < 0 || !isWide && h.has(name)
+	})
+	if isWide && len(j.wanted) == 0 {
+		j.wanted = first
+	}
+	return len(j.wanted) > 0
 }
 
 // unnamedCharacteristic is the name of a wide table's values, if the caller gives none.
@@ -89,6 +113,8 @@ func (j *job) nameCharacteristics(h *header, s *sheet) error {
 	switch {
 	case id < 0 && len(j.wanted) > 1:
 		return fmt.Errorf("%w: a wide table holds one characteristic, and %d are named", ErrColumns, len(j.wanted))
+	case id < 0 && len(j.Categories) > 0:
+		return fmt.Errorf("%w: categories need a long table, or one with a row for each asset", ErrFormat)
 	case id < 0 && len(j.wanted) == 0:
 		j.wanted = []string{unnamedCharacteristic}
 	case len(j.wanted) == 0:
@@ -136,6 +162,9 @@ func (j *job) buildCharacteristics(ctx context.Context, b *builder) ([]panel.Cha
 		reports[field] = &own.report
 		found[field].Name = j.wanted[field]
 		found[field].ByPeriod, err = own.buildField(ctx, b, field)
+		if c := b.layout.categoriesOf(field); c != nil && err == nil {
+			c.renumber(&found[field])
+		}
 		if err != nil && len(found) > 1 {
 			return inColumn(err, j.wanted[field])
 		}

@@ -102,6 +102,9 @@ func (j *job) finish(p *panel.Panel, known levels) (_ *panel.Panel, err error) {
 	if j.KeepSizes {
 		j.report.Sizes = known.sizes
 	}
+	if j.KeepNYSE {
+		j.report.NYSE = known.nyseSizes
+	}
 	return j.screen(p, known)
 }
 

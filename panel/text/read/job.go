@@ -42,6 +42,9 @@ type request struct {
 	// At most one of these holds. Otherwise the file has factors.
 	returns, yields, characteristics bool
 	wanted                           []string // the characteristics
+	// categories has those of each, or nil for numbers. The first file decides.
+	categories    []*categories
+	categoriesSet sync.Once
 	// These two are zero for the defaults. Tests make them small.
 	chunkSize int
 	pageShift uint

@@ -14,7 +14,7 @@ import (
 func (w *longParser) readInLane(b batch, p *part) bool {
 	r, columns := storedText(b)
 	suits := r != nil && len(w.date) == 1 && !w.numbers.comma && max(w.id, w.date[0], w.values[0]) < columns
-	isPlain := len(w.moreIDs) == 0 && !w.numbers.more.hasNumbers()
+	isPlain := len(w.moreIDs) == 0 && !w.numbers.more.hasNumbers() && w.categoriesOf(0) == nil
 	if !suits || !isPlain || !isByStock(r, w.id) {
 		return false
 	}

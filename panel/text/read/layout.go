@@ -14,14 +14,15 @@ type layout struct {
 	long     bool
 	numbered bool // ids are whole numbers
 	// date is the column of the date, or those of its year, month or quarter, and day.
-	date      []int
-	quarters  bool  // the second of those counts quarters
-	id, value int   // of a long table
-	moreIDs   []int // where its series are named by several columns
-	narrowed  bool  // its series are those that the options name
-	merged    bool  // it is read as a wide table, whose rows repeat
-	values    []int // of its fields that are read as they are: the value, or each characteristic
-	series    []int // of a wide table
+	date       []int
+	quarters   bool          // the second of those counts quarters
+	id, value  int           // of a long table
+	moreIDs    []int         // where its series are named by several columns
+	narrowed   bool          // its series are those that the options name
+	merged     bool          // it is read as a wide table, whose rows repeat
+	values     []int         // of its fields that are read as they are: the value, or each characteristic
+	series     []int         // of a wide table
+	categories []*categories // of each of those fields, if they are characteristics
 	rules
 
 	dates   dateReader
@@ -62,6 +63,9 @@ func (j *job) recognise(h *header, rows [][][]byte) (*layout, error) {
 	}
 	j.report.Units = cmp.Or(j.Units, j.report.Units)
 	if err := j.chooseRules(h, l); err != nil {
+		return nil, err
+	}
+	if err := j.chooseCategories(l, rows); err != nil {
 		return nil, err
 	}
 	if err := j.chooseNumbers(h, l, rows); err != nil {
@@ -133,7 +137,9 @@ func (j *job) chooseNumbers(h *header, l *layout, rows [][][]byte) error {
 	columns := l.series
 	if l.long {
 		columns = slices.Concat(l.values, []int{l.price}, l.sizes.columns)
-		columns = slices.DeleteFunc(columns, func(column int) bool { return column < 0 })
+		columns = slices.DeleteFunc(columns, func(column int) bool {
+			return column < 0 || l.categoriesOf(slices.Index(l.values, column)) != nil
+		})
 	}
 	var values [][]byte
 	for _, row := range rows {

@@ -33,6 +33,8 @@ type longParser struct {
 	arenas  []arena
 	idArena arena
 
+	spellings map[int]*spellings // of each field of categories
+
 	// The rest is room for the current batch.
 	rowIDs, rowDates []int32
 	runs             []run
@@ -49,6 +51,7 @@ func newLongParser(l *layout) *longParser {
 		stocks:     []string{""},
 		periods:    []stamp{{}},
 		successors: successors{scan.NoKey},
+		spellings:  map[int]*spellings{},
 		arenas:     make([]arena, max(len(l.values), returnFields)),
 	}
 }
@@ -107,8 +110,13 @@ func (w *longParser) parse(b batch, p *part) error {
 		w.readKeys(&going, p)
 	}
 	for field, column := range w.values {
-		if field >= fieldsRead {
-			p.values[field] = w.arenas[field].take(p.rows)
+		if field < fieldsRead {
+			continue
+		}
+		p.values[field] = w.arenas[field].take(p.rows)
+		if w.categoriesOf(field) != nil {
+			p.missing += w.readCategories(&going, p.values[field], field)
+		} else {
 			p.missing += going.read(p.values[field], column, &w.numbers)
 		}
 	}

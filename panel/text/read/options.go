@@ -76,6 +76,18 @@ type Options struct {
 	KeepSizes bool
 	// Size names their column. By default it is CRSP's, tidyfinance's or JKP's, and their values are in millions.
 	Size string
+	// KeepNYSE sets [Report.NYSE], and KeepUnscreened [Report.Unscreened].
+	KeepNYSE, KeepUnscreened bool
+
+	// The next four are for characteristics. Optional are those that are left out if the file lacks them.
+	Optional []string
+	// Categories are those whose values are names, such as codes of industries; see [panel.Characteristic.Levels].
+	// With DetectCategories, so is any whose first rows have words and no number.
+	Categories       []string
+	DetectCategories bool
+	// KeepMonths leaves annual or quarterly values in their own months, if those are neither the first nor the last
+	// of their periods, as for fiscal years that end in June.
+	KeepMonths bool
 
 	// From and To, if set, are the bounds of the sample that the panel is for. The reader may then leave out rows that
 	// lie years outside them, where a file says so without being read, as Parquet does. The rest is as without them.

@@ -31,6 +31,11 @@ type Report struct {
 	Rules []Rule
 	// Sizes has each stock's market value at the end of each period, if [Options.KeepSizes] is set.
 	Sizes *panel.Panel
+	// NYSE has a value where a stock is on that exchange, if [Options.KeepNYSE] is set.
+	NYSE *panel.Panel
+	// Unscreened has the returns before the screens by price and size and before winsorizing, which say what may be
+	// held and not what happened. It is set with [Options.KeepUnscreened].
+	Unscreened *panel.Panel
 	// Notes say what else the file held, and what was done with it.
 	Notes []string
 	// Warnings say what may make results differ from those the user expects.

@@ -40,7 +40,32 @@ func (j *job) screen(returns *panel.Panel, known levels) (*panel.Panel, error) {
 	if highest > 0 {
 		j.note("the highest return allowed is %.6g%%", 100*highest)
 	}
-	for _, s := range j.screens(highest, known) {
+	returns, err := j.sift(returns, j.cleanings(highest))
+	if err != nil {
+		return nil, err
+	}
+	if j.KeepUnscreened {
+		j.report.Unscreened = returns
+		returns, err = j.copyIfScreened(returns)
+		if err != nil {
+			return nil, err
+		}
+	}
+	returns, err = j.sift(returns, j.screens(known))
+	if err != nil {
+		return nil, err
+	}
+	if j.Winsorize == 0 {
+		return returns, nil
+	}
+	series := inPlace(returns)
+	changed := screen.Winsorize(series, returns.Counts(), j.Winsorize, j.Threads)
+	j.noteRule(Rule{Name: "winsorize", Changed: changed})
+	return j.rebuilt(returns, series)
+}
+
+func (j *job) sift(returns *panel.Panel, sieves []sieve) (*panel.Panel, error) {
+	for _, s := range sieves {
 		if !s.on {
 			continue
 		}
@@ -54,13 +79,19 @@ func (j *job) screen(returns *panel.Panel, known levels) (*panel.Panel, error) {
 		j.noteRule(Rule{Name: s.name, Removed: removed})
 		returns = screened
 	}
-	if j.Winsorize == 0 {
-		return returns, nil
+	return returns, nil
+}
+
+// copyIfScreened returns a panel that the screens may change in place.
+func (j *job) copyIfScreened(p *panel.Panel) (*panel.Panel, error) {
+	if j.MinPrice+j.MinSize+j.MinNYSESize+j.Winsorize == 0 {
+		return p, nil
 	}
-	series := inPlace(returns)
-	changed := screen.Winsorize(series, returns.Counts(), j.Winsorize, j.Threads)
-	j.noteRule(Rule{Name: "winsorize", Changed: changed})
-	return j.rebuilt(returns, series)
+	series := inPlace(p)
+	for i := range series {
+		series[i].Values = slices.Clone(series[i].Values)
+	}
+	return j.rebuilt(p, series)
 }
 
 // inPlace returns the series of a panel that only the reader has seen, for a screen to change or to read.
@@ -91,19 +122,25 @@ func (j *job) keepLarge(p, levels *panel.Panel, bounds []float64) (*panel.Panel,
 	return screened, removed, err
 }
 
-// screens lists them in order. Reversals go early: they need both their returns.
-func (j *job) screens(highest float64, known levels) []sieve {
-	atLeast := func(levels *panel.Panel, least float64) func(*panel.Panel) (*panel.Panel, int, error) {
-		return func(p *panel.Panel) (*panel.Panel, int, error) {
-			return j.keepLarge(p, levels, slices.Repeat([]float64{least}, len(levels.Periods())))
-		}
-	}
+// cleanings remove returns that are wrong. They go first, since reversals need both their returns.
+func (j *job) cleanings(highest float64) []sieve {
 	return []sieve{
 		{"padding", j.DropPadding, j.dropPadding},
 		{"reversals", j.DropReversals || j.BadPrices, panel.DropReversals},
 		{"max_return", highest > 0, func(p *panel.Panel) (*panel.Panel, int, error) {
 			return panel.MaxReturn(p, highest)
 		}},
+	}
+}
+
+// screens remove the returns of small stocks.
+func (j *job) screens(known levels) []sieve {
+	atLeast := func(levels *panel.Panel, least float64) func(*panel.Panel) (*panel.Panel, int, error) {
+		return func(p *panel.Panel) (*panel.Panel, int, error) {
+			return j.keepLarge(p, levels, slices.Repeat([]float64{least}, len(levels.Periods())))
+		}
+	}
+	return []sieve{
 		{"min_price", j.MinPrice > 0, atLeast(known.prices, j.MinPrice)},
 		{"min_size", j.MinSize > 0, atLeast(known.sizes, j.MinSize)},
 		{"min_size", j.MinNYSESize > 0, func(p *panel.Panel) (*panel.Panel, int, error) {

@@ -53,9 +53,28 @@ type sizeRules struct {
 
 // chooseSizes finds the columns that the options call for.
 func (j *job) chooseSizes(h *header, l *layout) error {
-	if !j.KeepSizes && j.MinSize == 0 && j.MinNYSESize == 0 {
+	switch {
+	case j.KeepSizes || j.MinSize > 0 || j.MinNYSESize > 0:
+		if err := j.findSizes(h, l); err != nil {
+			return err
+		}
+	case j.KeepNYSE: // for which every size is one
+		l.sizes = sizeRules{origin: sizeSource{perMillion: 1}, columns: []int{}}
+	}
+	if j.MinNYSESize == 0 && !j.KeepNYSE {
 		return nil
 	}
+	for _, mark := range nyseMarks {
+		if column := h.named(mark.name); column >= 0 && l.long {
+			l.sizes.nyse = &requirement{column: column, values: mark.values}
+			return nil
+		}
+	}
+	return errors.New("a percentile of NYSE stocks needs a column of exchanges: " +
+		"EXCHCD, PrimaryExch, crsp_exchcd or exchange")
+}
+
+func (j *job) findSizes(h *header, l *layout) error {
 	if !l.long {
 		return fmt.Errorf("%w: they need a long table, with a row for each stock and date", ErrNoSizes)
 	}
@@ -71,17 +90,7 @@ func (j *job) chooseSizes(h *header, l *layout) error {
 		names = append(names, h.names[column])
 	}
 	j.noteSizes(strings.Join(names, " times "), origin)
-	if j.MinNYSESize == 0 {
-		return nil
-	}
-	for _, mark := range nyseMarks {
-		if column := h.named(mark.name); column >= 0 {
-			l.sizes.nyse = &requirement{column: column, values: mark.values}
-			return nil
-		}
-	}
-	return errors.New("a percentile of NYSE sizes needs a column of exchanges: " +
-		"EXCHCD, PrimaryExch, crsp_exchcd or exchange")
+	return nil
 }
 
 func (j *job) findSizeSource(h *header) (sizeSource, error) {
@@ -124,8 +133,14 @@ func (j *job) noteSizes(columns string, origin sizeSource) {
 // readSizes records the market values. Those of common stocks on the NYSE set the percentiles.
 func (w *longParser) readSizes(going *pass, p *part) {
 	sizes := w.arenas[sizeField].take(p.rows)
-	going.read(sizes, w.sizes.columns[0], &w.plain)
-	for _, column := range w.sizes.columns[1:] {
+	for row := 0; row < len(sizes) && len(w.sizes.columns) == 0; row++ {
+		sizes[row] = 1
+	}
+	for i, column := range w.sizes.columns {
+		if i == 0 {
+			going.read(sizes, column, &w.plain)
+			continue
+		}
 		w.facts.factors = going.optional(w.facts.factors, column, &w.plain)
 		for row, factor := range w.facts.factors {
 			sizes[row] = math.Abs(sizes[row] * factor) // CRSP marks a bid-ask midpoint with a minus

@@ -34,7 +34,7 @@ func (j *job) readUndated(s *sheet) ([]panel.Characteristic, error) {
 	if err != nil {
 		return nil, err
 	}
-	return j.parseAssets(h, rows, j.wanted)
+	return j.parseAssets(h, rows)
 }
 
 func (j *job) readUndatedColumns(s *sheet) ([]panel.Characteristic, error) {
@@ -60,7 +60,7 @@ func (j *job) readUndatedColumns(s *sheet) ([]panel.Characteristic, error) {
 			rows = append(rows, assetRow{line: h.line + 1 + i, fields: texts})
 		}
 	}
-	return j.parseAssets(h, rows, j.wanted)
+	return j.parseAssets(h, rows)
 }
 
 func (j *job) assetNames() []string {
@@ -153,8 +153,11 @@ func (j *job) assetColumns(h *header, names []string) (id int, columns []int, er
 	return id, columns, nil
 }
 
-func (j *job) parseAssets(h *header, rows []assetRow, names []string) ([]panel.Characteristic, error) {
-	id, columns, err := j.assetColumns(h, names)
+func (j *job) parseAssets(h *header, rows []assetRow) ([]panel.Characteristic, error) {
+	if !j.dropAbsent(h, false) {
+		return nil, nil
+	}
+	id, columns, err := j.assetColumns(h, j.wanted)
 	if err != nil {
 		return nil, err
 	}
@@ -162,11 +165,14 @@ func (j *job) parseAssets(h *header, rows []assetRow, names []string) ([]panel.C
 		return nil, fmt.Errorf("%w: it has no rows under its header", ErrFormat)
 	}
 	found := make([]panel.Characteristic, len(columns))
+	named := make([]*categories, len(columns))
 	var values [][]byte
 	for c, column := range columns {
 		found[c] = panel.Characteristic{Name: h.names[column], ByAsset: map[string]float64{}}
-		for _, row := range rows {
-			values = append(values, unquote([]byte(row.fields[column])))
+		own := list.Map(rows, func(row assetRow) []byte { return unquote([]byte(row.fields[column])) })
+		named[c] = j.newCategories(h.names[column], own)
+		if named[c] == nil {
+			values = append(values, own...)
 		}
 	}
 	comma, err := j.findMark(values, h.delimiter)
@@ -174,12 +180,13 @@ func (j *job) parseAssets(h *header, rows []assetRow, names []string) ([]panel.C
 		return nil, err
 	}
 	l := &layout{
-		names:    h.names,
-		id:       id,
-		series:   columns,
-		numbered: strings.EqualFold(h.names[id], "permno"),
-		plain:    numberReader{comma: comma, codes: factorCodes, more: &j.codes},
-		decode:   j.decodeName,
+		names:      h.names,
+		id:         id,
+		series:     columns,
+		categories: named,
+		numbered:   strings.EqualFold(h.names[id], "permno"),
+		plain:      numberReader{comma: comma, codes: factorCodes, more: &j.codes},
+		decode:     j.decodeName,
 	}
 	j.report.Layout = "assets"
 	j.report.Units = Decimal
@@ -187,6 +194,11 @@ func (j *job) parseAssets(h *header, rows []assetRow, names []string) ([]panel.C
 	for _, row := range rows {
 		if err := j.addAsset(found, l, row); err != nil {
 			return nil, err
+		}
+	}
+	for c, own := range named {
+		if own != nil {
+			own.renumber(&found[c])
 		}
 	}
 	j.noteCodes()
@@ -206,11 +218,15 @@ func (j *job) addAsset(found []panel.Characteristic, l *layout, row assetRow) er
 		return fault(l.id, err)
 	}
 	for c, column := range l.series {
-		x, err := l.plain.parse([]byte(row.fields[column]))
+		parse := l.plain.parse
+		if own := l.categories[c]; own != nil {
+			parse = own.parse
+		}
+		x, err := parse([]byte(row.fields[column]))
 		if err != nil {
 			return fault(column, err)
 		}
-		if math.IsNaN(x) || slices.Contains(j.codes.numbers, x) {
+		if math.IsNaN(x) || l.categories[c] == nil && slices.Contains(j.codes.numbers, x) {
 			x = math.NaN()
 			j.report.Missing++
 		}

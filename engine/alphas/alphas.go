@@ -83,7 +83,8 @@ type Fit struct {
 	// Positive and Negative count those whose Q is at most FDR.
 	FDR                float64
 	Positive, Negative int
-	// ShortLives counts the assets with fewer than MinObs returns, and Collinear those over whose lives the factors are.
+	// ShortLives counts the assets with fewer than MinObs returns, and Collinear those whose lives have
+	// collinear factors.
 	MinObs, ShortLives, Collinear int
 
 	// Sample describes the returns.
@@ -115,7 +116,9 @@ func Estimate(ctx context.Context, returns, factors *panel.Panel, opts Options) 
 }
 
 // EstimateModels takes several models in place of opts.Model, on the periods that all share.
-func EstimateModels(ctx context.Context, returns, factors *panel.Panel, models [][]string, opts Options) ([]*Fit, error) {
+func EstimateModels(
+	ctx context.Context, returns, factors *panel.Panel, models [][]string, opts Options,
+) ([]*Fit, error) {
 	if err := opts.check(returns, factors); err != nil {
 		return nil, err
 	}

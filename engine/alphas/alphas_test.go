@@ -57,8 +57,10 @@ func TestEachAssetHasItsRegression(t *testing.T) {
 			n := float64(len(r.Residuals))
 			errors := plain.NeweyWest(scores, int(4*math.Pow(n/100, 2.0/9)))
 			p := 2 * distuv.StudentsT{Sigma: 1, Nu: n - 3}.Survival(math.Abs(r.Coefficients[0]/errors[0]))
-			got := slices.Concat([]float64{a.Alpha}, a.Betas, []float64{a.SE}, a.BetaSEs, []float64{a.P, a.R2, a.Volatility})
-			want := slices.Concat(r.Coefficients, errors, []float64{p, r.R2, floats.Norm(r.Residuals, 2) / math.Sqrt(n-3)})
+			volatility := floats.Norm(r.Residuals, 2) / math.Sqrt(n-3)
+			got := slices.Concat([]float64{a.Alpha}, a.Betas, []float64{a.SE}, a.BetaSEs)
+			got = append(got, a.P, a.R2, a.Volatility)
+			want := slices.Concat(r.Coefficients, errors, []float64{p, r.R2, volatility})
 			testkit.Close(t, a.Name, got, want, 1e-8)
 			mean += r.Coefficients[0] / float64(len(fit.Assets))
 			meanScores.Add(meanScores, plain.Scale(1/float64(len(fit.Assets)), scores))
@@ -101,7 +103,8 @@ func TestGRSIsThePrintedFormula(t *testing.T) {
 
 	fit := estimate(t, m, alphas.Options{Lags: new(2)})
 	testkit.Close(t, "the tests", []float64{fit.Tests[0].Statistic, fit.Tests[1].Statistic, fit.Tests[0].P},
-		[]float64{grs, wald * (periods - n - k) / n / periods, distuv.F{D1: n, D2: periods - n - k}.Survival(grs)}, 1e-9)
+		[]float64{grs, wald * (periods - n - k) / n / periods, distuv.F{D1: n, D2: periods - n - k}.Survival(grs)},
+		1e-9)
 }
 
 func TestOneFundHasItsAlphaAndBetas(t *testing.T) {
@@ -135,7 +138,10 @@ func TestDiscoveriesAreBenjaminiAndHochbergs(t *testing.T) {
 
 func TestDataAfterTheSampleChangeNothing(t *testing.T) {
 	m := testkit.Gappy(t, 300, 100)
-	changed := &economy.Market{Returns: testkit.ChangeFrom(t, m.Returns, 80), Factors: testkit.ChangeFrom(t, m.Factors, 80)}
+	changed := &economy.Market{
+		Returns: testkit.ChangeFrom(t, m.Returns, 80),
+		Factors: testkit.ChangeFrom(t, m.Factors, 80),
+	}
 	opts := alphas.Options{To: m.Returns.Periods()[79], Weights: engine.PrecisionWeights}
 	opts.Engine.Threads = 1
 	a := estimate(t, m, opts)
@@ -179,8 +185,10 @@ func TestSizesOnRoughMarkets(t *testing.T) {
 	const markets = 400
 	means := make([][]engine.Coefficient, markets)
 	rejected, discovers := make([]float64, markets), make([]float64, markets)
-	testkit.EachRough(t, economy.Rough{Assets: 1000, Periods: 240}, markets, func(r int, m *economy.Market, _ *panel.Panel) error {
-		fit, err := alphas.Estimate(t.Context(), m.Returns, m.Factors, alphas.Options{Engine: engine.Options{Threads: 1}})
+	rough := economy.Rough{Assets: 1000, Periods: 240}
+	testkit.EachRough(t, rough, markets, func(r int, m *economy.Market, _ *panel.Panel) error {
+		opts := alphas.Options{Engine: engine.Options{Threads: 1}}
+		fit, err := alphas.Estimate(t.Context(), m.Returns, m.Factors, opts)
 		if err != nil {
 			return err
 		}
@@ -205,7 +213,8 @@ func TestTheJointTestsHaveTheirSize(t *testing.T) {
 	c.MeanLife, c.GapRate = 0, 0
 	rejected := mat.NewDense(2, markets, nil)
 	testkit.Replicate(t, c, markets, func(r int, m *economy.Market) error {
-		fit, err := alphas.Estimate(t.Context(), m.Returns, m.Factors, alphas.Options{Engine: engine.Options{Threads: 1}})
+		opts := alphas.Options{Engine: engine.Options{Threads: 1}}
+		fit, err := alphas.Estimate(t.Context(), m.Returns, m.Factors, opts)
 		for i := 0; err == nil && i < 2; i++ {
 			rejected.Set(i, r, plain.Indicator(fit.Tests[i].P < 0.05)/markets)
 		}

@@ -38,8 +38,8 @@ func newJob(r *prepare.Regression, opts Options) (*job, error) {
 		Warnings: r.Warnings,
 	}
 	j.fit.Lags, j.fit.LagRule = infer.ChooseLags(opts.Lags, len(r.Periods))
-	if j.fit.Lags >= len(r.Periods) {
-		return nil, fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, j.fit.Lags, len(r.Periods))
+	if err := infer.CheckLags(j.fit.Lags, len(r.Periods)); err != nil {
+		return nil, err
 	}
 	r.Select(j.fit.MinObs)
 	j.fit.ShortLives = r.Described.Assets - len(r.Assets)

@@ -66,7 +66,8 @@ func (j *job) summariseMany(ctx context.Context, w *work.Scratch) error {
 		}
 	}
 	// The scores of a period are added up across the assets, which allows for any correlation among them.
-	scores, err := j.SumOverAssets(ctx, j.Run, len(names), len(j.Periods), func(w *work.Scratch, sums *mat.Dense, i int) {
+	periods := len(j.Periods)
+	scores, err := j.SumOverAssets(ctx, j.Run, len(names), periods, func(w *work.Scratch, sums *mat.Dense, i int) {
 		a := j.Assets[i]
 		own := j.regression(w, i).Scores.RawRowView(0)
 		floats.AddScaled(sums.RawRowView(0)[a.Start:a.End], weights[i], own)
@@ -99,7 +100,7 @@ func (j *job) test(w *work.Scratch) {
 		j.fit.Untested = "they need every asset in every period"
 		return
 	case periods-n-k < 1:
-		j.fit.Untested = fmt.Sprintf("they need more periods than assets and factors together, and there are %d", periods)
+		j.fit.Untested = fmt.Sprint("they need more periods than assets and factors together, and there are ", periods)
 		return
 	}
 	residuals, scores := mat.NewDense(n, end-first, nil), mat.NewDense(n, end-first, nil)
@@ -121,14 +122,15 @@ func (j *job) test(w *work.Scratch) {
 		lags = *j.opts.Lags
 	}
 	robust, robustErr := infer.Wald(j.Run, TestRobust, alphas, infer.NeweyWest(w, scores, lags))
-	if err != nil || robustErr != nil || slices.ContainsFunc(j.fit.Assets, func(a Asset) bool { return math.IsNaN(a.P) }) {
+	hasExactFit := slices.ContainsFunc(j.fit.Assets, func(a Asset) bool { return math.IsNaN(a.P) })
+	if err != nil || robustErr != nil || hasExactFit {
 		j.fit.Untested = "some asset is an exact mix of the factors and the other assets"
 		return
 	}
 	scale := float64(periods-n-k) / float64(n)
 	j.fit.Tests = []engine.Test{
 		infer.F(TestGRS, scale*plain.Statistic/factor, n, periods-n-k),
-		// The Wald statistic over T takes the place of that quadratic form, and equals it if the variances are constant.
+		// The Wald statistic over T takes the place of that quadratic form, and equals it if no variance changes.
 		infer.F(TestRobust, scale*robust.Statistic/float64(periods), n, periods-n-k),
 	}
 }

@@ -9,11 +9,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/apm/apm/engine/internal/infer"
-
 	"github.com/apm/apm/blas"
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/fitjson"
+	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/local"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/panel"
@@ -35,7 +34,8 @@ type Options struct {
 	Homoskedastic bool
 	// Dimson is the number of the factors' lags whose slopes are added to a beta, for stocks that trade seldom.
 	Dimson int
-	// Frequency, if set, is that of the betas, such as monthly for daily returns. Window and Bandwidth count its periods.
+	// Frequency, if set, is that of the betas, such as monthly for daily returns. Window and Bandwidth count
+	// its periods.
 	Frequency panel.Frequency
 	// MinObs is the number of returns that a beta needs. Zero means two fifths of a window's, or for a kernel
 	// two years' worth, or a quarter of a year's if there are several in a period.
@@ -210,7 +210,8 @@ func (j *job) selectStocks() error {
 	}
 	switch {
 	case j.MinObs < fewest:
-		return fmt.Errorf("%w: a regression on %d terms needs at least %d returns", engine.ErrOptions, j.Order(), fewest)
+		return fmt.Errorf("%w: a regression on %d terms needs at least %d returns",
+			engine.ErrOptions, j.Order(), fewest)
 	case perPeriod == 1 && j.opts.Window > 0 && j.opts.Window < j.MinObs:
 		return fmt.Errorf("%w: a window of %d periods cannot have the %d returns that a beta needs",
 			engine.ErrOptions, j.opts.Window, j.MinObs)

@@ -63,7 +63,8 @@ func TestSizesWeighTheMeans(t *testing.T) {
 	var sum, total float64
 	for _, name := range m.Returns.Names() {
 		size := testkit.Value(sizes, name, date-1)
-		if x := size * testkit.Value(fit.Betas[0], name, date); !math.IsNaN(x + testkit.Value(m.Returns, name, date-1)) {
+		x := size * testkit.Value(fit.Betas[0], name, date)
+		if !math.IsNaN(x + testkit.Value(m.Returns, name, date-1)) {
 			sum += x
 			total += size
 		}

@@ -169,7 +169,7 @@ func TestShrinkingIsTowardsThePeriodsOwnPrior(t *testing.T) {
 		}
 		mean = stat.Mean(b, weights)
 		for i := range b {
-			excess = append(excess, math.Pow(b[i]-mean, 2)-noise[i])
+			excess = append(excess, (b[i]-mean)*(b[i]-mean)-noise[i])
 		}
 		spread = max(stat.Mean(excess, squares), spread/10)
 	}

@@ -79,7 +79,7 @@ func (j *job) regress(ctx context.Context, smoothers []local.Smoother, chosen []
 	})
 }
 
-// keep stores a fit at some of a life's dates. A stock has a beta for the period after each return, and for each return.
+// keep stores a fit at some of a life's dates. A stock has a beta for each return, and for the period after each.
 func (j *job) keep(all *paths, l life, fit local.Fit, precision local.Precision, takes func(t int) bool) {
 	shift := l.date - j.lead - fit.First // from a place in the life to the column of its fit
 	counts := fit.Counts()

@@ -148,7 +148,8 @@ func (j *job) weigher(all *paths) (func(asset, t int) float64, error) {
 		variances := make([]float64, len(all.lives))
 		for i, l := range all.lives {
 			if at := slices.Index(all.counted[l.slot:][:l.length], true); at >= 0 {
-				variances[i] = math.Pow(all.volatility[l.slot+at], 2)
+				volatility := all.volatility[l.slot+at]
+				variances[i] = volatility * volatility
 			}
 		}
 		least := prepare.LeastVariance(variances)

@@ -55,7 +55,8 @@ func TestIntervalsCoverConstantBetas(t *testing.T) {
 	for _, opts := range []betas.Options{{}, {NoShrink: true}, {Window: 60}, {Window: 60, NoShrink: true}} {
 		rmse, se, coverage := accuracy(t, 0, opts)
 		testkit.Within(t, "standard error over RMSE", []float64{se / rmse}, 0.9, 1.1)
-		testkit.Within(t, fmt.Sprintf("window %d, shrunk %v", opts.Window, !opts.NoShrink), []float64{coverage}, 0.92, 0.97)
+		name := fmt.Sprintf("window %d, shrunk %v", opts.Window, !opts.NoShrink)
+		testkit.Within(t, name, []float64{coverage}, 0.92, 0.97)
 	}
 }
 
@@ -66,7 +67,8 @@ func TestDefaultBetasExplainTheNextYearBetterThanOLS(t *testing.T) {
 			ours := estimate(t, m, betas.Options{Model: model})
 			ols := estimate(t, m, betas.Options{Model: model, Window: 60, NoShrink: true})
 			losses := nextYearsLosses(t, m, ours, ols)
-			testkit.Within(t, fmt.Sprint(file, model, " squared error over OLS's"), []float64{losses[0] / losses[1]}, 0, 0.999)
+			name := fmt.Sprint(file, model, " squared error over OLS's")
+			testkit.Within(t, name, []float64{losses[0] / losses[1]}, 0, 0.999)
 		}
 	}
 }

@@ -1,7 +1,7 @@
 // Package fmb runs Fama and MacBeth's (1973) regressions of stocks' returns on their characteristics.
 //
-// Each period has its own regression, of the returns on what was known of the stocks before. The estimates are the means
-// of the slopes, and their standard errors come from how the slopes vary over time. No factor is needed.
+// Each period has its own regression, of the returns on what was known of the stocks before. The estimates are the
+// means of the slopes, and their standard errors come from how the slopes vary over time. No factor is needed.
 package fmb
 
 import (
@@ -22,7 +22,7 @@ import (
 	"github.com/apm/apm/panel"
 )
 
-// A Transform changes each characteristic within each period, over the stocks of its regression. Dummies stay as they are.
+// A Transform changes each characteristic within each period, over the stocks of its regression. It leaves dummies.
 type Transform int
 
 // The transforms.

@@ -50,7 +50,8 @@ func transform(values []float64, opts fmb.Options) []float64 {
 func regress(returns *panel.Panel, signals []engine.Signal, opts fmb.Options, at int) (r plain.Regression, stocks int) {
 	var a, b, y, weights []float64
 	for i := range returns.Len() {
-		row := []float64{signals[0].ByPeriod.Series(i).At(at - 1), signals[1].ByPeriod.Series(i).At(at - 1), returns.Series(i).At(at), 1}
+		known := func(s engine.Signal) float64 { return s.ByPeriod.Series(i).At(at - 1) }
+		row := []float64{known(signals[0]), known(signals[1]), returns.Series(i).At(at), 1}
 		if opts.Sizes != nil {
 			row[3] = opts.Sizes.Series(i).At(at - 1)
 		}
@@ -83,14 +84,17 @@ func TestSlopesAreThoseOfEachPeriod(t *testing.T) {
 		testkit.EachBackend(t, func(t *testing.T, backend blas.Backend) {
 			opts.Engine.Backend = backend
 			fit := estimate(t, returns, opts, signals...)
-			testkit.Alike(t, fmt.Sprint(opts.Transform), plain.Flat(fit.Slopes), plain.Flat(plain.Rows(want, 0, 3)), 1e-11)
+			each := plain.Flat(plain.Rows(want, 0, 3))
+			testkit.Alike(t, fmt.Sprint(opts.Transform), plain.Flat(fit.Slopes), each, 1e-11)
 			for j, c := range fit.Coefficients {
 				mean, se := plain.MeanWithError(want.RawRowView(j), 3)
 				independent := stat.StdErr(stat.StdDev(want.RawRowView(j), nil), 39)
-				testkit.Close(t, c.Name, []float64{c.Estimate, c.SE, c.SEBy[fmb.FamaMacBeth]}, []float64{mean, se, independent}, 1e-9)
+				got := []float64{c.Estimate, c.SE, c.SEBy[fmb.FamaMacBeth]}
+				testkit.Close(t, c.Name, got, []float64{mean, se, independent}, 1e-9)
 			}
 			means := plain.Mul(plain.Rows(want, 3, 3), plain.Scale(1.0/39, plain.Ones(39, 1)))
-			testkit.Close(t, "the means", []float64{fit.MeanR2, fit.MeanAdjustedR2, fit.MeanAssets}, plain.Flat(means), 1e-9)
+			got := []float64{fit.MeanR2, fit.MeanAdjustedR2, fit.MeanAssets}
+			testkit.Close(t, "the means", got, plain.Flat(means), 1e-9)
 			slopes := plain.Column(testkit.Estimates(fit.Coefficients)[1:])
 			wald := plain.Form(slopes, plain.Inv(fit.Covariance.SliceSym(1, 3)))
 			testkit.Close(t, "the test", []float64{fit.Tests[0].Statistic}, []float64{wald}, 1e-9)
@@ -121,7 +125,8 @@ func TestASlowValueIsCarriedFromItsLagToItsAge(t *testing.T) {
 	value := func(i, year int) float64 { return testkit.Scattered(3)(i, 9*year) }
 	var series []panel.Series
 	for i, name := range returns.Names() {
-		series = append(series, panel.Series{Name: name, Values: []float64{value(i, 0), value(i, 1), value(i, 2), value(i, 3)}})
+		values := []float64{value(i, 0), value(i, 1), value(i, 2), value(i, 3)}
+		series = append(series, panel.Series{Name: name, Values: values})
 		if i%4 == 0 {
 			series[i].Values[2] = math.NaN()
 		}
@@ -143,9 +148,10 @@ func TestASlowValueIsCarriedFromItsLagToItsAge(t *testing.T) {
 		})
 		monthly, err := panel.New(periods, byMonth)
 		testkit.Must(t, err)
-		want := estimate(t, returns, fmb.Options{}, engine.Signal{Characteristic: panel.Characteristic{Name: "bm", ByPeriod: monthly}})
+		bm := func(p *panel.Panel) panel.Characteristic { return panel.Characteristic{Name: "bm", ByPeriod: p} }
+		want := estimate(t, returns, fmb.Options{}, engine.Signal{Characteristic: bm(monthly)})
 		got := estimate(t, returns, fmb.Options{},
-			engine.Signal{Characteristic: panel.Characteristic{Name: "bm", ByPeriod: annual}, Lag: c.lag, MaxAge: c.asked})
+			engine.Signal{Characteristic: bm(annual), Lag: c.lag, MaxAge: c.asked})
 		testkit.Close(t, fmt.Sprint(c), plain.Flat(got.Slopes), plain.Flat(want.Slopes), 0)
 		if got.Timings[0].MaxAge != c.age {
 			t.Errorf("the timing is %+v", got.Timings)
@@ -161,7 +167,8 @@ func TestCategoriesBecomeDummies(t *testing.T) {
 	industry := testkit.Signal(t, "industry", returns, func(i, _ int) float64 { return float64(min(i%4, 2)) })
 	industry.Levels = []string{"Bank", "Mine", "Shop", "Unused"}
 	dummy := func(level int) engine.Signal {
-		return testkit.Signal(t, "industry="+industry.Levels[level], returns, func(i, _ int) float64 { return plain.Indicator(i%4 == level) })
+		isIn := func(i, _ int) float64 { return plain.Indicator(i%4 == level) }
+		return testkit.Signal(t, "industry="+industry.Levels[level], returns, isIn)
 	}
 	got := estimate(t, returns, fmb.Options{Transform: fmb.Rank}, industry)
 	want := estimate(t, returns, fmb.Options{}, dummy(0), dummy(1))
@@ -175,7 +182,8 @@ func TestTheRegressorAtFaultIsNamed(t *testing.T) {
 	returns := testkit.Gappy(t, 60, 30).Returns
 	a := twoSignals(t, returns)[0]
 	with := func(value func(i, at int) float64) (*fmb.Fit, error) {
-		return fmb.Estimate(t.Context(), returns, nil, []engine.Signal{a, testkit.Signal(t, "other", returns, value)}, fmb.Options{})
+		other := testkit.Signal(t, "other", returns, value)
+		return fmb.Estimate(t.Context(), returns, nil, []engine.Signal{a, other}, fmb.Options{})
 	}
 	_, err := with(func(_, at int) float64 { return float64(at) / 7 })
 	testkit.Is(t, err, engine.ErrNotIdentified, "the same other,")
@@ -187,20 +195,23 @@ func TestTheRegressorAtFaultIsNamed(t *testing.T) {
 	testkit.Mentions(t, fit.Warnings, "the same other in 10 periods")
 	alone := estimate(t, returns, fmb.Options{}, a)
 	testkit.Close(t, "those periods' slopes", fit.Slopes.RawRowView(1)[:10], alone.Slopes.RawRowView(1)[:10], 1e-10)
-	testkit.Close(t, "its mean", []float64{fit.Coefficients[2].Estimate}, []float64{stat.Mean(fit.Slopes.RawRowView(2)[10:], nil)}, 1e-10)
+	mean := stat.Mean(fit.Slopes.RawRowView(2)[10:], nil)
+	testkit.Close(t, "its mean", []float64{fit.Coefficients[2].Estimate}, []float64{mean}, 1e-10)
 }
 
 func TestSpecificationsHaveTheirOwnStocksUnlessAsked(t *testing.T) {
 	m := testkit.Gappy(t, 100, 30)
 	signals := twoSignals(t, m.Returns)
 	for _, same := range []bool{false, true} {
-		fits, err := fmb.EstimateEach(t.Context(), m.Returns, m.Factors, signals, [][]string{{"A"}, {"a", "b"}}, fmb.Options{SameSample: same})
+		regressors, opts := [][]string{{"A"}, {"a", "b"}}, fmb.Options{SameSample: same}
+		fits, err := fmb.EstimateEach(t.Context(), m.Returns, m.Factors, signals, regressors, opts)
 		testkit.Must(t, err)
 		if (fits[0].Observations == fits[1].Observations) != same || fits[0].RiskFree != "RF" {
 			t.Errorf("they have %d and %d returns", fits[0].Observations, fits[1].Observations)
 		}
 		gross := estimate(t, m.Returns, fmb.Options{}, signals...).Coefficients[0].Estimate
-		testkit.Close(t, "the rate", []float64{gross - fits[1].Coefficients[0].Estimate}, m.Factors.Series(2).Values[:1], 1e-9)
+		rate := gross - fits[1].Coefficients[0].Estimate
+		testkit.Close(t, "the rate", []float64{rate}, m.Factors.Series(2).Values[:1], 1e-9)
 	}
 }
 
@@ -208,13 +219,15 @@ func TestAKnownSlopeIsRecoveredOnRoughMarkets(t *testing.T) {
 	const markets, slope = 400, 0.003
 	for _, weights := range []engine.Weights{engine.EqualWeights, engine.PrecisionWeights, engine.SizeWeights} {
 		fits := make([][]engine.Coefficient, markets)
-		testkit.EachRough(t, economy.Rough{Assets: 600, Periods: 240}, markets, func(r int, m *economy.Market, sizes *panel.Panel) error {
+		rough := economy.Rough{Assets: 600, Periods: 240}
+		testkit.EachRough(t, rough, markets, func(r int, m *economy.Market, sizes *panel.Panel) error {
 			signal := testkit.Signal(t, "a", m.Returns, testkit.Scattered(r))
 			opts := fmb.Options{Weights: weights, Engine: engine.Options{Threads: 1}}
 			if weights == engine.SizeWeights {
 				opts.Sizes = sizes
 			}
-			fit, err := fmb.Estimate(t.Context(), testkit.Reward(t, m.Returns, signal, slope), nil, []engine.Signal{signal}, opts)
+			returns := testkit.Reward(t, m.Returns, signal, slope)
+			fit, err := fmb.Estimate(t.Context(), returns, nil, []engine.Signal{signal}, opts)
 			if err == nil {
 				fits[r] = fit.Coefficients[1:]
 			}

@@ -42,8 +42,8 @@ func (s *specification) summarise() (*Fit, error) {
 	}
 	fit.Slopes = work.Pick(s.slopes, terms, used)
 	fit.Lags, fit.LagRule = infer.ChooseLags(s.opts.Lags, len(used))
-	if fit.Lags >= len(used) {
-		return nil, fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, fit.Lags, len(used))
+	if err := infer.CheckLags(fit.Lags, len(used)); err != nil {
+		return nil, err
 	}
 	return fit, s.infer(fit, work.Elements(s.names(), terms), used)
 }
@@ -94,9 +94,10 @@ func (s *specification) checkTerms(fit *Fit, used []int) (terms []int, err error
 		case len(unknown) > len(used)-2 && !isDummy || len(unknown) == len(used):
 			tangled = append(tangled, own.name)
 		case len(constant) > 0 && !isDummy:
-			fit.Warnings = append(fit.Warnings, fmt.Sprintf("all the stocks have the same %s in %s, so its slope is the "+
-				"mean of the other %d: %s", own.name, prepare.Plural(len(constant), "period", "periods"),
-				len(used)-len(unknown), prepare.Stretches(work.Elements(s.Periods, constant), s.Periods)))
+			fit.Warnings = append(fit.Warnings, fmt.Sprintf(
+				"all the stocks have the same %s in %s, so its slope is the mean of the other %d: %s",
+				own.name, prepare.Plural(len(constant), "period", "periods"), len(used)-len(unknown),
+				prepare.Stretches(work.Elements(s.Periods, constant), s.Periods)))
 		case len(unknown) > 0:
 			rare = append(rare, own.name)
 		}
@@ -135,7 +136,8 @@ func (s *specification) infer(fit *Fit, names []string, used []int) error {
 	}
 	slopes := work.Count(len(names))[1:]
 	covariance := work.Pick(mat.DenseCopyOf(fit.Covariance), slopes, slopes)
-	if test, err := infer.Wald(s.Run, TestSlopes, means[1:], covariance); err == nil { // or else there are too few periods
+	test, err := infer.Wald(s.Run, TestSlopes, means[1:], covariance)
+	if err == nil { // or else there are too few periods
 		fit.Tests = append(fit.Tests, test)
 	}
 	return w.Err

@@ -49,7 +49,11 @@ func (s *sorter) bounds() []int {
 	}
 	var bounds []int
 	for t, period := range s.Periods {
-		if t == 0 && (s.month == 0 || period.Start().Month() == s.month) || t > 0 && turn(period) != turn(s.Periods[t-1]) {
+		isSort := s.month == 0 || period.Start().Month() == s.month
+		if t > 0 {
+			isSort = turn(period) != turn(s.Periods[t-1])
+		}
+		if isSort {
 			bounds = append(bounds, t)
 		}
 	}

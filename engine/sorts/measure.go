@@ -147,8 +147,8 @@ func (s *sorter) measure(fit Fit, excess *mat.Dense, factors *panel.Panel, model
 	w := work.New(s.Run.Backend)
 	periods := fit.Returns.Periods()
 	fit.Lags, fit.LagRule = infer.ChooseLags(s.opts.Lags, len(periods))
-	if fit.Lags >= len(periods) {
-		return nil, fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, fit.Lags, len(periods))
+	if err := infer.CheckLags(fit.Lags, len(periods)); err != nil {
+		return nil, err
 	}
 	fit.Portfolios = slices.Clone(fit.Portfolios)
 	fit.Warnings = slices.Clone(fit.Warnings)

@@ -98,8 +98,8 @@ type Fit struct {
 	// Returns has a series for each of them. A group's return has the risk-free rate in it if the stocks' did.
 	Returns *panel.Panel
 
-	// Coefficients are each portfolio's mean excess return under its name, and then its alpha under "alpha:" and its name.
-	// Their errors are Newey and West's.
+	// Coefficients are each portfolio's mean excess return under its name, and then its alpha under "alpha:" and
+	// its name. Their errors are Newey and West's.
 	Coefficients []engine.Coefficient
 	Covariance   *mat.SymDense
 	Tests        []engine.Test

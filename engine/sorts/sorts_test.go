@@ -52,7 +52,9 @@ func (s slowSort) weight(i, at int) float64 {
 // group returns a stock's on a key, among some.
 func (s slowSort) group(key, stock, at int, among []int) (group int) {
 	value := func(i int) float64 { return s.keys[key].ByPeriod.Series(i).At(at - 1) }
-	setters := list.Keep(among, func(i int) bool { return s.Reference == nil || !math.IsNaN(s.Reference.Series(i).At(at-1)) })
+	setters := list.Keep(among, func(i int) bool {
+		return s.Reference == nil || !math.IsNaN(s.Reference.Series(i).At(at-1))
+	})
 	for _, share := range s.keys[key].Shares {
 		if value(stock) > plain.Quantile(list.Map(setters, value), share) {
 			group++
@@ -73,7 +75,8 @@ func (s slowSort) portfolios(at int) []float64 {
 	}
 	var sorted []int
 	for i := range s.returns.Len() {
-		if !math.IsNaN(s.weight(i, formed) + s.keys[0].ByPeriod.Series(i).At(formed-1) + s.keys[1].ByPeriod.Series(i).At(formed-1)) {
+		known := func(key int) float64 { return s.keys[key].ByPeriod.Series(i).At(formed - 1) }
+		if !math.IsNaN(s.weight(i, formed) + known(0) + known(1)) {
 			sorted = append(sorted, i)
 		}
 	}
@@ -101,7 +104,10 @@ func TestPortfoliosFollowTheRules(t *testing.T) {
 	for number, opts := range []sorts.Options{
 		{}, {Dependent: true}, {Reference: reference, Weights: engine.SizeWeights, Sizes: sizes},
 		{Rebalance: panel.Quarterly},
-		{Rebalance: panel.Annual, Month: time.April, Dependent: true, Reference: reference, Weights: engine.SizeWeights, Sizes: sizes},
+		{
+			Rebalance: panel.Annual, Month: time.April, Dependent: true,
+			Reference: reference, Weights: engine.SizeWeights, Sizes: sizes,
+		},
 	} {
 		fit := estimate(t, m, opts, keys...)
 		if periods := len(fit.Returns.Periods()); periods < 28 {
@@ -110,8 +116,11 @@ func TestPortfoliosFollowTheRules(t *testing.T) {
 		for i, period := range fit.Returns.Periods() {
 			at, _ := m.Returns.Position(period)
 			r := slowSort{m.Returns, keys, opts}.portfolios(at)
-			want := append(r, (r[3]+r[4]+r[5]-r[0]-r[1]-r[2])/3, (r[2]+r[5]-r[0]-r[3])/2)
-			got := list.Map(fit.Returns.Names(), func(name string) float64 { return testkit.Value(fit.Returns, name, i) })
+			spreads := []float64{(r[3] + r[4] + r[5] - r[0] - r[1] - r[2]) / 3, (r[2] + r[5] - r[0] - r[3]) / 2}
+			want := slices.Concat(r, spreads)
+			got := list.Map(fit.Returns.Names(), func(name string) float64 {
+				return testkit.Value(fit.Returns, name, i)
+			})
 			testkit.Alike(t, fmt.Sprint(number, " ", period), got, want, 1e-13)
 		}
 	}
@@ -149,7 +158,8 @@ func TestLaterDataAndThreadsChangeNoReturn(t *testing.T) {
 	changed := slices.Clone(keys)
 	changed[0].ByPeriod = testkit.ChangeFrom(t, keys[0].ByPeriod, first-1)
 	later := &economy.Market{Returns: testkit.ChangeFrom(t, m.Returns, first), Factors: m.Factors}
-	for _, opts := range []sorts.Options{{Weights: engine.PrecisionWeights}, {Rebalance: panel.Annual, Month: time.February}} {
+	yearly := sorts.Options{Rebalance: panel.Annual, Month: time.February}
+	for _, opts := range []sorts.Options{{Weights: engine.PrecisionWeights}, yearly} {
 		opts.Engine.Threads = 1
 		a := estimate(t, m, opts, keys...).Returns
 		opts.Engine.Threads = 3
@@ -182,13 +192,15 @@ func TestBadSortsAreNamed(t *testing.T) {
 func TestAKnownSpreadIsRecoveredOnRoughMarkets(t *testing.T) {
 	const markets, step = 400, 0.002
 	fits := make([][]engine.Coefficient, markets)
-	testkit.EachRough(t, economy.Rough{Assets: 1000, Periods: 240}, markets, func(r int, m *economy.Market, _ *panel.Panel) error {
+	rough := economy.Rough{Assets: 1000, Periods: 240}
+	testkit.EachRough(t, rough, markets, func(r int, m *economy.Market, _ *panel.Panel) error {
 		// A fifth of the stocks are at -1 and a fifth at 1, and a little noise parts the ties.
 		signal := testkit.Signal(t, "a", m.Returns, func(i, at int) float64 {
 			return []float64{-1, 0, 0, 0, 1}[(i+at/12)%5] + 1e-9*math.Sin(float64(i))
 		})
 		opts := sorts.Options{Model: m.Factors.Names()[:3], Engine: engine.Options{Threads: 1}}
-		fit, err := sorts.Estimate(t.Context(), testkit.Reward(t, m.Returns, signal, step), m.Factors, []sorts.Key{{Signal: signal}}, opts)
+		returns := testkit.Reward(t, m.Returns, signal, step)
+		fit, err := sorts.Estimate(t.Context(), returns, m.Factors, []sorts.Key{{Signal: signal}}, opts)
 		if err == nil {
 			fits[r] = []engine.Coefficient{fit.Coefficients[10], fit.Coefficients[21]}
 		}

@@ -36,7 +36,9 @@ type rolling struct {
 func estimateRolling(
 	ctx context.Context, returns, factors *panel.Panel, models [][]string, opts Options,
 ) (fits []*Fit, err error) {
-	setting := prepare.Setting{RiskFree: opts.RiskFree, Excess: opts.Excess, From: opts.From, To: opts.To, Engine: opts.Engine}
+	setting := prepare.Setting{
+		RiskFree: opts.RiskFree, Excess: opts.Excess, From: opts.From, To: opts.To, Engine: opts.Engine,
+	}
 	for i := range models {
 		r, err := prepare.NewRegressions(returns, factors, models, i, setting)
 		if err != nil {
@@ -67,7 +69,8 @@ func newRolling(r *prepare.Regression, opts Options) (e *rolling, err error) {
 	}
 	r.Select(e.MinObs + 1)
 	if len(r.Assets) == 0 {
-		return nil, fmt.Errorf("%w: no asset has a return after %d earlier ones", engine.ErrTooFewObservations, e.MinObs)
+		return nil, fmt.Errorf("%w: no asset has a return after %d earlier ones",
+			engine.ErrTooFewObservations, e.MinObs)
 	}
 	switch opts.Weights {
 	case engine.SizeWeights:
@@ -148,8 +151,8 @@ func (e *rolling) sumSections(ctx context.Context) (*sections, error) {
 	q := e.constants + e.Design.Factors
 	gramRows, noiseRows := blas.Packed(q+1, 0), blas.Packed(e.Design.Factors, 0)
 	weightRow := gramRows + noiseRows
-	periods := len(e.Calendar)
-	sums, err := e.Regression.SumOverAssets(ctx, e.Run, weightRow+2, periods, func(w *work.Scratch, sums *mat.Dense, i int) {
+	rows, periods := weightRow+2, len(e.Calendar)
+	sums, err := e.Regression.SumOverAssets(ctx, e.Run, rows, periods, func(w *work.Scratch, sums *mat.Dense, i int) {
 		h := e.hold(w, i)
 		data := w.Matrix(q+1, len(h.weights))
 		data.Copy(h.x)
@@ -169,7 +172,9 @@ func (e *rolling) sumSections(ctx context.Context) (*sections, error) {
 	for t, weight := range s.weights {
 		mean := func(row int) float64 { return sums.At(row, t) / weight }
 		s.counts = append(s.counts, int(sums.At(weightRow+1, t)))
-		s.grams = append(s.grams, work.Build(q, q, func(i, j int) float64 { return mean(blas.Packed(max(i, j), min(i, j))) }))
+		s.grams = append(s.grams, work.Build(q, q, func(i, j int) float64 {
+			return mean(blas.Packed(max(i, j), min(i, j)))
+		}))
 		s.noises = append(s.noises, work.Build(q, q, func(i, j int) float64 {
 			if min(i, j) < e.constants {
 				return 0
@@ -232,7 +237,8 @@ func (e *rolling) solve(w *work.Scratch, s *sections, minAssets int, corrects bo
 		}
 		for _, t := range out.used {
 			out.breads[t] = inverse
-			s.grams[t].Apply(func(i, j int, x float64) float64 { return x - out.share*s.noises[t].At(i, j) }, s.grams[t])
+			lessNoise := func(i, j int, x float64) float64 { return x - out.share*s.noises[t].At(i, j) }
+			s.grams[t].Apply(lessNoise, s.grams[t])
 		}
 	}
 	out.premia = make([]float64, q)

@@ -85,7 +85,8 @@ func TestRollingBetasAreFamaAndMacBeths(t *testing.T) {
 	changed, err := twopass.Estimate(t.Context(), testkit.ChangeFrom(t, m.Returns, 50), m.Factors, opts)
 	testkit.Must(t, err)
 	earlier := len(fit.Periods) - 20
-	testkit.Alike(t, "before later data change", changed.Premia.RawRowView(1)[:earlier], want.RawRowView(1)[:earlier], 1e-10)
+	after := changed.Premia.RawRowView(1)
+	testkit.Alike(t, "before later data change", after[:earlier], want.RawRowView(1)[:earlier], 1e-10)
 }
 
 // With the factors and the betas held, all the error is from the residuals. Much of it then comes through the betas.
@@ -101,7 +102,8 @@ func TestRollingErrorsAllowForTheBetasNoise(t *testing.T) {
 		returns := testkit.Edit(t, m.Returns, func(i, at int, x float64) float64 {
 			return 0*x + float64(i%5)*factors.Series(0).At(at) + 0.1*rng.NormFloat64()
 		})
-		fit, err := twopass.Estimate(t.Context(), returns, factors, twopass.Options{Model: []string{"Mkt-RF"}, Window: 24})
+		opts := twopass.Options{Model: []string{"Mkt-RF"}, Window: 24}
+		fit, err := twopass.Estimate(t.Context(), returns, factors, opts)
 		testkit.Must(t, err)
 		c := fit.Coefficients[0]
 		estimates = append(estimates, c.Estimate)
@@ -115,8 +117,10 @@ func TestRollingErrorsAllowForTheBetasNoise(t *testing.T) {
 
 func TestRollingBetasOnRealStocks(t *testing.T) {
 	m := realdata.Load(t, "stocks/nyse_amex_1963_1993.csv.gz", "factors/F-F_Research_Data_Factors.csv")
-	fit, err := twopass.Estimate(t.Context(), m.Returns, m.Factors, twopass.Options{Model: []string{"Mkt-RF"}, Window: 60})
+	opts := twopass.Options{Model: []string{"Mkt-RF"}, Window: 60}
+	fit, err := twopass.Estimate(t.Context(), m.Returns, m.Factors, opts)
 	testkit.Must(t, err)
-	testkit.Within(t, "the share of returns used", []float64{float64(fit.Use.Observations) / float64(fit.Sample.Observations)}, 0.8, 1)
+	used := float64(fit.Use.Observations) / float64(fit.Sample.Observations)
+	testkit.Within(t, "the share of returns used", []float64{used}, 0.8, 1)
 	testkit.Within(t, "the standard errors", testkit.SEs(fit.Coefficients), 0.001, 0.006)
 }

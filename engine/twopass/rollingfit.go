@@ -3,14 +3,12 @@ package twopass
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/engine/internal/work"
@@ -79,7 +77,8 @@ func (e *rolling) describeUse(fit *Fit, s *sections, solved *rollingSolution) {
 	fit.CorrectionShare = solved.share
 	fit.Warnings = append(fit.Warnings, prepare.UnsizedWarnings(fit.Use.NoSize)...)
 	if fit.BiasCorrected {
-		fit.Warnings = append(fit.Warnings, infer.ScaledBack("OLS of model "+strings.Join(e.Model, ","), solved.share)...)
+		name := "OLS of model " + strings.Join(e.Model, ",")
+		fit.Warnings = append(fit.Warnings, infer.ScaledBack(name, solved.share)...)
 	}
 }
 
@@ -88,8 +87,8 @@ func (e *rolling) describeUse(fit *Fit, s *sections, solved *rollingSolution) {
 func (e *rolling) infer(w *work.Scratch, fit *Fit, solved *rollingSolution, firstPass *mat.Dense) error {
 	periods := len(solved.used)
 	fit.Lags, fit.LagRule = infer.ChooseLags(e.opts.Lags, periods)
-	if fit.Lags >= periods {
-		return fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, fit.Lags, periods)
+	if err := infer.CheckLags(fit.Lags, periods); err != nil {
+		return err
 	}
 	fit.Premia = work.Build(len(solved.premia), periods, func(j, i int) float64 {
 		return solved.premia[j] + solved.steps.At(j, i)

@@ -32,7 +32,8 @@ func describe(found []panel.Characteristic) string {
 }
 
 func TestCharacteristicsForSignals(t *testing.T) {
-	const long = "id,date,sector,sic,x\na,2000-01,\"Oil, gas\",100,1\na,2000-02,N,20.0,2\nb,2000-01,NA,20,3\nb,2000-02,Bank,,4\n"
+	const long = "id,date,sector,sic,x\na,2000-01,\"Oil, gas\",100,1\na,2000-02,N,20.0,2\n" +
+		"b,2000-01,NA,20,3\nb,2000-02,Bank,,4\n"
 	detect := read.Options{DetectCategories: true}
 	optional := read.Options{Optional: []string{"size", "x"}}
 	months := read.Options{KeepMonths: true}
@@ -44,7 +45,10 @@ func TestCharacteristicsForSignals(t *testing.T) {
 		{long, "sector", detect, "sector[Bank N Oil, gas] 2000-01..2000-02 a@0[2 1] b@1[0]"},
 		{long, "sic", detect, "sic[] 2000-01..2000-02 a@0[100 20] b@0[20]"},
 		{long, "sic", read.Options{Categories: []string{"SIC"}}, "sic[20 100] 2000-01..2000-02 a@0[1 0] b@0[0]"},
-		{"id,sector,x\na,Mine,1\nb,Bank,2\nc,,3\n", "", detect, "sector[Bank Mine] map[a:1 b:0 c:NaN]; x[] map[a:1 b:2 c:3]"},
+		{
+			"id,sector,x\na,Mine,1\nb,Bank,2\nc,,3\n", "", detect,
+			"sector[Bank Mine] map[a:1 b:0 c:NaN]; x[] map[a:1 b:2 c:3]",
+		},
 		{long, "size x", optional, "x[] 2000-01..2000-02 a@0[1 2] b@0[3 4]"},
 		{long, "size", optional, ""},
 		{"id,y\na,1\n", "size y", optional, "y[] map[a:1]"},
@@ -82,7 +86,8 @@ func TestCategoriesAreTheSameOnAnyThreads(t *testing.T) {
 }
 
 func TestTheNYSEAndTheUnscreenedReturnsAreKept(t *testing.T) {
-	const text = "PERMNO,date,EXCHCD,PRC,RET\n1,2000-01,1,2,0.1\n1,2000-02,3,9,0.2\n1,2000-03,3,9,0.3\n2,2000-01,3,9,9\n"
+	const text = "PERMNO,date,EXCHCD,PRC,RET\n1,2000-01,1,2,0.1\n1,2000-02,3,9,0.2\n1,2000-03,3,9,0.3\n" +
+		"2,2000-01,3,9,9\n"
 	opts := read.Options{KeepNYSE: true, KeepUnscreened: true, MinPrice: 5, MaxReturn: 3}
 	returns, r, err := read.ReturnsFrom(t.Context(), "crsp.csv", strings.NewReader(text), opts)
 	testkit.Must(t, err)

@@ -43,8 +43,8 @@ func NewColumn(m *prepare.Market, s engine.Signal) (*Column, error) {
 		c.setTiming(m, s)
 	}
 	if matched == 0 {
-		return nil, fmt.Errorf("%w: no asset has the characteristic %s; they must be named as in the returns, such as %q",
-			engine.ErrTooFewObservations, s.Name, m.Name(0))
+		return nil, fmt.Errorf("%w: no asset has the characteristic %s; they must be named as in the returns, "+
+			"such as %q", engine.ErrTooFewObservations, s.Name, m.Name(0))
 	}
 	if slices.ContainsFunc(c.fixed, func(x float64) bool { return math.IsInf(x, 0) }) {
 		return nil, fmt.Errorf("%w: the characteristic %s is infinite for some asset", panel.ErrInvalid, s.Name)

@@ -1,11 +1,13 @@
 package infer
 
 import (
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/work"
 )
 
@@ -16,6 +18,14 @@ func ChooseLags(given *int, count int) (lags int, rule string) {
 	}
 	usual := int(4 * math.Pow(float64(count)/100, 2.0/9))
 	return min(usual, count-1), "floor(4 (T/100)^(2/9))"
+}
+
+// CheckLags refuses as many as there are periods.
+func CheckLags(lags, periods int) error {
+	if lags >= periods {
+		return fmt.Errorf("%w: there are %d lags, and only %d periods", engine.ErrOptions, lags, periods)
+	}
+	return nil
 }
 
 // NeweyWest returns Σ_s Σ_t (1 - |s-t|/(lags+1))⁺ x_s x_t' for the columns x of scores.

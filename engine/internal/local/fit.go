@@ -137,7 +137,8 @@ func (f Fit) sandwich(w *work.Scratch, variances []float64) *mat.Dense {
 	noise := w.ZeroMatrix(blas.Packed(k, 0), f.Length)
 	for i := range k {
 		for j := range i + 1 {
-			w.Check(w.Backend.AddDots(noise.RawRowView(blas.Packed(i, j)), w.Rows(inverse, i*p, p), w.Rows(half, j*p, p)))
+			entry := noise.RawRowView(blas.Packed(i, j))
+			w.Check(w.Backend.AddDots(entry, w.Rows(inverse, i*p, p), w.Rows(half, j*p, p)))
 		}
 	}
 	return noise

@@ -42,7 +42,8 @@ func NewRegression(returns, factors *panel.Panel, model []string, s Setting) (*R
 // NewCrossSection returns a market with no factors, in the periods that have those of some models.
 // Here an empty model has none. Without any panel of factors, the returns stand as they are.
 func NewCrossSection(returns, factors *panel.Panel, models [][]string, s Setting) (*Regression, error) {
-	return NewRegressions(returns, factors, list.Keep(models, func(model []string) bool { return len(model) > 0 }), -1, s)
+	withFactors := list.Keep(models, func(model []string) bool { return len(model) > 0 })
+	return NewRegressions(returns, factors, withFactors, -1, s)
 }
 
 // NewRegressions is NewRegression for one of several models, in the periods that all share. For -1 it takes none.

@@ -37,6 +37,7 @@ var layers = []layer{
 	{`engine/(\w+).*`, shared + `|engine/$1/.*`},
 	{`report.*`, ground + `|engine|report/.*`},
 	{`bench.*`, ground + `|panel.*|engine.*|report.*|bench/.*`},
+	{`cmd/internal/cli/signals`, commands + `|engine/betas`},
 	{`cmd/internal/cli.*`, commands},
 	{`cmd/internal/(\w+)`, commands + `|engine/$1`},
 	{`cmd/apm`, commands + `|cmd/internal/.*`},

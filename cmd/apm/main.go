@@ -9,11 +9,15 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/apm/apm/cmd/internal/alphas"
+	"github.com/apm/apm/cmd/internal/betas"
 	"github.com/apm/apm/cmd/internal/cli"
 	"github.com/apm/apm/cmd/internal/cli/job"
 	"github.com/apm/apm/cmd/internal/convert"
 	"github.com/apm/apm/cmd/internal/dapm"
+	"github.com/apm/apm/cmd/internal/fmb"
 	"github.com/apm/apm/cmd/internal/sdf"
+	"github.com/apm/apm/cmd/internal/sorts"
 	"github.com/apm/apm/cmd/internal/term"
 	"github.com/apm/apm/cmd/internal/twopass"
 	"github.com/apm/apm/internal/list"
@@ -26,6 +30,10 @@ var families = []job.Family{
 	twopass.Family,
 	dapm.Family,
 	term.Family,
+	betas.Family,
+	alphas.Family,
+	fmb.Family,
+	sorts.Family,
 }
 
 func main() { os.Exit(cli.Main(rootCommand(families))) }

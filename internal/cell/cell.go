@@ -74,6 +74,22 @@ func Capital(text string) string {
 	return strings.ToUpper(string(first)) + text[size:]
 }
 
+// OrNaN is the inverse of [Finite].
+func OrNaN(x *float64) float64 {
+	if x == nil {
+		return math.NaN()
+	}
+	return *x
+}
+
+// OrZero is OrNaN for a sum, to which a missing value adds nothing.
+func OrZero(x *float64) float64 {
+	if x == nil {
+		return 0
+	}
+	return *x
+}
+
 // Finite returns nil for what JSON cannot say.
 func Finite(x float64) *float64 {
 	if math.IsNaN(x) || math.IsInf(x, 0) {

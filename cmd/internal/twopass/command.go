@@ -10,8 +10,10 @@ import (
 	"github.com/apm/apm/cmd/internal/cli/job"
 	"github.com/apm/apm/cmd/internal/cli/stocks"
 	"github.com/apm/apm/cmd/internal/cli/table"
+	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/montecarlo"
 	"github.com/apm/apm/engine/twopass"
+	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/read"
 )
 
@@ -46,11 +48,8 @@ func (f *flags) execute(cmd *cobra.Command) error {
 
 	f.run.Meter.Stage("estimating")
 	fits, err := twopass.EstimateModels(ctx, in.Returns, in.Factors, f.models, f.methods, f.opts)
-	if errors.Is(err, twopass.ErrNoCovariance) {
-		return fmt.Errorf("%w (--method ols,wls)", err)
-	}
 	if err != nil {
-		return job.Explain(err, f.files.Excess)
+		return f.explain(err, in)
 	}
 	d := newDocument(fits...)
 	in.Annotate(d)
@@ -60,6 +59,20 @@ func (f *flags) execute(cmd *cobra.Command) error {
 	return f.bootstrap.Finish(cmd, &f.run, bootstrap, d,
 		job.SideFile{Path: f.series, Write: func(w *table.Writer) error { return writePremia(w, fits) }},
 		job.SideFile{Path: f.exposures, Write: func(w *table.Writer) error { return writeAssets(w, fits) }})
+}
+
+// explain adds the flag or the command that settles an error.
+func (f *flags) explain(err error, in *job.Inputs) error {
+	switch {
+	case errors.Is(err, twopass.ErrNoCovariance):
+		return fmt.Errorf("%w (--method ols,wls)", err)
+	case errors.Is(err, engine.ErrTooFewObservations) && in.Returns.Len() == 1:
+		return fmt.Errorf("%w; for one asset's alpha and betas, run apm alphas", err)
+	case errors.Is(err, panel.ErrFrequency) && f.characteristics != "" &&
+		in.Factors.Frequency() == in.Returns.Frequency():
+		return fmt.Errorf("%w; apm fmb carries a slower characteristic forward", job.Explain(err, f.files.Excess))
+	}
+	return job.Explain(err, f.files.Excess)
 }
 
 func (f *flags) loadCharacteristics(ctx context.Context, in *job.Inputs, defined *job.Definitions) error {
@@ -73,6 +86,9 @@ func (f *flags) loadCharacteristics(ctx context.Context, in *job.Inputs, defined
 	found, r, err := defined.ReadCharacteristics(ctx, f.characteristics, f.regressors, opts)
 	if _, repeated := errors.AsType[*read.DuplicateError](err); errors.Is(err, read.ErrColumns) && !repeated {
 		return fmt.Errorf("%w (--regressors)", err)
+	}
+	if errors.Is(err, read.ErrNotANumber) {
+		return fmt.Errorf("%w; apm fmb makes dummies of categories", job.ReadHint(err, "characteristics-"))
 	}
 	if err != nil {
 		return job.ReadHint(err, "characteristics-")

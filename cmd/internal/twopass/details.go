@@ -13,6 +13,7 @@ import (
 type details struct {
 	stocks.BetaDetails
 
+	Window      int       `json:"window,omitempty"`
 	Truncated   bool      `json:"truncated,omitempty"`
 	FactorMeans []float64 `json:"factor_means"`
 	Uncorrected []float64 `json:"uncorrected,omitempty"`
@@ -64,6 +65,7 @@ func newDocument(fits ...*twopass.Fit) *report.Document {
 func newDetails(from *twopass.Fit) *details {
 	d := &details{
 		BetaDetails: stocks.BetaDetails{Betas: "multiple", Use: newUse(from.Use)},
+		Window:      from.Window,
 		Truncated:   from.Truncated,
 		FactorMeans: from.FactorMeans,
 		Uncorrected: from.Uncorrected,
@@ -76,6 +78,9 @@ func newDetails(from *twopass.Fit) *details {
 	d.SetCorrection(from.Correction, from.CorrectionShare)
 	if from.UnivariateBetas {
 		d.Betas = "univariate"
+	}
+	if from.Window > 0 {
+		d.Betas = "rolling"
 	}
 	n := len(from.Assets)
 	step := n/maxStored + 1

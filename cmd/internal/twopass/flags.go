@@ -58,6 +58,7 @@ func (f *flags) registerOwn(cmd *cobra.Command) {
 	set.StringArrayVar(&f.modelTexts, "model", nil, "comma-separated `NAMES` of factors; repeat for several models")
 	set.StringSliceVar(&f.methodNames, "method", []string{"ols"},
 		"`METHODS`, a fit each: ols, wls, gls, ml, ml-truncated, gmm1, gmm2")
+	set.IntVar(&f.opts.Window, "window", 0, "use rolling betas from the `N` periods before each return, such as 60")
 	f.stocks.Register(cmd, "precision weights")
 	set.BoolVar(&f.opts.NoZeroBeta, "no-zero-beta", false,
 		"leave out the constant: the zero-beta rate is the risk-free rate")
@@ -69,7 +70,8 @@ func (f *flags) registerOwn(cmd *cobra.Command) {
 		"`FILE` of further regressors, by asset or by asset and date")
 	set.StringSliceVar(&f.regressors, "regressors", nil, "`NAMES` of the columns to take from it (default: all)")
 	set.StringVar(&f.characteristicsTable, "characteristics-table", "", "its sheet or table, by `NAME` or number")
-	set.IntVar(&f.opts.MinObs, "min-obs", 0, "an asset needs `N` returns (default: 60, or half the periods if fewer)")
+	set.IntVar(&f.opts.MinObs, "min-obs", 0,
+		"an asset needs `N` returns (default: 60, or half the periods if fewer, or two fifths of a window)")
 	set.IntVar(&f.opts.MinAssets, "min-assets", 0, "a period needs `N` assets (default: twice the coefficients)")
 	f.bias.Register(cmd)
 	stocks.RegisterCorrection(cmd, &f.opts.Correction)
@@ -81,6 +83,14 @@ func (f *flags) registerOwn(cmd *cobra.Command) {
 
 // settle checks the flags, and turns them into options.
 func (f *flags) settle(cmd *cobra.Command) (err error) {
+	if len(f.modelTexts) == 0 && f.characteristics != "" {
+		return cli.Usagef("give --model; for regressions on characteristics alone, run apm fmb")
+	}
+	if f.opts.Window > 0 {
+		if err := job.Refuse(cmd, "rolling betas", "bootstrap"); err != nil {
+			return err
+		}
+	}
 	f.models, err = job.SplitModels(f.modelTexts)
 	if err != nil {
 		return err
@@ -107,7 +117,7 @@ func (f *flags) settle(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	return job.Positive(cmd, "min-obs", "min-assets", "max-return")
+	return job.Positive(cmd, "window", "min-obs", "min-assets", "max-return")
 }
 
 func (f *flags) runsAny(methods ...twopass.Method) bool {

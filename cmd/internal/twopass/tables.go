@@ -35,6 +35,9 @@ func layOut(p *report.Page, d *report.Document) {
 		lags += fmt.Sprintf(", %d for the weights and tests of GMM", first.GMMLags)
 	}
 	facts := [][]string{{"Priced", job.ExcessFact(first.Fit)}, {"Lags", lags}}
+	if first.Window > 0 {
+		facts = append(facts, []string{"Betas", fmt.Sprintf("from the %d periods before each return", first.Window)})
+	}
 	p.Heading(d, "Beta pricing, E[R] = γ₀ + β'γ (Shanken and Zhou)", facts)
 
 	for _, fits := range list.Runs(all, func(a, b fit) bool { return slices.Equal(a.Model, b.Model) }) {

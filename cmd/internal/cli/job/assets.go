@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/apm/apm/internal/list"
 	"github.com/apm/apm/panel"
 	"github.com/apm/apm/report"
 )
@@ -19,7 +20,7 @@ var usualRates = []string{"RF", "R_F", "risk_free"}
 
 // leaveOutFactors takes out of the returns the series that are the factors', unless --assets names the ones to keep.
 func (f *Files) leaveOutFactors(in *Inputs, model []string) error {
-	if slices.ContainsFunc(f.Reading.Assets, func(name string) bool { return !strings.HasPrefix(name, "!") }) {
+	if f.namesAssets() {
 		return nil
 	}
 	factors := sharedSeries(in.Returns, in.Factors)
@@ -34,20 +35,44 @@ func (f *Files) leaveOutFactors(in *Inputs, model []string) error {
 	if len(factors) == 0 {
 		return nil
 	}
+	if len(factors) == in.Returns.Len() {
+		return fmt.Errorf("every series of %s is a factor; to price factors, name them with --assets", f.returns[0])
+	}
+	return in.leaveOut(factors, "these are factors, and are not priced as assets unless --assets names them: ")
+}
+
+func (f *Files) namesAssets() bool {
+	return slices.ContainsFunc(f.Reading.Assets, func(name string) bool { return !strings.HasPrefix(name, "!") })
+}
+
+func (in *Inputs) leaveOut(names []string, note string) (err error) {
 	var assets []panel.Series
 	for i := range in.Returns.Len() {
-		if s := in.Returns.Series(i); !slices.Contains(factors, s.Name) {
+		if s := in.Returns.Series(i); !slices.Contains(names, s.Name) {
 			assets = append(assets, s)
 		}
 	}
-	if len(assets) == 0 {
-		return fmt.Errorf("every series of %s is a factor; to price factors, name them with --assets", f.returns[0])
-	}
-	const note = "these are factors, and are not priced as assets unless --assets names them: "
-	in.described[0].Notes = append(in.described[0].Notes, note+strings.Join(factors, ", "))
-	var err error
+	in.Note(note + strings.Join(names, ", "))
 	in.Returns, err = panel.New(in.Returns.Periods(), assets)
 	return err
+}
+
+// leaveOutSpreads takes out those that apm sort writes beside its groups. They cost nothing, and so earn no
+// risk-free rate.
+func (f *Files) leaveOutSpreads(in *Inputs) error {
+	names := in.Returns.Names()
+	spreads := list.Keep(names, func(name string) bool { return strings.HasSuffix(name, "_spread") })
+	if len(spreads) == 0 {
+		return nil
+	}
+	lowest := strings.TrimSuffix(spreads[0], "spread") + "1"
+	switch {
+	case !f.namesAssets() && strings.HasPrefix(names[0], lowest):
+		return in.leaveOut(spreads, "these are spreads of the others, and are left out unless --assets names them: ")
+	case !f.Excess && in.Factors != nil:
+		in.Warn("if " + spreads[0] + " is long one portfolio and short another, it is an excess return: give --excess")
+	}
+	return nil
 }
 
 // sharedSeries returns the names that the two panels have with mostly the same values. RF and CMA are tickers too.

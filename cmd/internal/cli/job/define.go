@@ -113,7 +113,23 @@ func hintAtQuotes(err error) error {
 	return err
 }
 
-// ReadCharacteristics is [read.Characteristics], for names that may be defined, and in as little memory as it can.
+// ReadColumns is [read.Characteristics] in as little memory as it can.
+func ReadColumns(
+	ctx context.Context, path string, names []string, opts read.Options,
+) ([]panel.Characteristic, *read.Report, error) {
+	defer spareMemory(path, 256<<20, 5)()
+	return read.Characteristics(ctx, path, names, opts)
+}
+
+// AddCharacteristics computes them from some others, and adds to the report of their file.
+func (d *Definitions) AddCharacteristics(have []panel.Characteristic, r *read.Report) ([]panel.Characteristic, error) {
+	all, warnings, err := derive.Characteristics(have, d.parsed...)
+	r.Notes = append(r.Notes, d.notes()...)
+	r.Warnings = append(r.Warnings, warnings...)
+	return all, hintAtQuotes(err)
+}
+
+// ReadCharacteristics is [ReadColumns], for names that may be defined.
 // With no names it returns every column and every definition.
 func (d *Definitions) ReadCharacteristics(
 	ctx context.Context, path string, names []string, opts read.Options,
@@ -128,17 +144,14 @@ func (d *Definitions) ReadCharacteristics(
 	if d.Given() { // a lag may reach any way back
 		opts.From = panel.Period{}
 	}
-	defer spareMemory(path, 256<<20, 5)()
-	found, r, err := read.Characteristics(ctx, path, columns, opts)
+	found, r, err := ReadColumns(ctx, path, columns, opts)
 	if err != nil || !d.Given() {
 		return found, r, err
 	}
-	found, warnings, err := derive.Characteristics(found, d.parsed...)
+	found, err = d.AddCharacteristics(found, r)
 	if err != nil {
-		return nil, nil, hintAtQuotes(err)
+		return nil, nil, err
 	}
-	r.Notes = append(r.Notes, d.notes()...)
-	r.Warnings = append(r.Warnings, warnings...)
 	if len(names) == 0 {
 		return found, r, nil
 	}

@@ -25,14 +25,19 @@ func SplitModels(texts []string) (models [][]string, err error) {
 	if len(texts) == 0 {
 		return nil, cli.Usagef("give --returns, --factors and --model, such as --model Mkt-RF,SMB,HML")
 	}
+	return SplitLists("model", texts)
+}
+
+// SplitLists reads the values of a flag that may be repeated, each a list of names.
+func SplitLists(flag string, texts []string) (lists [][]string, err error) {
 	for _, text := range texts {
-		model, err := SplitNames("model", text)
+		names, err := SplitNames(flag, text)
 		if err != nil {
 			return nil, err
 		}
-		models = append(models, model)
+		lists = append(lists, names)
 	}
-	return models, nil
+	return lists, nil
 }
 
 // ParseEach reads a list of choices, and keeps each once.

@@ -25,6 +25,8 @@ type Files struct {
 	Excess bool
 	// FactorsOptional is for estimates that may need no observed factor.
 	FactorsOptional bool
+	// NeedsHistory says that returns from long before the sample are of use.
+	NeedsHistory bool
 }
 
 // Register adds the flags that name the files.
@@ -55,16 +57,29 @@ type Inputs struct {
 	Returns, Factors *panel.Panel
 	// Sizes are there for size weights.
 	Sizes *panel.Panel
+	// NYSE and Unscreened are there if the options for reading ask for them.
+	NYSE, Unscreened *panel.Panel
 
 	factorFiles []factorFile
 	described   []report.Input
 	warnings    []string
 }
 
+// Check refuses flags that cannot be right, before any file is read.
+func (f *Files) Check() error {
+	if len(f.returns) != 1 && f.FactorsOptional {
+		return cli.Usagef("give --returns once")
+	}
+	if len(f.returns) != 1 || len(f.Factors.Paths) == 0 && !f.FactorsOptional {
+		return cli.Usagef("give --returns once and --factors at least once")
+	}
+	return nil
+}
+
 // Load reads the files for a model with the given factors.
 func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs, error) {
-	if len(f.returns) != 1 || len(f.Factors.Paths) == 0 && !f.FactorsOptional {
-		return nil, cli.Usagef("give --returns once and --factors at least once")
+	if err := f.Check(); err != nil {
+		return nil, err
 	}
 	if err := CheckReturns(f.Reading); err != nil {
 		return nil, err
@@ -74,6 +89,9 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 	f.Reading.Progress = run.Meter.Callback()
 	if !run.replicated { // shards and saved states know their data by a digest of the whole panel
 		f.Reading.From, f.Reading.To = run.From, run.To
+	}
+	if f.NeedsHistory {
+		f.Reading.From = panel.Period{}
 	}
 
 	// Factors go first: they are small, and their faults should not wait for the returns.
@@ -93,6 +111,7 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 	}
 	in.SetMain("returns", path, returns, r)
 	in.Sizes = r.Sizes
+	in.NYSE, in.Unscreened = r.NYSE, r.Unscreened
 	f.Excess = f.Excess || r.Excess
 	if f.Reading.CommonDays {
 		if err := f.matchDays(in); err != nil {
@@ -105,7 +124,7 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 	if err := f.leaveOutFactors(in, slices.Concat(model...)); err != nil {
 		return nil, err
 	}
-	return in, nil
+	return in, f.leaveOutSpreads(in)
 }
 
 // spareMemory keeps garbage to some percent of the panel's size, for a file of at least so many bytes.
@@ -130,6 +149,12 @@ func (in *Inputs) Add(role, path string, r *read.Report) {
 	in.described = append(in.described, DescribeInput(role, path, r))
 	in.warnings = append(in.warnings, r.Warnings...)
 }
+
+// Note adds to what a result says of the main file.
+func (in *Inputs) Note(text string) { in.described[0].Notes = append(in.described[0].Notes, text) }
+
+// Warn adds warnings to the result.
+func (in *Inputs) Warn(warnings ...string) { in.warnings = append(in.warnings, warnings...) }
 
 // Annotate records the inputs in a result.
 func (in *Inputs) Annotate(d *report.Document) {

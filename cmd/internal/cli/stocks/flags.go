@@ -26,9 +26,13 @@ type Flags struct {
 	chosen []string
 }
 
-// Register takes what --robust does in this command besides its screens.
+// Register takes what --robust does in this command besides its screens, if anything.
 func (f *Flags) Register(cmd *cobra.Command, besides string) {
-	cmd.Flags().BoolVar(&f.Robust, "robust", false, "for real stocks: screen out bad prices, and use "+besides)
+	usage := "for real stocks: screen out bad prices"
+	if besides != "" {
+		usage += ", and use " + besides
+	}
+	cmd.Flags().BoolVar(&f.Robust, "robust", false, usage)
 	RegisterWeights(cmd, &f.Weights)
 }
 
@@ -57,6 +61,14 @@ func (f *Flags) Settle(reading *read.Options) {
 		reading.BadPrices = true
 		f.chosen = slices.Insert(f.chosen, 0, "the screens for reversals and for large returns")
 	}
+}
+
+// Sizes returns those that an estimator is to weigh by, or nil.
+func (f *Flags) Sizes(in *job.Inputs) *panel.Panel {
+	if f.Weights != engine.SizeWeights {
+		return nil
+	}
+	return in.Sizes
 }
 
 // Advise records what --robust did. Without it, each warning of an influence names the flag,
@@ -95,4 +107,12 @@ func WeightsFact(fit report.Fit) string {
 		return "by size: a stock's market value before the returns that it weighs"
 	}
 	return fit.Weights
+}
+
+// ReturnsFact says in a result which returns a fit has, if it needs no risk-free rate.
+func ReturnsFact(fit report.Fit) string {
+	if fit.RiskFree == "" {
+		return "the returns as given"
+	}
+	return job.ExcessFact(fit)
 }

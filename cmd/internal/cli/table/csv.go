@@ -31,12 +31,16 @@ func newCSV(w io.Writer, columns Columns) (encoder, error) {
 	if err := cell.WriteCSV(w, [][]string{header}); err != nil {
 		return nil, err
 	}
+	return newRows(w, len(columns)), nil
+}
+
+func newRows(w io.Writer, columns int) *csvEncoder {
 	return &csvEncoder{
 		out:     w,
-		above:   make([]spelling, len(columns)),
+		above:   make([]spelling, columns),
 		texts:   map[string][]byte{},
 		periods: memo[string]{compute: panel.Period.String},
-	}, nil
+	}
 }
 
 func (e *csvEncoder) Text(column int, text string) {

@@ -49,6 +49,7 @@ type Writer struct {
 	start   func(Columns) (encoder, error)
 	encoder encoder
 	columns Columns
+	threads int
 	next    int // the column of the next cell
 	err     error
 }
@@ -67,7 +68,7 @@ func Save(path string, stdout io.Writer, threads int, fill func(*Writer) error) 
 
 // Encode writes the table that fill describes. It makes many small writes.
 func Encode(w io.Writer, opts Options, fill func(*Writer) error) error {
-	t := &Writer{err: errors.New("the table has no header")}
+	t := &Writer{threads: opts.Threads, err: errors.New("the table has no header")}
 	t.start = func(columns Columns) (encoder, error) {
 		if opts.Parquet {
 			return newParquet(w, columns, opts.Threads)

@@ -48,7 +48,8 @@ func TestBesideTheBaseline(t *testing.T) {
 	run(python, "-B", "baseline/make_market.py", folder, "3", "1500")
 	run("go", "build", "-o", apm, "../cmd/apm")
 	report, err := Run(t.Context(), Config{
-		Filter:   regexp.MustCompile("^(Process/(sdf|twopass|kernel)/|Job|Rolling).*(numpy|auto)|^Large/sdf"),
+		Filter: regexp.MustCompile(
+			"^(Process/(sdf|twopass|kernel|fmb|sort|betas|betas-paths)/|Job|Rolling).*(numpy|auto)|^Large/sdf"),
 		Samples:  1,
 		Large:    true,
 		Stocks:   300,

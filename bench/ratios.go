@@ -96,6 +96,10 @@ func (l *ratioList) addEstimators() {
 		"Process/kernel"+onAuto, "Process/kernel-plugin"+onAuto, 0.2)
 	l.addTimes("Linearised ML on 5,000 assets, against OLS",
 		"DAPM/ols/N=5000/T=600"+onAuto, "DAPM/lml/N=5000/T=600"+onAuto, 1.0/3)
+	l.addAgainstNumPy("Fama-MacBeth on ten characteristics, whole process", "Process/fmb", 15)
+	l.addAgainstNumPy("Deciles of momentum, whole process", "Process/sort", 15)
+	l.addAgainstNumPy("60-month betas, whole process", "Process/betas", 15)
+	l.addAgainstNumPy("60-month betas and their file, whole process", "Process/betas-paths", 15)
 	l.addAgainstNumPy("Rolling betas with gaps", "Rolling/gaps", 5)
 	l.addAgainstNumPy("Rolling betas without gaps", "Rolling/complete", 5)
 	l.addAgainstNumPy("Replications of the SDF", "Replication/sdf", 8)

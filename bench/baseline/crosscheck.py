@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import dapm
+import everyday
 import leaveout
 import numpy as np
 import pandas as pd
@@ -98,6 +99,36 @@ def run_robust(job: dict[str, Any]) -> dict[str, Any]:
     return {"estimate": leaveout.two_pass(r, f, job["weighted"]).tolist()}
 
 
+def run_everyday(job: dict[str, Any]) -> dict[str, Any]:
+    """Estimates and then standard errors; and rows of the alphas, and of every tenth stock's betas, by their keys."""
+    wide = load(job["returns"]).dropna(how="all").dropna(how="all", axis=1)
+    factors = load(job["factors"]).loc[wide.index]
+    stock, month = np.nonzero(wide.T.notna().to_numpy())
+    rows = pd.DataFrame({"stock": stock, "month": month, "ret": wide.to_numpy()[month, stock]})
+    rows["excess"] = rows["ret"] - factors["RF"].to_numpy()[month]
+
+    def before(table: pd.DataFrame) -> np.ndarray:
+        return table.shift().to_numpy()[month, stock]
+
+    known = [everyday.momentum(rows), before(wide), before(wide.rolling(36, min_periods=24).std())]
+    slopes = everyday.fama_macbeth(rows, np.column_stack(known))
+    groups = everyday.deciles(rows, known[0])
+    betas = everyday.market_betas(rows, factors["Mkt-RF"].to_numpy(), 60, 24)
+    betas = betas[betas["stock"] % 10 == 0]
+    alphas = everyday.alphas(rows, factors[job["model"]].to_numpy(), 36)
+    return {
+        "fmb": np.concatenate(everyday.mean_with_error(slopes)).tolist(),
+        "sort": np.concatenate(everyday.mean_with_error(groups)).tolist(),
+        "alphas": dict(zip(wide.columns[alphas.index], alphas.to_numpy().tolist())),
+        "betas": {
+            f"{wide.columns[int(row[0])]},{pd.Period(wide.index[0]) + int(row[1])}": row[2:5].tolist()
+            for row in betas.to_numpy()
+        },
+    }
+
+
 if __name__ == "__main__":
-    runners = {"sdf": run_sdf, "dapm": run_dapm, "twopass": run_twopass, "robust": run_robust}
+    runners = {
+        "sdf": run_sdf, "dapm": run_dapm, "twopass": run_twopass, "robust": run_robust, "everyday": run_everyday,
+    }
     json.dump([runners[job["command"]](job) for job in json.load(sys.stdin)], sys.stdout)

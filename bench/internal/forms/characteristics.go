@@ -30,7 +30,7 @@ func (b *builder) characteristics() (cases []measure.Case) {
 		}
 	}
 	csv := b.kept("characteristics.csv", b.returns().csv, func(source, target string) error {
-		return market.WriteCharacteristics(b.ctx, source, target)
+		return market.WriteCharacteristics(b.ctx, source, target, market.Characteristics)
 	})
 	add("csv", csv)
 	for _, writer := range b.writers() {

@@ -9,7 +9,7 @@ import (
 	"github.com/apm/apm/internal/random"
 )
 
-// Characteristics counts the columns of values that [WriteCharacteristics] writes.
+// Characteristics is the most columns of values that [WriteCharacteristics] writes.
 const Characteristics = 36
 
 // A tenth of the values are missing: most in stretches, as when a firm reports nothing, and the rest one by one.
@@ -23,7 +23,7 @@ const (
 )
 
 // WriteCharacteristics writes, for the stock and date of each row of the market, numbers of six significant digits.
-func WriteCharacteristics(ctx context.Context, source, target string) error {
+func WriteCharacteristics(ctx context.Context, source, target string, columns int) error {
 	out, err := create(target)
 	if err != nil {
 		return err
@@ -34,10 +34,10 @@ func WriteCharacteristics(ctx context.Context, source, target string) error {
 		key, _ := keyOf(line)
 		out.put(key)
 		if number > 0 {
-			row = draws.appendRow(row[:0])
+			row = draws.appendRow(row[:0], columns)
 			out.put(row)
 		} else {
-			for j := range Characteristics {
+			for j := range columns {
 				out.printf(",c%02d", j+1)
 			}
 		}
@@ -53,9 +53,9 @@ type characteristicDraws struct {
 }
 
 // appendRow gives the columns sizes from 0.01 to 10, which stay clear of the codes for missing.
-func (d *characteristicDraws) appendRow(row []byte) []byte {
-	d.rng.Normals(d.values[:])
-	for j, x := range d.values {
+func (d *characteristicDraws) appendRow(row []byte, columns int) []byte {
+	d.rng.Normals(d.values[:columns])
+	for j, x := range d.values[:columns] {
 		if u := d.rng.Float64(); d.inStretch[j] {
 			d.inStretch[j] = u >= stretchEnds
 		} else {

@@ -76,7 +76,7 @@ func TestSortByDate(t *testing.T) {
 func TestCharacteristicsAreMissingInStretches(t *testing.T) {
 	const rows = 3000
 	_, source := small(t, crspHeader+strings.Repeat("1,2000-01-31,11,3,5,0.1,9\n", rows))
-	testkit.Must(t, WriteCharacteristics(t.Context(), source, source+".c"))
+	testkit.Must(t, WriteCharacteristics(t.Context(), source, source+".c", Characteristics))
 	var missing, continued float64
 	above := strings.Split(strings.Repeat("x", 2+Characteristics), "")
 	for _, line := range slices.Collect(strings.Lines(contents(t, source+".c")))[1:] {

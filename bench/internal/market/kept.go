@@ -31,7 +31,7 @@ func (m *Market) Kept(ctx context.Context, name string, write func(path string) 
 		return path, nil
 	}
 	if !isWritable(filepath.Dir(path)) {
-		path, err = m.extraPath(name)
+		path, err = m.ExtraPath(name)
 		if err != nil || isFresh(path) {
 			return path, err
 		}

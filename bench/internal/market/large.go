@@ -30,7 +30,7 @@ func (m *Market) Copies(ctx context.Context, times int) (Files, error) {
 	if err != nil {
 		return Files{}, err
 	}
-	path, err := m.extraPath(fmt.Sprint("x", times, ".csv"))
+	path, err := m.ExtraPath(fmt.Sprint("x", times, ".csv"))
 	if err != nil {
 		return Files{}, err
 	}
@@ -86,11 +86,11 @@ type dailyMarket struct {
 
 // Daily writes about 100 million returns over 25,000 trading days, for the default number of stocks.
 func (m *Market) Daily() (files Files, err error) {
-	files.Returns, err = m.extraPath("daily.csv")
+	files.Returns, err = m.ExtraPath("daily.csv")
 	if err != nil {
 		return Files{}, err
 	}
-	files.Factors, err = m.extraPath("daily-factors.csv")
+	files.Factors, err = m.ExtraPath("daily-factors.csv")
 	if err != nil {
 		return Files{}, err
 	}

@@ -82,8 +82,8 @@ func (m *Market) paths() Files {
 	return Files{Returns: filepath.Join(m.folder, returnsFile), Factors: filepath.Join(m.folder, factorsFile)}
 }
 
-// extraPath returns that of a temporary file.
-func (m *Market) extraPath(name string) (path string, err error) {
+// ExtraPath returns that of a temporary file.
+func (m *Market) ExtraPath(name string) (path string, err error) {
 	if m.extras == "" {
 		m.extras, err = os.MkdirTemp("", "apmbench")
 		if err != nil {

@@ -121,7 +121,7 @@ func (m *Market) AsExport(ctx context.Context) (Files, error) {
 
 // derive returns the path of a temporary file that is made from another, and writes it on the first call.
 func (m *Market) derive(name, source string, write func(w writer, source []byte)) (string, error) {
-	path, err := m.extraPath(name)
+	path, err := m.ExtraPath(name)
 	if err != nil {
 		return "", err
 	}

@@ -32,6 +32,7 @@ func Groups(ctx context.Context, s *suite.Setting) []measure.Group {
 	groups := []measure.Group{
 		pair("SDF and two-pass", sdfJob, twoPassJob),
 		pair("kernel betas", kernelJob, plugInJob),
+		{Name: "whole processes: everyday tools", Cases: b.everyday},
 		// Last, since reading its result raises this process's peak memory, and so that of later children.
 		pair("all subsets", twelveJob, subsetsJob),
 	}

@@ -45,7 +45,7 @@ type Script struct {
 
 // WholeScript returns the case that times a script from its start to its exit, or none in a run without the baseline.
 func (s *Setting) WholeScript(ctx context.Context, name string, script Script) []measure.Case {
-	return s.baselineCase(name, func() (measure.Sample, error) { return s.run(ctx, script) })
+	return s.baselineCase(name, func() (measure.Sample, error) { return s.RunScript(ctx, script) })
 }
 
 // ScriptEstimate is like WholeScript, for the time of estimation that the script itself reports.
@@ -54,13 +54,13 @@ func (s *Setting) ScriptEstimate(ctx context.Context, name string, script Script
 	single := script
 	single.OneThread = true
 	return s.baselineCase(name, func() (measure.Sample, error) {
-		one, err := s.run(ctx, single)
+		one, err := s.RunScript(ctx, single)
 		if err != nil {
 			return nil, err
 		}
 		best := one[measure.EstimateNs]
 		if !script.OneThread {
-			all, err := s.run(ctx, script)
+			all, err := s.RunScript(ctx, script)
 			if err != nil {
 				return nil, err
 			}
@@ -77,7 +77,8 @@ func (s *Setting) baselineCase(name string, once func() (measure.Sample, error))
 	return []measure.Case{{Name: name + "/numpy", External: true, Once: once}}
 }
 
-func (s *Setting) run(ctx context.Context, script Script) (measure.Sample, error) {
+// RunScript times one from its start to its exit, and checks its answer.
+func (s *Setting) RunScript(ctx context.Context, script Script) (measure.Sample, error) {
 	var out struct {
 		Estimate, SE []float64
 		Prices       [][]float64

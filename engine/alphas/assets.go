@@ -53,9 +53,7 @@ func newJob(r *prepare.Regression, opts Options) (*job, error) {
 // regression is that of an asset, over the periods of its life.
 func (j *job) regression(w *work.Scratch, i int) infer.Regression {
 	a := j.Assets[i]
-	returns := j.Returns.Series(a.Series)
-	y := floats.SubTo(w.Take(a.End-a.Start), returns.Values[j.Offset()+a.Start-returns.Start:][:a.End-a.Start],
-		j.Rate()[a.Start:a.End])
+	y := j.Excess(w.Take(a.End-a.Start), i)
 	return infer.Regress(w, w.View(j.z, 0, a.Start, 1+len(j.Model), len(y)), y)
 }
 

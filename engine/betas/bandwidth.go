@@ -55,14 +55,14 @@ func (j *job) sumLosses(ctx context.Context, all []local.Smoother) (*mat.Dense, 
 		// A loss is in units of the stock's own variance, and is capped, so that no bad price decides.
 		const mostLoss = 25
 		stock := j.Load(w, i)
-		widest := stock.Regress(w, all[len(all)-1])
+		widest := stock.Regress(w, all[len(all)-1], local.Extras{})
 		variances := widest.ResidualVariances(w)
 		losses := w.Matrix(len(all), len(stock.Returns.Y))
 		for row, smoother := range all {
 			mark := w.Mark()
 			fit := widest
 			if row < len(all)-1 {
-				fit = stock.Regress(w, smoother)
+				fit = stock.Regress(w, smoother, local.Extras{})
 			}
 			blind := fit.Predict(w)
 			own := losses.RawRowView(row)

@@ -3,6 +3,7 @@ package betas
 import (
 	"cmp"
 	"context"
+	"iter"
 	"math"
 	"slices"
 
@@ -68,45 +69,56 @@ func (j *job) regress(ctx context.Context, smoothers []local.Smoother, chosen []
 				continue
 			}
 			mark := w.Mark()
-			fit := stock.Regress(w, smoother)
+			fit := stock.Regress(w, smoother, local.Extras{Leverages: !j.opts.Homoskedastic, Inverse: true})
 			var variances []float64
 			if !j.opts.Homoskedastic {
 				variances = fit.PredictAll(w).Variances
 			}
-			j.keep(all, l, fit, fit.Measure(w, variances), func(t int) bool { return own[t] == number })
+			precision := fit.Measure(w, variances)
+			for start, end := range stretches(own, number) {
+				j.keep(all, life{slot: l.slot + start, date: l.date + start, length: end - start}, fit, precision)
+			}
 			w.Release(mark)
 		}
 	})
 }
 
-// keep stores a fit at some of a life's dates. A stock has a beta for each return, and for the period after each.
-func (j *job) keep(all *paths, l life, fit local.Fit, precision local.Precision, takes func(t int) bool) {
-	shift := l.date - j.lead - fit.First // from a place in the life to the column of its fit
-	counts := fit.Counts()
-	volatility, r2 := l.of(all.volatility), l.of(all.r2)
-	for t := range l.length {
-		if !takes(t) {
-			continue
-		}
-		column := t + shift
-		hasOwn := column+j.lead < len(counts) && counts[column+j.lead] > 0
-		all.counted[l.slot+t] = fit.Solved[column] && counts[column] > 0
-		volatility[t], r2[t] = math.NaN(), math.NaN()
-		if fit.Solved[column] && (counts[column] > 0 || hasOwn) {
-			volatility[t] = math.Sqrt(precision.Variances[column])
-			r2[t] = precision.R2[column]
+// stretches yields the bounds of each run of places that have a number.
+func stretches(numbers []int, number int) iter.Seq2[int, int] {
+	return func(yield func(start, end int) bool) {
+		for start := 0; start < len(numbers); start++ {
+			end := start
+			for end < len(numbers) && numbers[end] == number {
+				end++
+			}
+			if end > start && !yield(start, end) {
+				return
+			}
+			start = end
 		}
 	}
+}
+
+// keep stores a fit for a stretch of a life. A stock has a beta for each return, and for the period after each.
+func (j *job) keep(all *paths, l life, fit local.Fit, precision local.Precision) {
+	shift := l.date - j.lead - fit.First // from a place in the stretch to the column of its fit
+	counts, solved := fit.Counts()[shift:], fit.Solved[shift:]
+	volatility, r2 := l.of(all.volatility), l.of(all.r2)
+	counted := all.counted[l.slot:]
+	copy(r2, precision.R2[shift:])
 	for k := range j.Factors {
-		betas, variances := l.of(all.betas[k]), l.of(all.variances[k])
-		estimates := fit.Coefficients.RawRowView(1 + k)[shift:]
-		noise := precision.Noise.RawRowView(blas.Packed(k, k))[shift:]
-		for t := range betas {
-			if takes(t) {
-				missing := 0 * volatility[t] // NaN where there is no beta
-				betas[t] = estimates[t] + missing
-				variances[t] = max(noise[t], 0) + missing
-			}
+		copy(l.of(all.betas[k]), fit.Coefficients.RawRowView(1 + k)[shift:])
+		copy(l.of(all.variances[k]), precision.Noise.RawRowView(blas.Packed(k, k))[shift:])
+	}
+	for t, variance := range precision.Variances[shift:][:l.length] {
+		volatility[t] = math.Sqrt(variance)
+		counted[t] = solved[t] && counts[t] > 0
+		if counted[t] || solved[t] && t+j.lead < len(counts) && counts[t+j.lead] > 0 {
+			continue
+		}
+		volatility[t], r2[t] = math.NaN(), math.NaN()
+		for k := range j.Factors {
+			all.betas[k][l.slot+t], all.variances[k][l.slot+t] = math.NaN(), math.NaN()
 		}
 	}
 }

@@ -38,7 +38,7 @@ func (j *job) findPrior(ctx context.Context, all *paths, factor, dates int) (pri
 			noise, spreads := l.of(all.variances[factor]), p.variances[l.date:]
 			rows := sums.RawMatrix().Data[l.date*terms:]
 			for t, b := range l.of(all.betas[factor]) {
-				if !all.counted[l.slot+t] || noise[t] == 0 { // as a price that never moves has
+				if !all.counted[l.slot+t] || noise[t] <= 0 { // as a price that never moves has
 					continue
 				}
 				w, excess := 1.0, b*b
@@ -85,7 +85,7 @@ const (
 // describe shrinks a factor's betas, turns their variances into standard errors, and adds their summary to the fit.
 func (j *job) describe(ctx context.Context, fit *Fit, all *paths, factor int) error {
 	dates := len(fit.Periods)
-	p := prior{means: make([]float64, dates), variances: slices.Repeat([]float64{math.Inf(1)}, dates)}
+	var p prior
 	var err error
 	if !j.opts.NoShrink {
 		p, err = j.findPrior(ctx, all, factor, dates)
@@ -104,15 +104,20 @@ func (j *job) describe(ctx context.Context, fit *Fit, all *paths, factor int) er
 		for t, b := range betas {
 			// The prior's weight is s²/(s² + τ²).
 			shrinkage := 0.0
-			if noise[t] > 0 {
+			if noise[t] < 0 { // by rounding
+				noise[t] = 0
+			} else if noise[t] > 0 && !j.opts.NoShrink {
 				shrinkage = noise[t] / (noise[t] + p.variances[l.date+t])
+				betas[t] = b + shrinkage*(p.means[l.date+t]-b)
 			}
-			betas[t] = b + shrinkage*(p.means[l.date+t]-b)
 			noise[t] = math.Sqrt((1 - shrinkage) * noise[t])
 			if !all.counted[l.slot+t] {
 				continue
 			}
-			w := weigh(i, t)
+			w := 1.0
+			if weigh != nil {
+				w = weigh(i, t)
+			}
 			row := rows[t*crossSums:][:crossSums]
 			row[sumWeights] += w
 			row[sumBetas] += w * betas[t]
@@ -128,7 +133,7 @@ func (j *job) describe(ctx context.Context, fit *Fit, all *paths, factor int) er
 	return nil
 }
 
-// weigher returns the weight of a stock at a place in its life.
+// weigher returns the weight of a stock at a place in its life, or nil for equal weights.
 func (j *job) weigher(all *paths) (func(asset, t int) float64, error) {
 	switch j.opts.Weights {
 	case engine.SizeWeights:
@@ -158,7 +163,7 @@ func (j *job) weigher(all *paths) (func(asset, t int) float64, error) {
 			return 1 / max(volatility*volatility, least)
 		}, nil
 	}
-	return func(int, int) float64 { return 1 }, nil
+	return nil, nil
 }
 
 // summarise adds a factor, given the sums of each date.

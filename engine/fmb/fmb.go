@@ -16,7 +16,6 @@ import (
 	"github.com/apm/apm/engine/internal/cross"
 	"github.com/apm/apm/engine/internal/fitjson"
 	"github.com/apm/apm/engine/internal/prepare"
-	"github.com/apm/apm/engine/internal/work"
 	"github.com/apm/apm/internal/enum"
 	"github.com/apm/apm/internal/list"
 	"github.com/apm/apm/panel"
@@ -154,16 +153,7 @@ func EstimateEach(
 		return nil, err
 	}
 	specs := list.Map(columns, func(own []int) *specification { return newSpecification(m, own, opts) })
-	err = m.Each(ctx, m.Tiles(cross.TilePeriods), func(w *work.Scratch, tile []cross.Section) {
-		for i := range tile {
-			for _, s := range specs {
-				mark := w.Mark()
-				s.regress(w, &tile[i])
-				w.Release(mark)
-			}
-		}
-	})
-	if err != nil {
+	if err := regressAll(ctx, m, specs); err != nil {
 		return nil, err
 	}
 	fits := make([]*Fit, len(specs))

@@ -1,8 +1,8 @@
 package fmb
 
 import (
+	"context"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -67,13 +67,35 @@ func newSpecification(m *cross.Market, columns []int, opts Options) *specificati
 	return s
 }
 
+// regressAll runs the regressions of every specification. Those that need the periods laid out share one pass.
+func regressAll(ctx context.Context, m *cross.Market, all []*specification) error {
+	var byPeriod []*specification
+	for _, s := range all {
+		if !s.isAdditive() {
+			byPeriod = append(byPeriod, s)
+		} else if err := s.regressByLives(ctx); err != nil {
+			return err
+		}
+	}
+	if byPeriod == nil {
+		return nil
+	}
+	return m.Each(ctx, m.Tiles(cross.TilePeriods), func(w *work.Scratch, tile []cross.Section) {
+		for i := range tile {
+			for _, s := range byPeriod {
+				mark := w.Mark()
+				s.regress(w, &tile[i])
+				w.Release(mark)
+			}
+		}
+	})
+}
+
 // regress runs one period's regression, if it has enough stocks.
 func (s *specification) regress(w *work.Scratch, section *cross.Section) {
 	t := section.Period
 	rows := section.Complete(w, s.needed)
-	s.counts[t] = len(rows)
-	s.incomplete[t] = len(section.Assets) - len(rows)
-	if len(rows) < max(s.opts.MinAssets, len(s.columns)+2) {
+	if !s.count(t, len(rows), len(section.Assets)) {
 		return
 	}
 
@@ -95,10 +117,20 @@ func (s *specification) regress(w *work.Scratch, section *cross.Section) {
 	if s.opts.Weights != engine.EqualWeights {
 		weighted = w.ScaleColumns(data, cross.Pick(w.Take(len(rows)), section.Weights, rows))
 	}
-	moments := w.Mul(weighted, data.T())
+	s.solve(w, t, w.Mul(weighted, data.T()), shifts)
+}
 
+// count records how many of a period's stocks have all that is needed, and reports whether they are enough.
+func (s *specification) count(t, complete, all int) bool {
+	s.counts[t] = complete
+	s.incomplete[t] = all - complete
+	return complete >= max(s.opts.MinAssets, len(s.columns)+2)
+}
+
+// solve records a period's regression.
+func (s *specification) solve(w *work.Scratch, t int, moments *mat.Dense, shifts []float64) {
 	solved := sweep(w, moments, shifts)
-	if len(rows) <= solved.rank {
+	if s.counts[t] <= solved.rank {
 		return
 	}
 	s.slopes.SetCol(t, solved.slopes)
@@ -149,79 +181,4 @@ func meanAndSpread(values []float64) (mean, spread float64) {
 		spread += (x - mean) * (x - mean)
 	}
 	return mean, math.Sqrt(spread / (n - 1))
-}
-
-// A solution is a regression's. A slope is NaN if the data do not determine it.
-type solution struct {
-	slopes   []float64
-	rank     int
-	r2       float64
-	constant []bool
-}
-
-// sweep solves the regression of the last variable on the others, given their moments after the shifts were subtracted.
-// It passes over a regressor that those before it explain. Their slopes then have its own in them, and are unknown too.
-func sweep(w *work.Scratch, moments *mat.Dense, shifts []float64) solution {
-	const singular, negligible = 1e-11, 1e-7
-	p := len(shifts) - 1
-	squares := w.Take(p + 1)
-	for j := range squares {
-		squares[j] = moments.At(j, j)
-	}
-	out := solution{slopes: w.Zeros(p), constant: make([]bool, p), r2: math.NaN()}
-	var dropped []int
-	var spread float64 // of the returns
-	for j := range p {
-		out.constant[j] = squares[j] == 0
-		if moments.At(j, j) <= singular*squares[j] {
-			dropped = append(dropped, j)
-			continue
-		}
-		eliminate(moments, j)
-		out.rank++
-		if j == 0 {
-			spread = moments.At(p, p)
-		}
-	}
-	if spread > singular*squares[p] {
-		out.r2 = 1 - max(moments.At(p, p), 0)/spread
-	}
-
-	// Column j now has the slopes of variable j on those that were kept.
-	isKept := func(i int) bool { return !slices.Contains(dropped, i) }
-	intercept := func(j int) float64 {
-		sum := shifts[j]
-		for i := range p {
-			if isKept(i) {
-				sum += moments.At(i, j) * (work.Indicator(i == 0) - shifts[i])
-			}
-		}
-		return sum
-	}
-	mat.Col(out.slopes, p, w.Rows(moments, 0, p))
-	out.slopes[0] = intercept(p)
-	for _, j := range dropped {
-		size := math.Sqrt(squares[j])
-		out.slopes[j] = math.NaN()
-		for i := 1; i < p; i++ {
-			if isKept(i) && math.Abs(moments.At(i, j))*math.Sqrt(squares[i]) > negligible*size {
-				out.slopes[i] = math.NaN()
-			}
-		}
-		if math.Abs(intercept(j))*math.Sqrt(squares[0]) > negligible*size {
-			out.slopes[0] = math.NaN()
-		}
-	}
-	return out
-}
-
-// eliminate is a step of Gauss and Jordan's: it scales a row to a pivot of one, and clears that column in the others.
-func eliminate(m *mat.Dense, pivot int) {
-	own := m.RawRowView(pivot)
-	floats.Scale(1/own[pivot], own)
-	for i := range len(own) {
-		if row := m.RawRowView(i); i != pivot {
-			floats.AddScaled(row, -row[pivot], own)
-		}
-	}
 }

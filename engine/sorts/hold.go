@@ -63,12 +63,14 @@ func (s *sorter) bounds() []int {
 // hold sorts the stocks of a tile's first period, or of each, and adds up their returns.
 func (s *sorter) hold(w *work.Scratch, tile []cross.Section) {
 	var assets, groups []int32
+	mark := w.Mark()
 	for i := range tile {
 		section := &tile[i]
 		if i > 0 && s.holds {
 			s.carry(section, assets, groups)
 			continue
 		}
+		w.Release(mark)
 		rows := section.Complete(w, work.Count(len(s.shares)))
 		groups = s.assign(w, section, rows)
 		if groups == nil {
@@ -114,43 +116,58 @@ func (s *sorter) carry(section *cross.Section, assets, groups []int32) {
 	s.holdings[section.Period] = holdings
 }
 
-// assign returns the group of each of some rows, or nil if fewer stocks set some breakpoints than there are groups.
+// assign returns the group of each of some rows, or nil if too few stocks set some breakpoints.
 func (s *sorter) assign(w *work.Scratch, section *cross.Section, rows []int32) []int32 {
 	groups := bigmem.AsInt32s(w.Zeros(len(rows)/2 + 1))[:len(rows)]
-	sets := w.Flags(len(rows))
-	for at, row := range rows {
-		sets[at] = s.reference == nil || !math.IsNaN(s.reference.At(int(section.Assets[row]), section.Period))
-	}
 	defer w.Release(w.Mark())
-	cells := 1 // so far, within each of which a dependent sort has its own breakpoints
-	for key, shares := range s.shares {
-		values := cross.Pick(w.Take(len(rows)), section.Values[key], rows)
-		cellOf := func(at int) int32 { return min(groups[at], int32(cells-1)) }
-		breakpoints := make([][]float64, cells)
-		for cell := range breakpoints {
-			setters := w.Take(len(rows))[:0]
-			for at, x := range values {
-				if sets[at] && cellOf(at) == int32(cell) {
-					setters = append(setters, x)
-				}
-			}
-			if len(setters) <= len(shares) && cells == 1 {
-				return nil
-			}
-			if len(setters) > 0 {
-				breakpoints[cell] = cross.Quantiles(w, setters, shares)
-			}
+	if !s.part(w, groups, section, rows, 0, 1+len(s.shares[0])) {
+		return nil
+	}
+	if len(s.shares) == 1 {
+		return groups
+	}
+	across := 1 + len(s.shares[1])
+	for at := range groups {
+		groups[at] *= int32(across)
+	}
+	if !s.opts.Dependent {
+		if !s.part(w, groups, section, rows, 1, across) {
+			return nil
 		}
-		for at, x := range values {
-			own := breakpoints[cellOf(at)]
-			if own == nil { // no stock of its cell sets breakpoints
-				return nil
-			}
-			groups[at] = groups[at]*int32(1+len(shares)) + int32(cross.Group(x, own))
+		return groups
+	}
+	// Each group of the first key has its own breakpoints.
+	members := make([][]int, 1+len(s.shares[0]))
+	for at, group := range groups {
+		members[int(group)/across] = append(members[int(group)/across], at)
+	}
+	for _, own := range members {
+		within := work.Elements(groups, own)
+		if len(own) > 0 && !s.part(w, within, section, work.Elements(rows, own), 1, 1) {
+			return nil
 		}
-		if s.opts.Dependent {
-			cells *= 1 + len(shares)
+		for i, at := range own {
+			groups[at] = within[i]
 		}
 	}
 	return groups
+}
+
+// part adds each row's place on a key to its group. It reports whether so many of the rows set the breakpoints.
+func (s *sorter) part(w *work.Scratch, groups []int32, section *cross.Section, rows []int32, key, fewest int) bool {
+	values := cross.Pick(w.Take(len(rows)), section.Values[key], rows)
+	setters := values
+	if s.reference != nil {
+		setters = w.Take(len(rows))[:0]
+		for at, row := range rows {
+			if !math.IsNaN(s.reference.At(int(section.Assets[row]), section.Period)) {
+				setters = append(setters, values[at])
+			}
+		}
+	}
+	if len(setters) < fewest {
+		return false
+	}
+	cross.AddGroups(groups, values, cross.Quantiles(w, setters, s.shares[key]))
+	return true
 }

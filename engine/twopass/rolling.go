@@ -100,7 +100,7 @@ type holder struct {
 }
 
 func (e *rolling) hold(w *work.Scratch, i int) holder {
-	h := holder{Fit: e.Load(w, i).Regress(w, e.window)}
+	h := holder{Fit: e.Load(w, i).Regress(w, e.window, local.Extras{Leverages: true, Inverse: true})}
 	blind := h.PredictAll(w)
 	h.residuals, h.variances = blind.Residuals, blind.Variances
 	var measured []float64

@@ -20,10 +20,14 @@ type Column struct {
 	// Levels names the values, if they are categories.
 	Levels []string
 
-	fixed  []float64      // by asset, if it has no dates
-	series []panel.Series // by asset, otherwise
+	fixed  []float64 // by asset, if it has no dates
+	series lives     // by asset, otherwise
 	// newest and oldest bound, for each period of the market, the positions of the values that may be used.
 	newest, oldest []int
+	// isPlain says that each period has one position, which is the last period's and one.
+	isPlain bool
+	// plainStart is that of the first period, which may be outside the signal's calendar.
+	plainStart int
 }
 
 // NewColumn matches a signal to the assets by name.
@@ -79,7 +83,7 @@ func (c *Column) matchSeries(m *prepare.Market, p *panel.Panel) (matched int) {
 			return i, has
 		}
 	}
-	c.series = make([]panel.Series, len(m.Assets))
+	c.series = make(lives, len(m.Assets))
 	next := 0
 	for i := range c.series {
 		at, has := next, next < len(names) && names[next] == m.Name(i)
@@ -87,7 +91,7 @@ func (c *Column) matchSeries(m *prepare.Market, p *panel.Panel) (matched int) {
 			at, has = find(m.Name(i))
 		}
 		if has {
-			c.series[i] = p.Series(at)
+			c.series[i] = newLife(p.Series(at))
 			next = at + 1
 			matched++
 		}
@@ -110,6 +114,12 @@ func (c *Column) setTiming(m *prepare.Market, s engine.Signal) {
 	for t := range m.Periods {
 		c.newest = append(c.newest, sort.SearchInts(dated, t-c.Lag)-1)
 		c.oldest = append(c.oldest, sort.SearchInts(dated, t-c.Lag-c.MaxAge))
+	}
+	c.plainStart = -1 - c.Lag - dated[0]
+	c.isPlain = c.MaxAge == 1
+	for at, t := range dated {
+		isUsed := t < len(m.Periods)-1 || dated[0]+at < len(m.Periods)-1
+		c.isPlain = c.isPlain && (t == dated[0]+at || !isUsed)
 	}
 }
 
@@ -136,7 +146,7 @@ func (c *Column) usualGap(dated []int) int {
 	const mostAssets = 300
 	gaps := []int{}
 	for _, i := range list.Spread(len(c.series), mostAssets) {
-		s := c.series[i]
+		s := c.series[i].series()
 		before := -1
 		for t, x := range s.Values {
 			if math.IsNaN(x) {
@@ -160,7 +170,7 @@ func (c *Column) At(asset, t int) float64 {
 	if c.fixed != nil {
 		return c.fixed[asset]
 	}
-	s := &c.series[asset]
+	s := c.series[asset].series()
 	oldest := max(c.oldest[t]-s.Start, 0)
 	for at := min(c.newest[t]-s.Start, len(s.Values)-1); at >= oldest; at-- {
 		if x := s.Values[at]; !math.IsNaN(x) {
@@ -168,6 +178,17 @@ func (c *Column) At(asset, t int) float64 {
 		}
 	}
 	return math.NaN()
+}
+
+// Along returns the values for an asset's returns from a period on. They are as many as spare has, and may lie in it.
+func (c *Column) Along(spare []float64, asset, first int) []float64 {
+	if c.isPlain {
+		return c.series[asset].stretch(spare, c.plainStart+first)
+	}
+	for i := range spare {
+		spare[i] = c.At(asset, first+i)
+	}
+	return spare
 }
 
 // Warnings has one for a slow characteristic that is taken to be known at once.
@@ -216,7 +237,8 @@ func (c *Column) Commonest() int {
 	for _, x := range c.fixed {
 		add(x)
 	}
-	for _, s := range c.series {
+	for _, l := range c.series {
+		s := l.series()
 		add(s.At(s.Start))
 	}
 	return slices.Index(counts, slices.Max(counts))

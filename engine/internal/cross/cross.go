@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/engine/internal/work"
@@ -22,6 +20,7 @@ type Market struct {
 	*prepare.Regression
 	Columns []*Column
 
+	returns lives
 	weights engine.Weights
 	sizes   *prepare.Sizes
 }
@@ -33,6 +32,7 @@ func NewMarket(r *prepare.Regression, signals []engine.Signal, w engine.Weights,
 	}
 	r.Select(1)
 	m := &Market{Regression: r, weights: w, Columns: make([]*Column, len(signals))}
+	m.returns = list.Map(r.Assets, func(a prepare.Asset) life { return newLife(r.Returns.Series(a.Series)) })
 	err := parallel.For(context.Background(), r.Run.Workers, len(signals), func(_, i int) (err error) {
 		m.Columns[i], err = NewColumn(&r.Market, signals[i])
 		return err
@@ -62,7 +62,7 @@ type Section struct {
 
 // TilePeriods is the usual number of periods that one task lays out. Lives are stored by stock,
 // so each visit to one should serve several periods.
-const TilePeriods = 12
+const TilePeriods = 24
 
 // Tiles returns the bounds of runs of periods that have so many each.
 func (m *Market) Tiles(length int) []int {
@@ -106,10 +106,10 @@ func (m *Market) findMembers(bounds []int) [][]int32 {
 	return members
 }
 
-// newSection has room for so many stocks, and as yet none in its assets.
+// newSection has room for so many stocks.
 func (m *Market) newSection(w *work.Scratch, t, count int) Section {
 	s := Section{Period: t, Returns: w.Take(count), Weights: w.Take(count), Values: make([][]float64, len(m.Columns))}
-	s.Assets = bigmem.AsInt32s(w.Take(count/2 + 1))[:0]
+	s.Assets = bigmem.AsInt32s(w.Take(count/2 + 1))[:count]
 	for c := range s.Values {
 		s.Values[c] = w.Take(count)
 	}
@@ -117,27 +117,30 @@ func (m *Market) newSection(w *work.Scratch, t, count int) Section {
 }
 
 func (m *Market) fill(w *work.Scratch, tile []Section, members []int32) {
-	first, rate := tile[0].Period, m.Rate()
+	first, n := tile[0].Period, len(tile)
+	rate := m.Rate()[first:][:n]
 	// places has each member's row in each section, or -1, so that a column at a time can follow.
-	places := bigmem.AsInt32s(w.Take(len(members)*len(tile)/2 + 1))
-	for at, asset := range members {
-		returns := m.Returns.Series(m.Assets[asset].Series)
-		for i := range tile {
-			s := &tile[i]
-			places[at*len(tile)+i] = -1
-			if r := returns.At(m.Offset() + first + i); !math.IsNaN(r) {
-				places[at*len(tile)+i] = int32(len(s.Assets))
-				s.Returns[len(s.Assets)] = r - rate[first+i]
-				s.Assets = append(s.Assets, asset)
+	places := bigmem.AsInt32s(w.Take(len(members)*n/2 + 1))
+	counts := bigmem.AsInt32s(w.Zeros(n))[:n]
+	m.returns.eachStretch(w, members, m.Offset()+first, n, func(at int, returns []float64) {
+		own := places[at*n:][:n]
+		for i, r := range returns[:n] {
+			own[i] = -1
+			if !math.IsNaN(r) {
+				row := counts[i]
+				own[i] = row
+				tile[i].Returns[row] = r - rate[i]
+				tile[i].Assets[row] = members[at]
+				counts[i]++
 			}
 		}
-	}
-	rows := make([][]float64, len(tile))
+	})
+	rows := make([][]float64, n)
 	for c, column := range m.Columns {
 		for i := range tile {
 			rows[i] = tile[i].Values[c]
 		}
-		column.spread(rows, first, members, places)
+		column.spread(w, rows, first, members, places)
 	}
 	for i := range tile {
 		m.weigh(&tile[i])
@@ -145,27 +148,22 @@ func (m *Market) fill(w *work.Scratch, tile []Section, members []int32) {
 }
 
 // spread writes each member's values for some periods at its places in their rows.
-func (c *Column) spread(rows [][]float64, first int, members, places []int32) {
+func (c *Column) spread(w *work.Scratch, rows [][]float64, first int, members, places []int32) {
 	n := len(rows)
-	isPlain := c.fixed == nil // and each period has one value of its own, after the last period's
-	for i := 0; i < n && isPlain; i++ {
-		isPlain = c.oldest[first+i] == c.newest[first]+i && c.newest[first+i] == c.newest[first]+i
+	if c.isPlain {
+		c.series.eachStretch(w, members, c.plainStart+first, n, func(at int, values []float64) {
+			values, rows := values[:n], rows[:n]
+			for i, place := range places[at*n:][:n] {
+				if place >= 0 {
+					rows[i][place] = values[i]
+				}
+			}
+		})
+		return
 	}
 	for at, asset := range members {
-		own := places[at*n:][:n]
-		var values []float64
-		if isPlain {
-			s := &c.series[asset]
-			if from := c.newest[first] - s.Start; from >= 0 && from+n <= len(s.Values) {
-				values = s.Values[from:][:n]
-			}
-		}
-		for i, place := range own {
-			switch {
-			case place < 0:
-			case values != nil:
-				rows[i][place] = values[i]
-			default:
+		for i, place := range places[at*n:][:n] {
+			if place >= 0 {
 				rows[i][place] = c.At(int(asset), first+i)
 			}
 		}
@@ -203,9 +201,9 @@ func (m *Market) weigh(s *Section) {
 // Complete returns the rows that have a weight and all of some columns.
 func (s *Section) Complete(w *work.Scratch, columns []int) []int32 {
 	// A sum is NaN if any of its terms is.
-	sums := w.Zeros(len(s.Assets))
+	sums, zeros := w.Zeros(len(s.Assets)), w.Zeros(len(s.Assets))
 	for _, c := range columns {
-		floats.AddScaled(sums, 0, s.Values[c])
+		w.AddProducts(sums, zeros, s.Values[c])
 	}
 	rows := bigmem.AsInt32s(w.Take(len(sums)/2 + 1))[:len(sums)+1]
 	count := 0

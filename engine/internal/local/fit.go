@@ -3,6 +3,7 @@ package local
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/blas"
@@ -20,29 +21,42 @@ type Fit struct {
 	sums *mat.Dense // of the moments
 	// leverages has z'(Z'WZ)⁻¹z for the return that each fit is to predict, or zero where a period has many.
 	leverages []float64
+	// inverse has the betas' columns of (Z'WZ)⁻¹, one above another.
+	inverse *mat.Dense
+}
+
+// Extras are what a fit finds besides its coefficients, from the same factors of Z'WZ.
+type Extras struct {
+	// Leverages are for the variances of a [Prediction], and Inverse is for [Fit.Measure].
+	Leverages, Inverse bool
 }
 
 // Regress fits every period.
-func (s Stock) Regress(w *work.Scratch, by Smoother) Fit {
-	return s.solve(w, by, by.Sum(w, s.Moments), !by.TwoSided())
+func (s Stock) Regress(w *work.Scratch, by Smoother, extras Extras) Fit {
+	extras.Leverages = extras.Leverages && !by.TwoSided() // which predicts by other fits
+	return s.solve(w, by, by.Sum(w, s.Moments), extras)
 }
 
-// solve finds the leverages too, if the fits are to predict.
-func (s Stock) solve(w *work.Scratch, by Smoother, sums *mat.Dense, predicts bool) Fit {
+func (s Stock) solve(w *work.Scratch, by Smoother, sums *mat.Dense, extras Extras) Fit {
 	p := s.Order()
 	f := Fit{Stock: s, by: by, sums: sums, leverages: w.Zeros(s.Length)}
 	lead := 1
 	if by.TwoSided() {
 		lead = 0
 	}
-	predicts = predicts && s.periodOf == nil && s.Length > lead
-	vectors := w.ZeroMatrix(p*(1+int(work.Indicator(predicts))), s.Length)
+	predicts := extras.Leverages && s.periodOf == nil && s.Length > lead
+	columns := s.Factors * int(work.Indicator(extras.Inverse))
+	vectors := w.ZeroMatrix(p*(1+columns+int(work.Indicator(predicts))), s.Length)
 	f.Coefficients = w.Rows(vectors, 0, p)
 	f.Coefficients.Copy(w.Rows(sums, blas.Packed(p, 0), p))
+	for i := range columns {
+		f.inverse = w.Rows(vectors, p, columns*p)
+		floats.AddConst(1, f.inverse.RawRowView(i*p+1+i))
+	}
 	var z, solved *mat.Dense
 	if predicts {
 		z = w.View(s.Regressors(w), 0, lead, p, s.Length-lead)
-		solved = w.View(vectors, p, 0, p, s.Length-lead)
+		solved = w.View(vectors, (1+columns)*p, 0, p, s.Length-lead)
 		solved.Copy(z)
 	}
 	f.Solved = w.SolveBatch(vectors, f.Gram(w))
@@ -89,7 +103,8 @@ func (f Fit) Measure(w *work.Scratch, variances []float64) Precision {
 	packed := blas.Packed(p, 0)
 	weights := f.sums.RawRowView(0)
 	squaredWeights := weights
-	if !f.by.IsWindow() {
+	isWindow := f.by.IsWindow()
+	if !isWindow {
 		squaredWeights = f.by.SumSquared(w, w.Rows(f.Moments, 0, 1)).RawRowView(0)
 	}
 	zy := w.Rows(f.sums, packed, p)
@@ -98,24 +113,45 @@ func (f Fit) Measure(w *work.Scratch, variances []float64) Precision {
 	out := Precision{Variances: w.Zeros(f.Length), R2: w.Zeros(f.Length)}
 	for t, weight := range weights {
 		// The weights are worth (Σw)²/Σw² returns, of which the fit uses up p.
-		freedom := weight - float64(p)*squaredWeights[t]/weight
-		f.Solved[t] = f.Solved[t] && freedom > squaredWeights[t]/weight/2
+		each := 1.0
+		if !isWindow {
+			each = squaredWeights[t] / weight
+		}
+		freedom := weight - float64(p)*each
+		f.Solved[t] = f.Solved[t] && freedom > each/2
 		if !f.Solved[t] {
 			continue
 		}
-		residual := max(squares[t]-explained[t], 0)
+		residual := squares[t] - explained[t]
+		if residual < 0 {
+			residual = 0
+		}
 		out.Variances[t] = residual / freedom
 		out.R2[t] = math.NaN()
-		if spread := squares[t] - totals[t]*totals[t]/weight; spread > 1e-12*squares[t] {
-			out.R2[t] = 1 - residual/spread
+		if spread := weight*squares[t] - totals[t]*totals[t]; spread > 1e-12*weight*squares[t] {
+			out.R2[t] = 1 - weight*residual/spread
 		}
 	}
-	if variances == nil {
-		out.Noise = w.ScaleColumns(f.sandwich(w, f.Returns.Seen), out.Variances)
-	} else {
+	switch {
+	case variances != nil:
 		out.Noise = f.sandwich(w, variances)
+	case isWindow:
+		out.Noise = f.textbook(w, out.Variances)
+	default:
+		out.Noise = w.ScaleColumns(f.sandwich(w, f.Returns.Seen), out.Variances)
 	}
 	return out
+}
+
+// textbook returns the betas' block of s² (Z'Z)⁻¹.
+func (f Fit) textbook(w *work.Scratch, variances []float64) *mat.Dense {
+	noise := w.ZeroMatrix(blas.Packed(f.Factors, 0), f.Length)
+	for i := range f.Factors {
+		for j := range i + 1 {
+			w.AddProducts(noise.RawRowView(blas.Packed(i, j)), variances, f.inverse.RawRowView(i*f.Order()+1+j))
+		}
+	}
+	return noise
 }
 
 // sandwich returns the betas' block of (Z'WZ)⁻¹ (Σ w² v z z') (Z'WZ)⁻¹.
@@ -124,21 +160,12 @@ func (f Fit) sandwich(w *work.Scratch, variances []float64) *mat.Dense {
 	weighted := w.ZeroMatrix(blas.Packed(p, 0), len(variances))
 	f.addSquares(w, weighted, variances)
 	filling := f.by.SumSquared(w, f.byPeriod(w, weighted))
-
-	inverse := w.ZeroMatrix(k*p, f.Length) // its columns for the betas
-	for i := range k {
-		ones := inverse.RawRowView(i*p + 1 + i)
-		for t := range ones {
-			ones[t] = 1
-		}
-	}
-	w.SolveBatch(inverse, f.Gram(w))
-	half := w.MulBatch(filling, inverse)
+	half := w.MulBatch(filling, f.inverse)
 	noise := w.ZeroMatrix(blas.Packed(k, 0), f.Length)
 	for i := range k {
 		for j := range i + 1 {
 			entry := noise.RawRowView(blas.Packed(i, j))
-			w.Check(w.Backend.AddDots(entry, w.Rows(inverse, i*p, p), w.Rows(half, j*p, p)))
+			w.Check(w.Backend.AddDots(entry, w.Rows(f.inverse, i*p, p), w.Rows(half, j*p, p)))
 		}
 	}
 	return noise

@@ -25,7 +25,7 @@ func (f Fit) Predict(w *work.Scratch) Prediction {
 		rows, _ := f.sums.Dims()
 		others := w.Matrix(rows, f.Length)
 		others.Sub(f.sums, f.Moments)
-		blind, lead = f.solve(w, f.by, others, true), 0
+		blind, lead = f.solve(w, f.by, others, Extras{Leverages: true}), 0
 	}
 	n := len(f.Returns.Y)
 	out := Prediction{Residuals: w.Zeros(n), Alphas: w.Zeros(n), Variances: w.Zeros(n), Blind: w.Flags(n)}

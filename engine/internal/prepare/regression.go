@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine"
@@ -116,4 +117,12 @@ func (m *Market) SumOverAssets(
 func (m *Market) SumTasks() int {
 	const most = 16 // each of which has its own sums
 	return min(m.Tasks(), most)
+}
+
+// Excess sets dst to an asset's excess returns over its life, with NaN for a gap, and returns it.
+func (m *Market) Excess(dst []float64, asset int) []float64 {
+	a := m.Assets[asset]
+	returns := m.Returns.Series(a.Series)
+	own := returns.Values[m.offset+a.Start-returns.Start:][:a.End-a.Start]
+	return floats.SubTo(dst[:len(own)], own, m.rate[a.Start:a.End])
 }

@@ -37,6 +37,7 @@ func newCSV(w io.Writer, columns Columns) (encoder, error) {
 func newRows(w io.Writer, columns int) *csvEncoder {
 	return &csvEncoder{
 		out:     w,
+		line:    make([]byte, 0, 1024), // which shares no cache line with another worker's
 		above:   make([]spelling, columns),
 		texts:   map[string][]byte{},
 		periods: memo[string]{compute: panel.Period.String},
@@ -70,9 +71,32 @@ func (e *csvEncoder) Number(_ int, x float64) {
 	if x > math.MaxFloat64 { // +Inf looks like a formula
 		e.line = append(e.line, e.spell(cell.Digits(x))...)
 	} else if !math.IsNaN(x) {
-		e.line = strconv.AppendFloat(e.line, x, 'g', -1, 64)
+		e.line = appendShortest(e.line, x)
 	}
 	e.line = append(e.line, ',')
+}
+
+// appendShortest spells a number as %g does. For the sizes of returns and betas it moves the point of %e,
+// which strconv writes faster.
+func appendShortest(dst []byte, x float64) []byte {
+	size := math.Abs(x)
+	if size < 1e-4 || size >= 10 {
+		return strconv.AppendFloat(dst, x, 'g', -1, 64)
+	}
+	var room [32]byte
+	text := strconv.AppendFloat(room[:0], size, 'e', -1, 64)
+	digits, places := text[:len(text)-len("e-01")], int(text[len(text)-1]-'0')
+	if x < 0 {
+		dst = append(dst, '-')
+	}
+	if places == 0 {
+		return append(dst, digits...)
+	}
+	if len(digits) > 1 {
+		digits[1] = digits[0]
+		digits = digits[1:]
+	}
+	return append(append(dst, "0.000"[:1+places]...), digits...)
 }
 
 func (e *csvEncoder) EndRow() error {

@@ -39,9 +39,12 @@ func (t *Writer) Parts(ctx context.Context, parts int, fill func(w *Writer, part
 			if encoders[worker] == nil {
 				encoders[worker] = newRows(nil, len(t.columns))
 			}
-			encoders[worker].out = &texts[task-1]
+			// A buffer of its own keeps the workers from writing to one cache line for every row.
+			text := &paddedBuffer{Buffer: texts[task-1]}
+			encoders[worker].out = text
 			w := &Writer{encoder: encoders[worker], columns: t.columns}
 			fill(w, first+task-1)
+			texts[task-1] = text.Buffer
 			return w.err
 		})
 		if err != nil {
@@ -50,6 +53,11 @@ func (t *Writer) Parts(ctx context.Context, parts int, fill func(w *Writer, part
 		waiting = texts
 	}
 	return nil
+}
+
+type paddedBuffer struct {
+	bytes.Buffer
+	_ [128]byte
 }
 
 func (e *csvEncoder) drain(texts []bytes.Buffer) error {

@@ -3,6 +3,8 @@ package table
 import (
 	"io"
 	"math"
+	"math/rand/v2"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -68,4 +70,56 @@ func TestRowsMustFit(t *testing.T) {
 		testkit.Is(t, err, errMisfit)
 	}
 	testkit.Says(t, Encode(io.Discard, Options{}, func(*Writer) error { return nil }), "no header")
+}
+
+func TestNumbersAreSpeltAsStrconvSpellsThem(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	numbers := []float64{1e-4, 1e-3, 0.01, 0.1, 1, 10, 0.5, 0.00025, 2.5}
+	for range 2000 {
+		numbers = append(numbers, math.Pow(10, 8*rng.Float64()-6))
+	}
+	for _, x := range numbers {
+		for _, x := range []float64{x, -x, math.Nextafter(x, 0)} {
+			if got, want := string(appendShortest(nil, x)), strconv.FormatFloat(x, 'g', -1, 64); got != want {
+				t.Errorf("got %s, want %s", got, want)
+			}
+		}
+	}
+}
+
+func TestPartsComeInOrderOnAnyNumberOfThreads(t *testing.T) {
+	const parts = 53
+	fill := func(w *Writer, part int) {
+		for row := range part % 4 {
+			w.Text(strconv.Itoa(part))
+			w.Number(float64(row))
+			w.EndRow()
+		}
+	}
+	encode := func(opts Options, write func(w *Writer) error) (string, error) {
+		var text strings.Builder
+		err := Encode(&text, opts, func(w *Writer) error {
+			w.Header(Texts("id"), Numbers("x"))
+			return write(w)
+		})
+		return text.String(), err
+	}
+	for _, opts := range []Options{{Threads: 1}, {Threads: 3}, {Parquet: true}} {
+		want, err := encode(opts, func(w *Writer) error {
+			for part := range parts {
+				fill(w, part)
+			}
+			return nil
+		})
+		testkit.Must(t, err)
+		got, err := encode(opts, func(w *Writer) error { return w.Parts(t.Context(), parts, fill) })
+		testkit.Must(t, err)
+		if got != want {
+			t.Errorf("%+v: got\n%q\nwant\n%q", opts, got, want)
+		}
+		_, err = encode(opts, func(w *Writer) error {
+			return w.Parts(t.Context(), parts, func(w *Writer, _ int) { w.EndRow() })
+		})
+		testkit.Is(t, err, errMisfit)
+	}
 }

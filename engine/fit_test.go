@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"encoding/json"
+	"maps"
 	"math"
 	"reflect"
 	"slices"
@@ -10,21 +11,31 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/apm/apm/engine"
+	"github.com/apm/apm/engine/alphas"
+	"github.com/apm/apm/engine/betas"
 	"github.com/apm/apm/engine/dapm"
+	"github.com/apm/apm/engine/fmb"
 	"github.com/apm/apm/engine/sdf"
+	"github.com/apm/apm/engine/sorts"
 	"github.com/apm/apm/engine/term"
 	"github.com/apm/apm/engine/twopass"
 	"github.com/apm/apm/internal/testkit"
+	"github.com/apm/apm/panel"
 	"github.com/apm/apm/panel/read"
 )
+
+func sampleMarket(t *testing.T) (returns, factors *panel.Panel) {
+	returns, _, err := read.Returns(t.Context(), "../testdata/crsp.csv", read.Options{})
+	testkit.Must(t, err)
+	factors, _, err = read.Factors(t.Context(), "../testdata/factors.csv", read.Options{})
+	testkit.Must(t, err)
+	return returns, factors
+}
 
 // everyFit has the values that JSON lacks: NaN in an unbalanced two-pass fit, and an infinite bandwidth.
 func everyFit(t *testing.T) map[string]engine.Fit {
 	ctx := t.Context()
-	returns, _, err := read.Returns(ctx, "../testdata/crsp.csv", read.Options{})
-	testkit.Must(t, err)
-	factors, _, err := read.Factors(ctx, "../testdata/factors.csv", read.Options{})
-	testkit.Must(t, err)
+	returns, factors := sampleMarket(t)
 	yields, _, err := read.Yields(ctx, "../testdata/yields.csv", read.Options{})
 	testkit.Must(t, err)
 
@@ -76,8 +87,26 @@ func TestWhatAFitLacksIsNotZero(t *testing.T) {
 	testkit.Close(t, "Shanken's", []float64{se}, []float64{r.Coefficients[1].SE}, 0)
 }
 
+// everydayFits have panels, and NaN for the period in which no beta or portfolio exists.
+func everydayFits(t *testing.T) []engine.Fit {
+	ctx := t.Context()
+	returns, factors := sampleMarket(t)
+	signal := testkit.Signal(t, "a", returns, testkit.Scattered(1))
+	fits := make([]engine.Fit, 4)
+	var err error
+	fits[0], err = betas.Estimate(ctx, returns, factors, betas.Options{Bandwidth: math.Inf(1)})
+	testkit.Must(t, err)
+	fits[1], err = alphas.Estimate(ctx, returns, factors, alphas.Options{})
+	testkit.Must(t, err)
+	fits[2], err = fmb.Estimate(ctx, returns, nil, []engine.Signal{signal}, fmb.Options{Transform: fmb.Rank})
+	testkit.Must(t, err)
+	fits[3], err = sorts.Estimate(ctx, returns, nil, []sorts.Key{{Signal: signal, Groups: 3}}, sorts.Options{})
+	testkit.Must(t, err)
+	return fits
+}
+
 func TestEveryFitSurvivesJSON(t *testing.T) {
-	for _, fit := range everyFit(t) {
+	for _, fit := range slices.AppendSeq(everydayFits(t), maps.Values(everyFit(t))) {
 		kind := reflect.TypeOf(fit).Elem()
 		text, err := json.Marshal(fit)
 		testkit.Must(t, err)
@@ -93,7 +122,8 @@ func TestEveryFitSurvivesJSON(t *testing.T) {
 		testkit.Must(t, json.Unmarshal(text, back))
 		again, err := json.Marshal(back)
 		testkit.Must(t, err)
-		if !slices.Equal(text, again) || !mat.Equal(back.Result().Covariance, fit.Result().Covariance) {
+		covariance := fit.Result().Covariance
+		if !slices.Equal(text, again) || covariance != nil && !mat.Equal(back.Result().Covariance, covariance) {
 			t.Errorf("%v has changed", kind)
 		}
 		switch back := back.(type) {

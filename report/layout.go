@@ -41,8 +41,8 @@ func (p *Page) Heading(d *Document, title string, own [][]string) {
 	}
 	if s := d.Sample; s.Periods > 0 {
 		style := d.style()
-		text := fmt.Sprintf("%v to %v: %s %s periods, %s %s, %s %s", s.From, s.To, cell.Count(s.Periods), s.Frequency,
-			cell.Count(s.Assets), style.Series, cell.Count(s.Observations), style.Values)
+		text := fmt.Sprintf("%v to %v: %s %s periods, %s, %s", s.From, s.To, cell.Count(s.Periods), s.Frequency,
+			cell.Counted(s.Assets, style.Series), cell.Counted(s.Observations, style.Values))
 		facts = append(facts, []string{"Sample", text})
 	}
 	if len(d.Robust) > 0 {

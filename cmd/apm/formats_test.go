@@ -58,6 +58,8 @@ func oddResults(t *testing.T) (paths []string) {
 		testkit.Must(t, os.WriteFile(filepath.Join(folder, name), []byte(odd), 0o600))
 	}
 	t.Chdir(folder)
+	named := "id," + oddFactor + "\n10002,1\n10003,3\n10004,2\n10005,7\n10006,4\n10007,0\n"
+	testkit.Must(t, os.WriteFile("named.csv", []byte(named), 0o600))
 	const files = " --returns crsp.csv --factors factors.csv"
 	for _, command := range []string{
 		"sdf --model Mkt-RF --model ODD --block 8 --diagnostics --bootstrap 20 " +
@@ -66,6 +68,10 @@ func oddResults(t *testing.T) (paths []string) {
 		"dapm --risk Mkt-RF,ODD --betas kernel --min-obs 30 --trim 2 --series e.csv --beta-paths f.csv" + files,
 		"term --yields yields.csv --factors factors.csv --observed ODD --series g.csv",
 		"simulate sdf --model ODD --assets 50 --periods 60 --reps 3" + files,
+		"betas --model Mkt-RF,ODD --paths h.csv" + files,
+		"alphas --model Mkt-RF,ODD --exposures i.csv" + files,
+		"fmb --regressors ODD,reversal --characteristics named.csv --series j.csv" + files,
+		"sort --by reversal --groups 2 --model ODD --series k.csv" + files,
 	} {
 		args := strings.Split(strings.ReplaceAll(command, "ODD", oddFactor), " ")
 		path := filepath.Join(folder, args[0]+".json")
@@ -88,7 +94,7 @@ func TestNamesStayText(t *testing.T) {
 		}
 		tables = append(tables, output(t, "apm", "report", path, "--format", "csv"))
 	}
-	for _, name := range "abcdefg" {
+	for _, name := range "abcdefghijk" {
 		text, err := os.ReadFile(string(name) + ".csv")
 		testkit.Must(t, err)
 		tables = append(tables, string(text))
@@ -153,7 +159,7 @@ func TestReportsInABrowser(t *testing.T) {
 	}
 	_, body, _ := strings.Cut(dom, `">[`)
 	testkit.Must(t, json.NewDecoder(strings.NewReader("["+html.UnescapeString(body))).Decode(&seen))
-	for i, plots := range []int{5, 5, 6, 5, 0} {
+	for i, plots := range []int{5, 5, 6, 5, 0, 3, 2, 3, 3} {
 		s := seen[i]
 		whole := s.Plots == plots && s.Images == plots && s.Tables >= 3
 		if !whole || s.Active > 0 || s.Spill > 0 || !strings.Contains(s.Text, safe.Text(oddFactor)) {

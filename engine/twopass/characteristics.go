@@ -2,6 +2,8 @@ package twopass
 
 import (
 	"fmt"
+	"iter"
+	"maps"
 	"math"
 	"slices"
 
@@ -10,6 +12,7 @@ import (
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/engine/internal/work"
+	"github.com/apm/apm/internal/list"
 	"github.com/apm/apm/panel"
 )
 
@@ -181,7 +184,11 @@ func (s *sample) characteristicNames() (names []string) {
 // checkVariation names a characteristic that is the same for all assets, as a state of the economy is.
 func checkVariation(opts Options) error {
 	for _, c := range opts.Characteristics {
-		if !opts.NoZeroBeta && c.ByPeriod.Len() > 1 && !variesAcrossAssets(c.ByPeriod) {
+		if opts.NoZeroBeta || c.ByPeriod.Len() < 2 {
+			continue
+		}
+		series := list.Map(work.Count(c.ByPeriod.Len()), c.ByPeriod.Series)
+		if !varies(slices.Values(series), func(int) bool { return true }) {
 			return fmt.Errorf("%w: in every period all the assets have the same %s, so it is collinear with "+
 				"the constant: remove it from the regressors", engine.ErrNotIdentified, c.Name)
 		}
@@ -189,17 +196,33 @@ func checkVariation(opts Options) error {
 	return nil
 }
 
-func variesAcrossAssets(p *panel.Panel) bool {
+// varies reports whether the assets differ in any period that counts.
+func varies(series iter.Seq[panel.Series], counts func(at int) bool) bool {
 	seen := map[int]float64{} // by period
-	for i := range p.Len() {
-		s := p.Series(i)
+	for s := range series {
 		for t, x := range s.Values {
-			if other, has := seen[s.Start+t]; has && x != other && !math.IsNaN(x) {
-				return true
-			} else if !math.IsNaN(x) {
-				seen[s.Start+t] = x
+			if math.IsNaN(x) || !counts(s.Start+t) {
+				continue
 			}
+			if other, has := seen[s.Start+t]; has && x != other {
+				return true
+			}
+			seen[s.Start+t] = x
 		}
 	}
 	return false
+}
+
+// sameIn names a characteristic in which the assets do not differ before any of some periods, if there is one.
+func (s *sample) sameIn(periods []panel.Period) string {
+	for _, h := range s.moving {
+		counts := map[int]bool{}
+		for _, period := range periods {
+			counts[h.before[slices.Index(s.Periods, period)]] = true
+		}
+		if !varies(maps.Values(h.series), func(at int) bool { return counts[at] }) {
+			return h.name
+		}
+	}
+	return ""
 }

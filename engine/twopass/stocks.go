@@ -210,9 +210,12 @@ func (c *crossSection) skipPeriods(e *estimate, counts []float64, distinct, solv
 	}
 	if len(singular) > 0 {
 		count := prepare.Plural(len(singular), "period", "periods")
-		e.warnings = append(e.warnings, fmt.Sprintf("%s skips %s whose regressors are collinear, "+
-			"or within their noise of it, as outliers and useless factors make them: %s",
-			c.fitTitle(c.method), count, prepare.Stretches(singular, c.Periods)))
+		why := "whose regressors are collinear, or within their noise of it, as outliers and useless factors make them"
+		if name := c.sameIn(singular); name != "" {
+			why = "in which all the assets have the same " + name
+		}
+		e.warnings = append(e.warnings, fmt.Sprintf("%s skips %s %s: %s",
+			c.fitTitle(c.method), count, why, prepare.Stretches(singular, c.Periods)))
 	}
 	return nil
 }

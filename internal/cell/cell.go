@@ -54,6 +54,14 @@ func Count(n int) string {
 	return text
 }
 
+// Counted is [Count] with a noun, which loses its last s for one.
+func Counted(n int, plural string) string {
+	if n == 1 {
+		return "1 " + strings.TrimSuffix(plural, "s")
+	}
+	return Count(n) + " " + plural
+}
+
 // Counts returns the rows of an indented table, with a few labelled counts to a row.
 func Counts(labels []string, counts []int) [][]string {
 	const across = 5

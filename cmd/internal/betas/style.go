@@ -66,12 +66,12 @@ func (f fit) layOut(p *report.Page) {
 	first, last := f.Periods[0], f.Periods[len(f.Periods)-1]
 	facts := [][]string{
 		{"", "Method", f.method()},
-		{"", "Betas", fmt.Sprintf("%s %v ones of %s assets, %v to %v",
-			cell.Count(f.Observations), first.Frequency(), cell.Count(f.Assets), first, last)},
+		{"", "Betas", fmt.Sprintf("%s %v ones of %s, %v to %v",
+			cell.Count(f.Observations), first.Frequency(), cell.Counted(f.Assets, "assets"), first, last)},
 	}
 	if f.ShortLives > 0 {
-		out := fmt.Sprintf("%s assets that never have the %d returns that a beta needs",
-			cell.Count(f.ShortLives), f.MinObs)
+		out := fmt.Sprintf("%s without the %d returns that a beta needs",
+			cell.Counted(f.ShortLives, "assets"), f.MinObs)
 		facts = append(facts, []string{"", "Left out", out})
 	}
 	p.Table(facts, 3)

@@ -62,13 +62,16 @@ func (f fit) facts() [][]string {
 	if len(f.Shares) > 1 {
 		sorted += "; " + f.Method
 	}
+	held := fmt.Sprintf("%v to %v: %s returns", f.Periods[0], f.Periods[len(f.Periods)-1], cell.Count(f.Observations))
+	if f.Incomplete > 0 {
+		held += fmt.Sprintf("; %s more were in no portfolio", cell.Count(f.Incomplete))
+	}
 	return [][]string{
 		{"Groups", "parted at percentiles of " + setters + ": " + strings.Join(parts, "; ")},
 		{"Sorts", sorted},
 		{"Timing", signals.TimingFact(f.Timings)},
 		{"Weights", cmp.Or(stocks.WeightsFact(f.Fit), "equal")},
-		{"Held", fmt.Sprintf("%v to %v: %s returns; %s more were in no portfolio",
-			f.Periods[0], f.Periods[len(f.Periods)-1], cell.Count(f.Observations), cell.Count(f.Incomplete))},
+		{"Held", held},
 		{"Measured", stocks.ReturnsFact(f.Fit)},
 		{"Lags", fmt.Sprintf("%d for Newey-West (%s)", *f.Lags, f.LagRule)},
 	}

@@ -52,9 +52,9 @@ func parseBuiltIn(name string) (builtIn, error) {
 
 // planBuiltIns finds those that the file lacks, and asks the reader for what they need.
 func (l *loading) planBuiltIns() error {
-	inFile := list.Map(l.found, func(c panel.Characteristic) string { return c.Name })
+	l.inFile = list.Map(l.found, func(c panel.Characteristic) string { return c.Name })
 	for _, name := range l.columns {
-		if indexFold(inFile, name) >= 0 {
+		if indexFold(l.inFile, name) >= 0 {
 			continue
 		}
 		b, err := parseBuiltIn(name)
@@ -105,6 +105,9 @@ func (l *loading) compute(ctx context.Context, in *job.Inputs, b builtIn) (_ *pa
 		return values, fmt.Sprintf("the standard deviation of the last %d returns", b.windows[0]), err
 	}
 	values, err := derive.PastReturn(ctx, in.Unscreened, b.windows[0], b.windows[1], l.run.Threads)
+	if b.windows[0] == 1 {
+		return values, "the return of the period before", err
+	}
 	return values, fmt.Sprintf("the return from %d to %d periods before", b.windows[0], b.windows[1]), err
 }
 

@@ -65,6 +65,7 @@ type loading struct {
 	columns []string
 	found   []panel.Characteristic
 	path    string // of the file that they came from, if any did
+	inFile  []string
 	report  *read.Report
 	own     []builtIn
 }
@@ -184,6 +185,9 @@ func hint(names []string) string {
 }
 
 func (l *loading) describe(in *job.Inputs) {
+	if len(l.report.Columns) > 1 { // the reader names only the last
+		l.report.Columns[1] = strings.Join(l.inFile, ", ")
+	}
 	if l.path != "" {
 		in.Add("characteristics", l.path, l.report)
 		return

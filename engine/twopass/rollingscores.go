@@ -22,7 +22,8 @@ import (
 func (e *rolling) firstPassScores(
 	ctx context.Context, s *sections, solved *rollingSolution, assets []Asset, unsized []int,
 ) (*mat.Dense, error) {
-	q, p, periods := len(solved.premia), e.Order(), len(e.Calendar)
+	q, p := len(solved.premia), e.Order()
+	periods := len(e.Calendar)
 	breads := mat.NewDense(blas.Packed(q, 0), periods, nil) // over the sum of the weights, and T
 	for t, bread := range solved.breads {
 		for i := range q {

@@ -32,6 +32,8 @@ var (
 	ErrTooFewObservations = errors.New("too few observations")
 	// ErrNotIdentified means that the returns do not determine the parameters.
 	ErrNotIdentified = errors.New("the model is not identified")
+	// ErrUnbalanced means that a method needs every asset in every period.
+	ErrUnbalanced = errors.New("the panel is unbalanced")
 	// ErrNoisyBetas comes with ErrNotIdentified if nothing is left of the betas' spread once their noise is taken out.
 	ErrNoisyBetas = errors.New("the betas are mostly noise")
 )

@@ -13,8 +13,10 @@ import (
 	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/alphas"
 	"github.com/apm/apm/engine/betas"
+	"github.com/apm/apm/engine/compare"
 	"github.com/apm/apm/engine/dapm"
 	"github.com/apm/apm/engine/fmb"
+	"github.com/apm/apm/engine/hj"
 	"github.com/apm/apm/engine/sdf"
 	"github.com/apm/apm/engine/sorts"
 	"github.com/apm/apm/engine/term"
@@ -87,12 +89,12 @@ func TestWhatAFitLacksIsNotZero(t *testing.T) {
 	testkit.Close(t, "Shanken's", []float64{se}, []float64{r.Coefficients[1].SE}, 0)
 }
 
-// everydayFits have panels, and NaN for the period in which no beta or portfolio exists.
-func everydayFits(t *testing.T) []engine.Fit {
+// furtherFits have panels, and NaN for the period in which no beta or portfolio exists.
+func furtherFits(t *testing.T) []engine.Fit {
 	ctx := t.Context()
 	returns, factors := sampleMarket(t)
 	signal := testkit.Signal(t, "a", returns, testkit.Scattered(1))
-	fits := make([]engine.Fit, 4)
+	fits := make([]engine.Fit, 6)
 	var err error
 	fits[0], err = betas.Estimate(ctx, returns, factors, betas.Options{Bandwidth: math.Inf(1)})
 	testkit.Must(t, err)
@@ -102,11 +104,24 @@ func everydayFits(t *testing.T) []engine.Fit {
 	testkit.Must(t, err)
 	fits[3], err = sorts.Estimate(ctx, returns, nil, []sorts.Key{{Signal: signal, Groups: 3}}, sorts.Options{})
 	testkit.Must(t, err)
+	returns, factors = testkit.Portfolios{Assets: 8, Periods: 60, Means: []float64{0.01, 0}}.Draw(t, 1)
+	fits[4], err = hj.Estimate(ctx, returns, factors, hj.Options{Screen: true, Gross: true})
+	testkit.Must(t, err)
+	c, err := compare.Estimate(ctx, returns, factors, compare.Options{Models: [][]string{{"A"}, {"A", "B"}}})
+	testkit.Must(t, err)
+	text, err := json.Marshal(c)
+	testkit.Must(t, err)
+	var back compare.Comparison
+	testkit.Must(t, json.Unmarshal(text, &back))
+	if p := back.Pairs[1]; p.P != c.Pairs[1].P || !math.IsNaN(p.SE) || p.Method != compare.GLS {
+		t.Errorf("a pair has become %+v", p)
+	}
+	fits[5] = back.Fits[1]
 	return fits
 }
 
 func TestEveryFitSurvivesJSON(t *testing.T) {
-	for _, fit := range slices.AppendSeq(everydayFits(t), maps.Values(everyFit(t))) {
+	for _, fit := range slices.AppendSeq(furtherFits(t), maps.Values(everyFit(t))) {
 		kind := reflect.TypeOf(fit).Elem()
 		text, err := json.Marshal(fit)
 		testkit.Must(t, err)

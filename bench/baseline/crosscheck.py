@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 import sdf
 import twopass
+from peers import jobs
 
 
 def by_month(table: pd.DataFrame) -> pd.DataFrame:
@@ -127,8 +128,16 @@ def run_everyday(job: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def run_peer(job: dict[str, Any]) -> dict[str, Any]:
+    returns = load(job["returns"]).loc[job["from"]:job["to"]]
+    factors = load(job["factors"]).loc[returns.index]
+    found = jobs.JOBS[job["method"]](returns.sub(factors["RF"], axis=0).to_numpy(), factors, **job["options"])
+    return {name: np.hstack([np.ravel(x) for x in values]).tolist() for name, values in found.items()}
+
+
 if __name__ == "__main__":
     runners = {
         "sdf": run_sdf, "dapm": run_dapm, "twopass": run_twopass, "robust": run_robust, "everyday": run_everyday,
+        "peer": run_peer,
     }
     json.dump([runners[job["command"]](job) for job in json.load(sys.stdin)], sys.stdout)

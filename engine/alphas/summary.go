@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/internal/infer"
 	"github.com/apm/apm/engine/internal/prepare"
 	"github.com/apm/apm/engine/internal/work"
@@ -103,34 +102,25 @@ func (j *job) test(w *work.Scratch) {
 		j.fit.Untested = fmt.Sprint("they need more periods than assets and factors together, and there are ", periods)
 		return
 	}
-	residuals, scores := mat.NewDense(n, end-first, nil), mat.NewDense(n, end-first, nil)
-	alphas := make([]float64, n)
-	var factor float64 // an alpha's variance, for residuals of variance one
-	for i := range alphas {
+	all := infer.Alphas{Estimates: make([]float64, n), Periods: periods, Factors: k}
+	all.Residuals, all.Scores = mat.NewDense(n, end-first, nil), mat.NewDense(n, end-first, nil)
+	for i := range n {
 		mark := w.Mark()
 		r := j.regression(w, i)
-		alphas[i], factor = r.Coefficients[0], r.Inverse.At(0, 0)
-		residuals.SetRow(i, r.Residuals)
-		scores.SetRow(i, r.Scores.RawRowView(0))
+		all.Estimates[i], all.Variance = r.Coefficients[0], r.Inverse.At(0, 0)
+		all.Residuals.SetRow(i, r.Residuals)
+		all.Scores.SetRow(i, r.Scores.RawRowView(0))
 		w.Release(mark)
 	}
-
-	// GRS is (T - N - K)/N times a'(E'E)⁻¹a/c, where c = (1 + μ'Ω⁻¹μ)/T is that factor.
-	plain, err := infer.Wald(j.Run, TestGRS, alphas, w.Mul(residuals, residuals.T()))
 	lags := 0
 	if j.opts.Lags != nil {
 		lags = *j.opts.Lags
 	}
-	robust, robustErr := infer.Wald(j.Run, TestRobust, alphas, infer.NeweyWest(w, scores, lags))
+	tests, err := all.Test(w, TestGRS, TestRobust, lags)
 	hasExactFit := slices.ContainsFunc(j.fit.Assets, func(a Asset) bool { return math.IsNaN(a.P) })
-	if err != nil || robustErr != nil || hasExactFit {
+	if err != nil || hasExactFit {
 		j.fit.Untested = "some asset is an exact mix of the factors and the other assets"
 		return
 	}
-	scale := float64(periods-n-k) / float64(n)
-	j.fit.Tests = []engine.Test{
-		infer.F(TestGRS, scale*plain.Statistic/factor, n, periods-n-k),
-		// The Wald statistic over T takes the place of that quadratic form, and equals it if no variance changes.
-		infer.F(TestRobust, scale*robust.Statistic/float64(periods), n, periods-n-k),
-	}
+	j.fit.Tests = tests
 }

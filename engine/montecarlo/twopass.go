@@ -16,7 +16,7 @@ type TwoPass struct {
 	Periods []int
 	// Assets and Factors are for the built-in calibration; the defaults are 25 and 1.
 	Assets, Factors int
-	// Estimators are "all", or names of [twopass.Method].
+	// Estimators are "all", or names of the methods from [twopass.OLS] to [twopass.GMM2].
 	// The default is the paper's: ols, wls, gls, gmm2 and ml-truncated.
 	Estimators []string
 	// Premia are γ₀ and the factors'. The default is the paper's: a twelfth of 1%, 8%, 4%, and then 2%.

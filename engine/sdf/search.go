@@ -26,13 +26,17 @@ type Search struct {
 	Factors []string
 	// Keep are those of them that are in every model.
 	Keep []string
-	// Fits are ordered by SquaredErrors, best first. Their p-values take no account of the search. After the
+	// Fits are ordered by SquaredErrors, best first. Their own p-values take no account of the search. After the
 	// first 64 they have no SDF, Summary, Periods, Blocks or Influence, and only the warnings that are their own.
 	Fits []*Fit
 	// SquaredErrors has each fit's bias-corrected mean squared pricing error. Unlike its own SquaredError, which is
 	// too noisy to rank by, these all take the stocks' betas from one model: Yardstick, the largest that has a fit.
 	SquaredErrors []float64
 	Yardstick     []string
+	// PValues has each fit's for being as good as the best model. Those above a level are a set that has all the best
+	// models with that confidence, however many were tried. It is nil unless the method is unbalanced with three blocks
+	// or more, and NaN for a model that has a factor which Yardstick lacks.
+	PValues []float64
 	// Failures are the models that cannot be fitted.
 	Failures []Failure
 }
@@ -73,8 +77,12 @@ func EstimateSubsets(ctx context.Context, returns, factors *panel.Panel, keep []
 		return nil, err
 	}
 	w := work.New(j.run.Backend)
-	if err := search.rank(w, fitted); err != nil {
+	largest := slices.MaxFunc(fitted, func(a, b *candidate) int { return len(a.model.rows) - len(b.model.rows) })
+	if err := search.rank(w, largest, fitted); err != nil {
 		return nil, moments.notIdentified(err)
+	}
+	if err := search.testAgainstBest(ctx, j.run, largest.model, fitted); err != nil {
+		return nil, err
 	}
 	for rank, c := range fitted[:min(detailedSubsets, len(fitted))] {
 		fit, err := c.model.fit(w, true)
@@ -124,8 +132,7 @@ func (s *Search) fitEach(ctx context.Context, run *prepare.Run, f *fitter, subse
 }
 
 // rank sorts the candidates, best first, by the yardstick of the largest. It sets Yardstick, Fits and SquaredErrors.
-func (s *Search) rank(w *work.Scratch, fitted []*candidate) error {
-	largest := slices.MaxFunc(fitted, func(a, b *candidate) int { return len(a.model.rows) - len(b.model.rows) })
+func (s *Search) rank(w *work.Scratch, largest *candidate, fitted []*candidate) error {
 	yardstick, err := largest.model.newYardstick(w)
 	if err != nil {
 		return err

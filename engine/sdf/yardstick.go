@@ -2,7 +2,6 @@ package sdf
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -22,10 +21,11 @@ type yardstick struct {
 }
 
 func (m *model) newYardstick(w *work.Scratch) (*yardstick, error) {
-	moments, err := m.loadingMoments(w)
+	_, loadings, err := m.blockMoments(w)
 	if err != nil {
 		return nil, err
 	}
+	moments := centre(loadings)
 	size, whole := len(m.rows), len(m.design.scale)
 	root, whiten, err := work.Roots(work.Pick(m.whole, m.rows, m.rows))
 	if err != nil {
@@ -53,31 +53,6 @@ func (m *model) newYardstick(w *work.Scratch) (*yardstick, error) {
 	half := w.ScaleColumns(vectors, values) // times its transpose, it is the moments
 	toErrors := w.Mul(half.T(), w.Rows(prices, 0, used))
 	return &yardstick{root: mat.DenseCopyOf(toErrors)}, w.Err
-}
-
-// loadingMoments returns the second moments of (b, 1) over the stocks, on average over the blocks.
-// In one block those of b are d_b V_b⁻¹, and its means are u_b'V_b⁻¹.
-func (m *model) loadingMoments(w *work.Scratch) (*mat.Dense, error) {
-	all, err := m.solve(w, new(Fit))
-	if err != nil {
-		return nil, err
-	}
-	size := len(m.rows)
-	weight := 1 / float64(len(m.reduced))
-	moments := mat.NewDense(size+1, size+1, nil)
-	for b := range m.reduced {
-		inverse, err := w.Inverse(square(w, all.second.RawRowView(b), size))
-		if err != nil {
-			return nil, err
-		}
-		cross := square(w, all.cross.RawRowView(b), size)
-		own := work.Stack(cross, w.Rows(all.price, b, 1))
-		floats.Scale(weight, own.RawMatrix().Data)
-		w.AddMul(moments, 0, 0, own, inverse)
-	}
-	moments.Set(size, size, 1)
-	moments.SetCol(size, slices.Clone(moments.RawRowView(size)))
-	return moments, nil
 }
 
 // measure returns the mean squared pricing error of a model's fit.

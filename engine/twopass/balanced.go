@@ -57,6 +57,9 @@ func (b *balanced) estimate(ctx context.Context, method Method) (*estimate, erro
 	if err := b.firstPass(ctx); err != nil {
 		return nil, err
 	}
+	if method == Tradable {
+		return b.tradable()
+	}
 	if method.needsCovariance() {
 		if err := b.invert(method); err != nil {
 			return nil, err
@@ -69,6 +72,8 @@ func (b *balanced) estimate(ctx context.Context, method Method) (*estimate, erro
 		return b.gmm1(ctx)
 	case GMM2:
 		return b.gmm2(ctx)
+	case Joint, Iterated, CUE:
+		return b.joint(ctx, method)
 	}
 	return b.twoPass(method)
 }

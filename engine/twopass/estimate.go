@@ -19,8 +19,10 @@ type estimate struct {
 	shanken      *mat.Dense // the covariance given the factors
 	misspecified *mat.Dense // the same, if there are pricing errors
 	scores       *mat.Dense // each period's effect through the residuals
-	optimal      *mat.Dense // GMM2's whole covariance
-	statistic    float64    // GMM2's J
+	optimal      *mat.Dense // efficient GMM's whole covariance
+	statistic    float64    // its J
+
+	isWhole bool // the scores have the effects through the factors too
 
 	assets []fitted
 	// firstPass sets theta to an asset's mean return at f̃ = 0, and its betas.
@@ -38,6 +40,12 @@ type estimate struct {
 
 	use      Use
 	warnings []string
+}
+
+// takeWhole gives an estimate each period's whole effect, in place of the errors of a second pass.
+func (e *estimate) takeWhole(scores *mat.Dense) {
+	e.shanken = nil
+	e.scores, e.isWhole = scores, true
 }
 
 // fitted is how an asset is priced.
@@ -125,8 +133,13 @@ func (m *model) covariances(e *estimate, lags int) map[string]*mat.Dense {
 	if e.optimal != nil {
 		all[GMM] = w.Sandwich(units, e.optimal)
 	}
-	scores := factors
-	scores.Add(factors, e.scores)
+	scores := e.scores
+	if !e.isWhole {
+		scores = factors
+		scores.Add(factors, e.scores)
+	} else if e.optimal == nil {
+		all[Misspecified] = w.Sandwich(units, infer.NeweyWest(w, scores, 0))
+	}
 	all[NeweyWest] = w.Sandwich(units, infer.NeweyWest(w, scores, lags))
 	return all
 }

@@ -55,10 +55,17 @@ func (m *model) label(ctx context.Context, e *estimate, method Method, d *diagno
 	fit.FactorMeans = work.Apply(m.root, whiteMeans)
 
 	var own diagnosis // what depends on the method
+	if df := len(m.Assets) - len(m.names); method.isJoint() && df > 0 {
+		own.add(infer.ChiSquared(TestJ, e.statistic, df))
+	}
 	if !m.SkipTests {
 		m.testMeans(&own, e, whiteMeans)
 		fit.Influences = m.influences(ctx, e, fit)
 		own.warnings = append(own.warnings, infer.InfluenceWarnings(m.fitTitle(method), fit.Influences)...)
+	}
+	if method == Tradable && m.first > 0 {
+		fit.Coefficients = fit.Coefficients[1:]
+		fit.Covariance = fit.Covariance.SliceSym(1, len(m.names)).(*mat.SymDense)
 	}
 	own.warnings = append(own.warnings, m.unusedOptions(e)...)
 	fit.Tests = slices.Concat(own.tests, d.tests)
@@ -101,7 +108,7 @@ func hasNegativeVariance(covariance *mat.Dense) bool {
 // labelCoefficients sets them, with every kind of standard error. Fama and MacBeth's need the fit to have its series.
 func (m *model) labelCoefficients(fit *Fit, e *estimate) error {
 	covariances := m.covariances(e, fit.Lags)
-	main := cmp.Or(covariances[Shanken], covariances[GMM])
+	main := cmp.Or(covariances[Shanken], covariances[GMM], covariances[NeweyWest])
 	fit.Covariance = mat.NewSymDense(len(m.names), slices.Clone(main.RawMatrix().Data))
 	for _, kind := range slices.Sorted(maps.Keys(covariances)) {
 		if hasNegativeVariance(covariances[kind]) {

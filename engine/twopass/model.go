@@ -38,7 +38,7 @@ type model struct {
 
 	paper     *balanced
 	stocks    *stocks
-	estimates [GMM2 + 1]*estimate
+	estimates [methodCount]*estimate
 }
 
 func (s *sample) newModel(w *work.Scratch, factors *panel.Panel, names []string) (*model, error) {
@@ -168,7 +168,7 @@ func (m *model) whyNoCovariance() string {
 			n, prepare.Plural(m.k, "factor", "factors"), needed, len(m.Periods))
 	case !m.Balanced:
 		why := "the panel is unbalanced"
-		if stretch := m.completeStretch(); len(stretch) >= needed {
+		if stretch := m.CompleteStretch(); len(stretch) >= needed {
 			why += fmt.Sprintf(" (all %d assets have returns %s)", n, prepare.Span(stretch))
 		}
 		return why

@@ -26,25 +26,37 @@ const (
 	TruncatedML               // ML, or GLS if any ML premium is over twice the GLS one in size
 	GMM1                      // Proposition 5 with the weights of equation 39, which equals ML
 	GMM2                      // the sequential estimator of equations 44 and 45
+	// Tradable gives the mean excess returns of the portfolios that mimic the factors. It has no constant.
+	Tradable
+	// Joint is efficient GMM for the betas, the premia and the factors' means together, in two steps.
+	// Iterated renews its weights until nothing moves, and CUE renews them within the criterion.
+	Joint
+	Iterated
+	CUE
+	methodCount
 )
 
-var methodNames = []string{"ols", "wls", "gls", "ml", "ml-truncated", "gmm1", "gmm2"}
+var methodNames = []string{
+	"ols", "wls", "gls", "ml", "ml-truncated", "gmm1", "gmm2", "tradable", "joint", "iterated", "cue",
+}
 
-// String returns "ols", "wls", "gls", "ml", "ml-truncated", "gmm1" or "gmm2".
+// String returns the method's name in lower case, or "ml-truncated".
 func (m Method) String() string { return enum.Name(methodNames, m) }
 
 // ParseMethod is the inverse of [Method.String], in any letter case.
 func ParseMethod(name string) (Method, error) { return enum.Parse[Method]("method", methodNames, name) }
+
+func (m Method) isJoint() bool { return m == Joint || m == Iterated || m == CUE }
 
 func (m Method) needsCovariance() bool { return m != OLS && m != WLS }
 
 // The kinds of standard error, for [engine.Coefficient.StandardError].
 const (
 	FamaMacBeth  = "fama_macbeth" // equation 7, which ignores the error in the betas; for OLS, WLS and GLS
-	Shanken      = "shanken"      // equation 9; for all but GMM2
-	Misspecified = "misspecified" // Proposition 1, which allows pricing errors; for OLS, WLS and GLS
+	Shanken      = "shanken"      // equation 9; for OLS, WLS, GLS, ML and GMM1
+	Misspecified = "misspecified" // Proposition 1, which allows pricing errors; for OLS, WLS, GLS and Tradable
 	NeweyWest    = "newey_west"   // robust to heteroskedasticity and serial correlation
-	GMM          = "gmm"          // from the optimal weights of GMM2
+	GMM          = "gmm"          // from the optimal weights of GMM2 and of joint GMM
 )
 
 // Options specify a model and its sample. Returns are simple net returns.
@@ -106,10 +118,14 @@ func (o Options) check(models [][]string, methods []Method) error {
 	switch {
 	case len(models) == 0 || len(methods) == 0:
 		problem = "there is no model, or no method"
-	case slices.Min(methods) < OLS || slices.Max(methods) > GMM2:
+	case slices.Min(methods) < OLS || slices.Max(methods) >= methodCount:
 		problem = fmt.Sprintf("the methods %v are not all among %v", methods, methodNames)
 	case o.Window > 0 && (slices.Max(methods) != OLS || o.UnivariateBetas || len(o.Characteristics) > 0):
 		problem = "rolling betas are for OLS alone, with no characteristics or univariate betas"
+	case o.UnivariateBetas && (slices.Contains(methods, Tradable) || slices.ContainsFunc(methods, Method.isJoint)):
+		problem = "univariate betas are not for tradable premia or joint GMM"
+	case len(o.Characteristics) > 0 && slices.Contains(methods, Tradable):
+		problem = "tradable premia take no characteristics"
 	case slices.ContainsFunc(o.Characteristics, func(c panel.Characteristic) bool { return c.Levels != nil }):
 		problem = "a characteristic has categories, for which package fmb makes dummies"
 	case o.Window < 0 || o.MinObs < 0 || o.MinAssets < 0 || o.Lags != nil && *o.Lags < 0:

@@ -7,7 +7,7 @@ import (
 
 // The names of the tests, each with its null hypothesis.
 const (
-	// TestFactorMeans: γ₀ is zero and the premia are the factors' means; the only one that depends on the method.
+	// TestFactorMeans: γ₀ is zero and the premia are the factors' means. It depends on the method.
 	TestFactorMeans = "factor_means"
 	// TestCSTGLS: there are no pricing errors: Shanken's cross-sectional F test, at GLS.
 	TestCSTGLS = "cst_gls"
@@ -19,6 +19,8 @@ const (
 	TestJGMM1 = "j_gmm1"
 	// TestJGMM2: the same, at GMM2.
 	TestJGMM2 = "j_gmm2"
+	// TestJ: the same, at a fit's own estimate by joint GMM.
+	TestJ = "j"
 	// TestOLSGLS: OLS and GLS estimate the same premia.
 	TestOLSGLS = "ols_gls"
 	// TestGRS: every alpha is zero.

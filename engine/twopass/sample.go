@@ -147,26 +147,3 @@ func (s *sample) countTasks(methods []Method) int {
 	}
 	return tasks
 }
-
-// completeStretch returns the longest run of periods in which every asset has a return.
-func (s *sample) completeStretch() []panel.Period {
-	steps := make([]int, len(s.Periods)+1)
-	for _, a := range s.Assets {
-		for _, spell := range a.Spells {
-			steps[spell.Start]++
-			steps[spell.End]--
-		}
-	}
-	var longest []panel.Period
-	start := 0 // of the run that reaches t
-	present := 0
-	for t := range s.Periods {
-		present += steps[t]
-		if present < len(s.Assets) {
-			start = t + 1
-		} else if t+1-start > len(longest) {
-			longest = s.Periods[start : t+1]
-		}
-	}
-	return longest
-}

@@ -44,8 +44,8 @@ type Fit struct {
 	RiskFree string
 
 	// Coefficients are "const" (γ₀), the factors' premia and the characteristics' slopes. SE is
-	// Shanken's, or for GMM2 its own, and [engine.Coefficient.StandardError] gives every kind.
-	// P and the intervals are normal.
+	// Shanken's, for efficient GMM its own, and for Tradable Newey and West's.
+	// [engine.Coefficient.StandardError] gives every kind. P and the intervals are normal.
 	Coefficients []engine.Coefficient
 	// Covariance goes with SE.
 	Covariance *mat.SymDense

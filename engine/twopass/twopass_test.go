@@ -251,7 +251,7 @@ func TestBadInput(t *testing.T) {
 		is     error
 	}{
 		{"both needed", &economy.Market{}, options{}, panel.ErrInvalid},
-		{"not all among", good, options{Method: 9}, engine.ErrOptions},
+		{"not all among", good, options{Method: 99}, engine.ErrOptions},
 		{"cannot be negative", good, options{Lags: new(-1)}, engine.ErrOptions},
 		{"80 lags", good, options{Lags: new(80)}, engine.ErrOptions},
 		{"must be from 4 to the 80", good, options{MinObs: 3}, engine.ErrOptions},

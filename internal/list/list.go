@@ -82,3 +82,19 @@ func Rows(m mat.Matrix) [][]float64 {
 func Extend[T any](s []T, n int) []T {
 	return append(s, make([]T, max(n-len(s), 0))...)
 }
+
+// Without returns the items that are not among some others, or nil.
+func Without[T comparable](items, others []T) (left []T) {
+	for _, item := range items {
+		if !slices.Contains(others, item) {
+			left = append(left, item)
+		}
+	}
+	return left
+}
+
+// Split returns the items that two lists share, and those of each alone. Any of them may be nil.
+func Split[T comparable](a, b []T) (shared, onlyA, onlyB []T) {
+	onlyA = Without(a, b)
+	return Without(a, onlyA), onlyA, Without(b, a)
+}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -97,6 +98,25 @@ func (b Blocks) Wald(
 	residual := b.freedom + 1 - k
 	f := asymptotic.Statistic * b.shrink * b.shrink * float64(residual) / float64(b.freedom*k)
 	return F(name, f, k, residual), nil
+}
+
+// Test returns that of one of its coefficients being zero.
+func (b Blocks) Test(c engine.Coefficient) engine.Test {
+	return F(c.Name, c.T*c.T*b.shrink*b.shrink, 1, b.freedom)
+}
+
+// SumOfSquares tests that some estimates are zero by x'x over its mean, which needs no more blocks than estimates.
+// That ratio is about F(ν, ν (B-1)), as in Box (1954), and ν has the correction of Huynh and Feldt (1976).
+func (b Blocks) SumOfSquares(name string, estimates []float64, covariance *mat.Dense) engine.Test {
+	trace, size := mat.Trace(covariance), mat.Norm(covariance, 2)
+	ratio := floats.Dot(estimates, estimates) / trace * b.shrink * b.shrink
+	freedom, most := float64(b.freedom), float64(len(estimates))
+	rough := trace * trace / (size * size)
+	nu := most
+	if rough < freedom {
+		nu = min(max(((freedom+1)*rough-2)/(freedom-rough), 1), most)
+	}
+	return engine.Test{Name: name, Statistic: ratio, DF: []int{}, P: fTail(ratio, nu, nu*freedom)}
 }
 
 // F returns the test of a statistic with that distribution.

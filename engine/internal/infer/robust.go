@@ -58,3 +58,33 @@ func ClearOfNoise(w *work.Scratch, corrected, noise *mat.Dense, counts []float64
 	order := int(math.Sqrt(float64(2 * packedRows)))
 	return w.SolveBatch(w.ZeroMatrix(order, len(counts)), excess)
 }
+
+// OfMean returns the covariance of the mean of some series, which are in rows and are not centred here.
+func OfMean(w *work.Scratch, series *mat.Dense, lags int) *mat.Dense {
+	periods := float64(series.RawMatrix().Cols)
+	covariance := NeweyWest(w, series, lags)
+	floats.Scale(1/(periods*periods), covariance.RawMatrix().Data)
+	return covariance
+}
+
+// FromSeries returns coefficients whose errors are the means of their rows of some series.
+func FromSeries(
+	w *work.Scratch, names []string, estimates []float64, series *mat.Dense, lags int,
+) ([]engine.Coefficient, *mat.SymDense) {
+	covariance := Symmetric(OfMean(w, series, lags))
+	coefficients := make([]engine.Coefficient, len(names))
+	for j, name := range names {
+		coefficients[j] = Normal(name, estimates[j], covariance.At(j, j))
+	}
+	return coefficients, covariance
+}
+
+// OneFromSeries is FromSeries for one estimate.
+func OneFromSeries(w *work.Scratch, name string, estimate float64, series []float64, lags int) engine.Coefficient {
+	return Normal(name, estimate, OfMean(w, w.Row(series), lags).At(0, 0))
+}
+
+// ZTest returns the two-sided test that a normal estimate is zero, as the square of its t-ratio.
+func ZTest(c engine.Coefficient) engine.Test {
+	return engine.Test{Name: c.Name, Statistic: c.T * c.T, DF: []int{1}, P: c.P}
+}

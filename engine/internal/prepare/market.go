@@ -158,3 +158,26 @@ func (m *Market) EachAsset(ctx context.Context, run *Run, do func(w *work.Scratc
 		return w.Err
 	})
 }
+
+// CompleteStretch returns the longest run of periods in which every asset has a return.
+func (m *Market) CompleteStretch() []panel.Period {
+	steps := make([]int, len(m.Periods)+1)
+	for _, a := range m.Assets {
+		for _, spell := range a.Spells {
+			steps[spell.Start]++
+			steps[spell.End]--
+		}
+	}
+	var longest []panel.Period
+	start := 0 // of the run that reaches t
+	present := 0
+	for t := range m.Periods {
+		present += steps[t]
+		if present < len(m.Assets) {
+			start = t + 1
+		} else if t+1-start > len(longest) {
+			longest = m.Periods[start : t+1]
+		}
+	}
+	return longest
+}

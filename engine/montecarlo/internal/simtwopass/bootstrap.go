@@ -111,8 +111,8 @@ type sample struct {
 func (s *sample) refit(r *runner.Replication) ([]engine.Coefficient, error) {
 	at := s.drawPeriods(r.Random)
 	// Sorting keeps each life in one piece. It also puts repeats side by side,
-	// which GMM's weights with lags would take for autocorrelation.
-	weighsLags := s.block > 1 && (s.opts.Method == twopass.GMM1 || s.opts.Method == twopass.GMM2)
+	// which the lags of GMM and of tradable premia would take for autocorrelation.
+	weighsLags := s.block > 1 && s.opts.Method >= twopass.GMM1
 	if !weighsLags {
 		slices.Sort(at)
 	}

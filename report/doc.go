@@ -1,4 +1,4 @@
-// Package report writes the results of any estimator as text, JSON, CSV, LaTeX and HTML.
+// Package report writes the results of any estimator as text, JSON, CSV, LaTeX, HTML and Markdown.
 //
 // [New] makes a [Document] of some fits, and [Document.Write] writes it. [Read] opens one that was saved
 // as JSON. Every format is written from the document alone, so a saved one gives the same tables later.

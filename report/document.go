@@ -36,6 +36,8 @@ type Document struct {
 
 	// Style is nil for the plain one.
 	Style *Style `json:"-"`
+	// Table says how to set the fits side by side.
+	Table TableOptions `json:"-"`
 }
 
 // A Sample is the returns of the first fit. Those of the others may end a little earlier or later.

@@ -31,6 +31,10 @@ type element struct {
 type htmlCell struct {
 	Text  string
 	Right bool
+	// A number that is aligned on its point has the rest in Tail, and takes two cells. Span is for a header above it.
+	Pointed bool
+	Tail    string
+	Span    bool
 }
 
 // A picture is a plot in an image, in which a browser runs nothing.
@@ -44,10 +48,8 @@ func (d *Document) writeHTML(w io.Writer) error {
 	warnings.warnings(d)
 	whole := htmlPage{Version: safe.Text(d.Version), Warnings: warnings.elements()}
 	for _, part := range d.parts() {
-		var p Page
-		p.layOut(part, false)
-		p.draw(part)
-		if err := whole.add(&p); err != nil {
+		p := Page{table: d.Table}
+		if err := whole.addPart(&p, part); err != nil {
 			return err
 		}
 	}
@@ -57,14 +59,38 @@ func (d *Document) writeHTML(w io.Writer) error {
 // WriteHTML writes one page with its plots inside it, and no script or link.
 func (p *Page) WriteHTML(w io.Writer) error {
 	var whole htmlPage
-	if err := whole.add(p); err != nil {
+	if err := whole.add(p, factsEnd); err != nil {
 		return err
 	}
 	return whole.write(w)
 }
 
-// add puts the plots of a page under its title and its facts.
-func (h *htmlPage) add(p *Page) error {
+// factsEnd is the number of elements that open a page: its title and its facts.
+const factsEnd = 2
+
+// addPart has the main table first, then the plots, and then the other tables.
+func (h *htmlPage) addPart(p *Page, d *Document) error {
+	p.style = d.style()
+	p.layOutOwn(d)
+	p.layOutRun(d)
+	paper := Page{style: p.style, table: p.table}
+	isLast := func(b block) bool { return b.headers > 0 } // of the opening, if the first fit's own table ends that
+	if len(d.Fits) > 1 && p.style.Best(d) == nil || p.table.isGiven() {
+		paper.sideBySide(d)
+		isLast = func(b block) bool { return b.rows != nil }
+	}
+	at := len(p.blocks)
+	if last := slices.IndexFunc(p.blocks, isLast); last >= 0 {
+		at = last + 1
+	}
+	opening := Page{blocks: slices.Concat(p.blocks[:at], paper.blocks)}
+	p.blocks = slices.Concat(opening.blocks, p.blocks[at:])
+	p.draw(d)
+	return h.add(p, len(opening.elements()))
+}
+
+// add puts the plots of a page after so many elements.
+func (h *htmlPage) add(p *Page, plotsAt int) error {
 	var plots element
 	for _, plot := range p.plots {
 		svg, err := plot.chart.SVG()
@@ -75,7 +101,7 @@ func (h *htmlPage) add(p *Page) error {
 		plots.Plots = append(plots.Plots, picture{safe.Text(plot.caption), source})
 	}
 	elements := p.elements()
-	elements = slices.Insert(elements, min(2, len(elements)), plots)
+	elements = slices.Insert(elements, min(plotsAt, len(elements)), plots)
 	h.Elements = append(h.Elements, elements...)
 	return nil
 }
@@ -95,6 +121,9 @@ func (p *Page) elements() (elements []element) {
 		switch {
 		case b.rows != nil:
 			elements = append(elements, b.htmlTable())
+			for _, note := range b.notes {
+				elements = append(elements, element{Note: note})
+			}
 		case b.title:
 			elements = append(elements, element{Title: line})
 		case p.heads(i) && line != "":
@@ -111,7 +140,14 @@ func (b block) htmlTable() element {
 	cells := make([][]htmlCell, len(rows))
 	for i, row := range rows {
 		for j, text := range row {
-			cells[i] = append(cells[i], htmlCell{Text: text, Right: j >= left})
+			c := htmlCell{Text: text, Right: j >= left}
+			if b.pointed && c.Right && i < b.headers {
+				c.Span = true
+			} else if b.pointed && c.Right {
+				c.Pointed = true
+				c.Text, c.Tail = splitAtPoint(text)
+			}
+			cells[i] = append(cells[i], c)
 		}
 	}
 	return element{Head: cells[:b.headers], Body: cells[b.headers:]}

@@ -11,19 +11,47 @@ import (
 // layOut adds one part of a document. It sets the fits side by side if there are several, or if it is for a paper.
 func (p *Page) layOut(d *Document, paper bool) {
 	p.style = d.style()
+	p.layOutOwn(d)
+	ranked := p.style.Best(d) != nil
+	if paper || len(d.Fits) > 1 && !ranked {
+		p.sideBySide(d)
+	}
+	p.layOutRun(d)
+}
+
+func (p *Page) layOutOwn(d *Document) {
 	if len(d.Fits) > 0 {
 		p.style.LayOut(p, d)
 	}
-	ranked := p.style.Best(d) != nil
-	if paper || len(d.Fits) > 1 && !ranked {
-		p.sideBySide(d.Shown())
-	}
+}
+
+// layOutRun adds what was simulated, if anything was.
+func (p *Page) layOutRun(d *Document) {
 	if d.Simulation != nil {
 		p.simulation(d)
 	}
 	if demo := d.Demo; demo != nil {
 		p.Section("Simulated in %.0f ms and estimated in %.1f ms (seed %d, threads %d).",
 			1e3*demo.SimulateSeconds, 1e3*demo.EstimateSeconds, demo.Seed, demo.Threads)
+	}
+}
+
+// layOutFragment adds only the tables of a paper, which for a simulation are all that have a header.
+func (p *Page) layOutFragment(d *Document) {
+	p.style = d.style()
+	if len(d.Fits) == 0 {
+		var whole Page
+		whole.layOut(d, false)
+		for i, b := range whole.blocks {
+			if b.headers > 0 || whole.heads(i) && whole.blocks[i+1].headers > 0 {
+				p.blocks = append(p.blocks, b)
+			}
+		}
+		return
+	}
+	p.sideBySide(d)
+	if p.style.Paper != nil {
+		p.style.Paper(p, d)
 	}
 }
 
@@ -41,8 +69,10 @@ func (p *Page) Heading(d *Document, title string, own [][]string) {
 	}
 	if s := d.Sample; s.Periods > 0 {
 		style := d.style()
-		text := fmt.Sprintf("%v to %v: %s %s periods, %s, %s", s.From, s.To, cell.Count(s.Periods), s.Frequency,
-			cell.Counted(s.Assets, style.Series), cell.Counted(s.Observations, style.Values))
+		text := fmt.Sprintf("%v to %v: %s %s periods", s.From, s.To, cell.Count(s.Periods), s.Frequency)
+		if s.Assets > 0 {
+			text += ", " + cell.Counted(s.Assets, style.Series) + ", " + cell.Counted(s.Observations, style.Values)
+		}
 		facts = append(facts, []string{"Sample", text})
 	}
 	if len(d.Robust) > 0 {

@@ -13,6 +13,7 @@ import (
 type Page struct {
 	blocks []block
 	style  Style
+	table  TableOptions
 
 	plots []plot
 	// captionEnd names the fit that is being drawn, among several.
@@ -28,6 +29,11 @@ type block struct {
 	rows    [][]string
 	left    int // columns that are aligned to the left
 	headers int // rows
+
+	// These are for the table of a paper. Its numbers are aligned on their points, and a rule goes above its summary.
+	pointed bool
+	summary int // the first row of that, or zero
+	notes   []string
 }
 
 // Title starts the page, or a new part of it.

@@ -14,7 +14,7 @@ type plot struct {
 	chart   *chart.Chart
 }
 
-// Plot adds one. HTML has them all under the page's first table.
+// Plot adds one. HTML has them all together, after the main table.
 func (p *Page) Plot(caption string, c *chart.Chart) {
 	p.plots = append(p.plots, plot{caption + p.captionEnd, c})
 }

@@ -30,6 +30,12 @@ type Style struct {
 	// Title heads a fit's column where the fits stand side by side, and Summary has the rows under their coefficients.
 	Title   func(fit Fit) string
 	Summary []Row
+	// Panel puts fits that share a title in a table of their own, and numbers their columns.
+	Panel func(fit Fit) (title string, number int)
+	// Paper adds further tables to a fragment.
+	Paper func(p *Page, d *Document)
+	// Unit says whether a coefficient is a return. By default all are, for one period.
+	Unit func(coefficient string) Unit
 	// Columns returns further cells of CSV for a fit's coefficient j, by their headers.
 	Columns func(fit Fit, j int) map[string]string
 
@@ -41,6 +47,19 @@ type Style struct {
 	// Series and Values are what the main file holds. The defaults are "assets" and "returns".
 	Series, Values string
 }
+
+// A Unit is that of a coefficient.
+type Unit int
+
+// The units.
+const (
+	PerPeriod Unit = iota // a return for one period, or that for one unit of something
+	PerYear
+	NoReturn
+)
+
+// NoReturns is the [Style.Unit] of a family whose coefficients are not returns.
+func NoReturns(string) Unit { return NoReturn }
 
 // A Row has a cell for each fit. It is left out if all of them are empty.
 type Row struct {
@@ -80,6 +99,9 @@ func (d *Document) style() Style {
 	}
 	if s.Columns == nil {
 		s.Columns = func(Fit, int) map[string]string { return nil }
+	}
+	if s.Unit == nil {
+		s.Unit = func(string) Unit { return PerPeriod }
 	}
 	s.Series = cmp.Or(s.Series, "assets")
 	s.Values = cmp.Or(s.Values, "returns")

@@ -18,9 +18,13 @@ func (p *Page) WriteText(w io.Writer) error {
 			text.WriteString(b.text + "\n")
 			continue
 		}
-		widths := columnWidths(b.rows)
-		for _, row := range b.rows {
+		rows := b.onPoints(b.rows, b.left, " ")
+		widths := columnWidths(rows)
+		for _, row := range rows {
 			text.WriteString(aligned(row, widths, b.left) + "\n")
+		}
+		for _, note := range b.notes {
+			text.WriteString("  " + note + "\n")
 		}
 	}
 	_, err := io.WriteString(w, text.String())
@@ -40,6 +44,10 @@ func columnWidths(rows [][]string) (widths []int) {
 }
 
 func aligned(row []string, widths []int, left int) string {
+	return strings.TrimRight(strings.Join(padded(row, widths, left), "  "), " ")
+}
+
+func padded(row []string, widths []int, left int) []string {
 	cells := make([]string, len(row))
 	for j, cell := range row {
 		if j < left {
@@ -48,5 +56,5 @@ func aligned(row []string, widths []int, left int) string {
 			cells[j] = fmt.Sprintf("%*s", widths[j], cell)
 		}
 	}
-	return strings.TrimRight(strings.Join(cells, "  "), " ")
+	return cells
 }

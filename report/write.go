@@ -23,11 +23,13 @@ const (
 	LaTeX
 	// HTML is one page with its plots inside it, and no script or link.
 	HTML
+	// Markdown has the tables of Text, as GitHub and pandoc read them.
+	Markdown
 )
 
-var formatNames = []string{"text", "json", "csv", "latex", "html"}
+var formatNames = []string{"text", "json", "csv", "latex", "html", "markdown"}
 
-// String returns "text", "json", "csv", "latex" or "html".
+// String returns "text", "json", "csv", "latex", "html" or "markdown".
 func (f Format) String() string { return enum.Name(formatNames, f) }
 
 // ParseFormat is the inverse of [Format.String], in any letter case.
@@ -49,9 +51,14 @@ func (d *Document) Write(w io.Writer, format Format) (err error) {
 	if len(d.Fits) == 0 && d.Simulation == nil {
 		return fmt.Errorf("cannot write the result: %w", errEmpty)
 	}
+	if err := d.Table.Check(format); err != nil {
+		return err
+	}
 	switch format {
 	case Text:
-		return d.page(false).WriteText(w)
+		return d.page(d.Table.isGiven()).WriteText(w)
+	case Markdown:
+		return d.writeMarkdown(w)
 	case JSON:
 		return d.writeJSON(w)
 	case CSV:
@@ -67,7 +74,12 @@ func (d *Document) Write(w io.Writer, format Format) (err error) {
 func (d *Document) page(paper bool) *Page {
 	p := new(Page)
 	for _, part := range d.parts() {
-		p.layOut(part, paper)
+		p.table = d.Table
+		if d.Table.Fragment {
+			p.layOutFragment(part)
+		} else {
+			p.layOut(part, paper)
+		}
 	}
 	return p
 }

@@ -157,29 +157,6 @@ func (c *Chart) Guide(x, y [2]float64) *Chart {
 	return c
 }
 
-// Intervals shows named estimates from the top down, each with the interval about it, against zero.
-func (c *Chart) Intervals(names []string, lower, estimates, upper []float64) *Chart {
-	if n := len(names); len(lower) != n || len(estimates) != n || len(upper) != n {
-		return c.fail(errors.New("there must be an estimate and two bounds for each name"))
-	}
-	var ticks plot.ConstantTicks
-	var heights []float64
-	for i, name := range names {
-		y := -float64(i)
-		ticks = append(ticks, plot.Tick{Value: y, Label: shortened(name)})
-		heights = append(heights, y)
-		if !math.IsNaN(lower[i]) {
-			c.series = 0 // all have one colour
-			c.Line("", []float64{lower[i], upper[i]}, []float64{y, y})
-		}
-	}
-	c.plot.Y.Tick.Marker = ticks
-	c.rows = len(names)
-	c.series = 0
-	c.Dots("", estimates, heights)
-	return c.Guide([2]float64{}, [2]float64{0.5, 0.5 - float64(len(names))})
-}
-
 // keepPositive widens an axis of one value by a ratio.
 // gonum would subtract one from it, and then panic on the logarithm.
 func (c *Chart) keepPositive(axis *plot.Axis) {

@@ -1,6 +1,7 @@
 package chart_test
 
 import (
+	"bytes"
 	"math"
 	"testing"
 
@@ -25,5 +26,17 @@ func TestWhatCannotBeDrawnIsAnError(t *testing.T) {
 	} {
 		_, err := c.SVG()
 		testkit.Says(t, err, phrase)
+	}
+}
+
+func TestUnlikeIntervalsEachHaveAScale(t *testing.T) {
+	for size, labelled := range map[float64]bool{2: false, 0.002: true} {
+		lower, upper := []float64{-1, 0}, []float64{3, 2 * size}
+		c := chart.New("", "").Intervals([]string{"a", "b"}, lower, []float64{1, size}, upper)
+		svg, err := c.SVG()
+		testkit.Must(t, err)
+		if bytes.Contains(svg, []byte("(-1 to 3)")) != labelled {
+			t.Errorf("with an estimate of %v, the rows have their numbers: %v", size, !labelled)
+		}
 	}
 }

@@ -19,7 +19,7 @@ import (
 	"github.com/apm/apm/internal/testkit"
 )
 
-var formats = []string{"text", "json", "csv", "latex", "html"}
+var formats = []string{"text", "json", "csv", "latex", "html", "markdown"}
 
 // output runs a command that must succeed, and returns its standard output.
 func output(t *testing.T, name string, args ...string) string {
@@ -72,6 +72,8 @@ func oddResults(t *testing.T) (paths []string) {
 		"alphas --model Mkt-RF,ODD --exposures i.csv" + files,
 		"fmb --regressors ODD,reversal --characteristics named.csv --series j.csv" + files,
 		"sort --by reversal --groups 2 --model ODD --series k.csv" + files,
+		"compare --model Mkt-RF --model ODD --block 8" + files,
+		"hj --returns factors.csv --factors factors.csv --assets Mkt-RF,ODD --model ODD",
 	} {
 		args := strings.Split(strings.ReplaceAll(command, "ODD", oddFactor), " ")
 		path := filepath.Join(folder, args[0]+".json")
@@ -130,6 +132,27 @@ func TestLaTeXCompiles(t *testing.T) {
 	}
 }
 
+// Every saved result, those of the release too, has a table that an article with no packages can take in.
+func TestFragmentsCompileInAPlainArticle(t *testing.T) {
+	tool(t, "pdflatex")
+	folder, err := filepath.Abs("testdata")
+	testkit.Must(t, err)
+	stored, _ := filepath.Glob(filepath.Join(folder, "schema-*", "*.json"))
+	var inputs string
+	for i, path := range append(stored, oddResults(t)...) {
+		name := fmt.Sprint("table", i, ".tex")
+		output(t, "apm", "report", path, "--format", "latex", "--fragment", "--out", name, "--stars",
+			"--percent", []string{"none", "period", "year"}[i%3], "--label", `1=Łódź "ą«" 5% $\beta_{m}$`)
+		inputs += `\begin{table}\centering\input{` + name + `}\end{table}\clearpage` + "\n"
+	}
+	for _, packages := range []string{"", `\usepackage{booktabs}`} {
+		article := `\documentclass{article}` + packages + `\begin{document}` + inputs + `\end{document}`
+		testkit.Must(t, os.WriteFile("paper.tex", []byte(article), 0o600))
+		output(t, "pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "paper.tex")
+		testkit.Mentions(t, []string{output(t, "pdftotext", "paper.pdf", "-")}, "5% β", "In percent a year", "Mkt-RF")
+	}
+}
+
 // probe is a page that says what the browser made of the reports in its frames.
 const probe = `<body onload="document.body.textContent = JSON.stringify(
 	[...document.querySelectorAll('iframe')].map(({contentDocument: d}) => ({
@@ -159,7 +182,7 @@ func TestReportsInABrowser(t *testing.T) {
 	}
 	_, body, _ := strings.Cut(dom, `">[`)
 	testkit.Must(t, json.NewDecoder(strings.NewReader("["+html.UnescapeString(body))).Decode(&seen))
-	for i, plots := range []int{5, 5, 6, 5, 0, 3, 2, 3, 3} {
+	for i, plots := range []int{5, 5, 6, 6, 0, 3, 2, 3, 3, 3, 2} {
 		s := seen[i]
 		whole := s.Plots == plots && s.Images == plots && s.Tables >= 3
 		if !whole || s.Active > 0 || s.Spill > 0 || !strings.Contains(s.Text, safe.Text(oddFactor)) {

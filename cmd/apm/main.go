@@ -13,9 +13,11 @@ import (
 	"github.com/apm/apm/cmd/internal/betas"
 	"github.com/apm/apm/cmd/internal/cli"
 	"github.com/apm/apm/cmd/internal/cli/job"
+	"github.com/apm/apm/cmd/internal/compare"
 	"github.com/apm/apm/cmd/internal/convert"
 	"github.com/apm/apm/cmd/internal/dapm"
 	"github.com/apm/apm/cmd/internal/fmb"
+	"github.com/apm/apm/cmd/internal/hj"
 	"github.com/apm/apm/cmd/internal/sdf"
 	"github.com/apm/apm/cmd/internal/sorts"
 	"github.com/apm/apm/cmd/internal/term"
@@ -34,6 +36,8 @@ var families = []job.Family{
 	alphas.Family,
 	fmb.Family,
 	sorts.Family,
+	compare.Family,
+	hj.Family,
 }
 
 func main() { os.Exit(cli.Main(rootCommand(families))) }

@@ -52,6 +52,7 @@ func TestTheManualsCommandsRun(t *testing.T) {
 		"docs/sdf.md", "docs/twopass.md", "docs/dapm.md", "docs/dapm-efficient.md", "docs/term.md",
 		"docs/stocks.md", "docs/simulation.md", "docs/convert.md",
 		"docs/betas.md", "docs/alphas.md", "docs/fmb.md", "docs/sort.md",
+		"docs/compare.md", "docs/hj.md", "docs/tables.md",
 	} {
 		t.Run(page, func(t *testing.T) {
 			text, err := os.ReadFile(filepath.Join(root, page))

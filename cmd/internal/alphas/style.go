@@ -21,6 +21,7 @@ var style = &report.Style{
 	NewFitDetails: func() any { return new(details) },
 	LayOut:        layOut,
 	Plots:         plots,
+	Unit:          unit,
 	Title:         func(f report.Fit) string { return strings.Join(f.Model, ", ") },
 	Summary: []report.Row{
 		report.PValueRow("p, GRS", alphas.TestGRS),
@@ -32,6 +33,14 @@ var style = &report.Style{
 		alphas.TestRobust: "All alphas are zero (robust GRS)",
 	},
 	Number: cell.Precise,
+}
+
+// unit tells alphas from betas.
+func unit(coefficient string) report.Unit {
+	if coefficient == "alpha" || coefficient == "mean_alpha" || strings.HasPrefix(coefficient, "alpha:") {
+		return report.PerPeriod
+	}
+	return report.NoReturn
 }
 
 func layOut(p *report.Page, d *report.Document) {

@@ -19,6 +19,7 @@ var style = &report.Style{
 	NewFitDetails: func() any { return new(details) },
 	LayOut:        layOut,
 	Plots:         plots,
+	Unit:          report.NoReturns,
 	Columns:       columns,
 	Summary: []report.Row{
 		{Title: "Assets", Cell: func(f report.Fit) string { return cell.Count(view(f).Assets) }},

@@ -36,6 +36,7 @@ var style = &report.Style{
 	NewDetails:    func() any { return new(shared) },
 	LayOut:        layOut,
 	Plots:         plots,
+	Unit:          report.NoReturns,
 	Best:          best,
 	Title:         shortTitle,
 	Columns:       weakColumns,

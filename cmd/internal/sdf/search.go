@@ -23,6 +23,11 @@ type search struct {
 	// SquaredErrors rank the fits, and are measured with the betas of the model Yardstick.
 	SquaredErrors []float64 `json:"squared_errors"`
 	Yardstick     []string  `json:"yardstick"`
+	// PValues has each fit's for being as good as the best, and BestSet the places of those whose p is above setLevel.
+	// Smallest are those of them that contain no other. A result may have none of the three.
+	PValues  []*float64 `json:"p_best,omitempty"`
+	BestSet  []int      `json:"best_set,omitempty"`
+	Smallest []int      `json:"smallest_in_set,omitempty"`
 	// Best is how many fits a table shows.
 	Best     int       `json:"best"`
 	Failures []failure `json:"failures"`
@@ -68,8 +73,50 @@ func newSearchDocument(found *sdf.Search, shown int) *report.Document {
 	if n := len(s.Failures); n > 0 {
 		d.Warn(fmt.Sprintf("%s of the %s models cannot be fitted", cell.Count(n), cell.Count(n+len(d.Fits))))
 	}
-	d.Warn("the p-values ignore the search: the best of many models looks better than it is")
+	if found.PValues == nil {
+		d.Warn("the p-values ignore the search: the best of many models looks better than it is")
+	} else {
+		s.findSet(found)
+		d.Warn("the coefficients' own p-values ignore the search; the set of models allows for it")
+	}
 	return d
+}
+
+const setLevel = 0.05
+
+func (s *search) findSet(found *sdf.Search) {
+	s.PValues = list.Map(found.PValues, cell.Finite)
+	inSet := map[string]bool{}
+	key := func(model []string) string { return strings.Join(model, "\x00") }
+	for rank, p := range found.PValues {
+		if p > setLevel {
+			s.BestSet = append(s.BestSet, rank)
+			inSet[key(found.Fits[rank].Model)] = true
+		}
+	}
+	// The set has every model that contains one of its own.
+	s.Smallest = list.Keep(s.BestSet, func(rank int) bool {
+		model := found.Fits[rank].Model
+		return !slices.ContainsFunc(model, func(name string) bool {
+			return inSet[key(list.Without(model, []string{name}))]
+		})
+	})
+}
+
+func (s *search) layOutSet(p *report.Page, d *report.Document) {
+	const named = 10
+	p.Section("%s of the %s models cannot be told from the best, with %.0f%% confidence.",
+		cell.Count(len(s.BestSet)), cell.Count(len(d.Fits)), 100*(1-setLevel))
+	p.Line("They are all that contain one of these:")
+	rows := [][]string{{"", "", "rank", "p"}}
+	for _, rank := range s.Smallest[:min(named, len(s.Smallest))] {
+		model := strings.Join(d.Fits[rank].Model, ", ")
+		rows = append(rows, []string{"", model, cell.Count(rank + 1), cell.Probability(*s.PValues[rank])})
+	}
+	p.Table(rows, 2)
+	if more := len(s.Smallest) - named; more > 0 {
+		p.Line("  JSON lists %s more.", cell.Count(more))
+	}
 }
 
 // layOut lists the best models, a row for each.
@@ -98,4 +145,7 @@ func (s *search) layOut(p *report.Page, d *report.Document) {
 		p.Line("  Nor can %s more, which JSON lists.", cell.Count(more))
 	}
 	p.Line("Caution: t and p ignore the search, so the best of many models looks better than it is.")
+	if s.PValues != nil {
+		s.layOutSet(p, d)
+	}
 }

@@ -39,6 +39,7 @@ var style = &report.Style{
 	NewFitDetails: func() any { return new(details) },
 	LayOut:        layOut,
 	Plots:         plots,
+	Unit:          unit,
 	Title:         func(fit report.Fit) string { return fit.Model[0] },
 	Summary: []report.Row{
 		{Title: "RMSE, basis points", Cell: func(fit report.Fit) string { return basisPoints(view(fit).RMSE) }},
@@ -52,8 +53,15 @@ var style = &report.Style{
 	Values: "yields",
 }
 
-// plots leaves out the estimates, whose sizes differ too widely for one axis.
+func unit(coefficient string) report.Unit {
+	if coefficient == "rinfQ" || coefficient == "thetaQ" {
+		return report.PerYear
+	}
+	return report.NoReturn
+}
+
 func plots(p *report.Page, f report.Fit) {
+	p.PlotEstimates(f)
 	fit := view(f)
 	var years, means, fitted, errs []float64
 	for _, m := range fit.Maturities {

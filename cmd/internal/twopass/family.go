@@ -2,6 +2,7 @@
 package twopass
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -42,6 +43,7 @@ var style = &report.Style{
 	Title:         methodTitle,
 	Summary: []report.Row{
 		report.PValueRow("p, no pricing errors", twopass.TestCSTGLS),
+		report.PValueRow("p, J", twopass.TestJ),
 		{Title: "R², OLS", Cell: olsR2},
 		{Title: "Assets", Cell: func(fit report.Fit) string { return cell.Count(view(fit).Use.Assets) }},
 	},
@@ -52,6 +54,7 @@ var style = &report.Style{
 		twopass.TestLRT:         "No pricing errors (likelihood ratio, Bartlett)",
 		twopass.TestJGMM1:       "No pricing errors (J test of GMM1)",
 		twopass.TestJGMM2:       "No pricing errors (J test of GMM2)",
+		twopass.TestJ:           "No pricing errors (J test)",
 		twopass.TestOLSGLS:      "OLS and GLS estimate the same premia",
 		twopass.TestGRS:         "All alphas are zero (GRS)",
 		twopass.TestRank:        "A factor is useless (rank of the betas)",
@@ -59,10 +62,13 @@ var style = &report.Style{
 }
 
 func methodTitle(fit report.Fit) string {
-	if fit.Method == twopass.TruncatedML.String() {
-		return "truncated ML"
+	titles := map[string]string{
+		twopass.TruncatedML.String(): "truncated ML",
+		twopass.Tradable.String():    "tradable premia",
+		twopass.Joint.String():       "joint GMM",
+		twopass.Iterated.String():    "iterated GMM",
 	}
-	return strings.ToUpper(fit.Method)
+	return cmp.Or(titles[fit.Method], strings.ToUpper(fit.Method))
 }
 
 func olsR2(fit report.Fit) string {
@@ -125,7 +131,7 @@ func experiment() *cobra.Command {
 	flags.IntSliceVar(&e.Periods, "periods", nil, "numbers of periods, `T`, a case each (default 480)")
 	flags.IntVar(&e.Factors, "k", 0, "the built-in calibration has `K` factors, up to 3 (default 1)")
 	flags.StringSliceVar(&e.Estimators, "estimators", nil,
-		"`METHODS` of apm twopass, or all (default ols,wls,gls,gmm2,ml-truncated)")
+		"`METHODS` of apm twopass from ols to gmm2, or all (default ols,wls,gls,gmm2,ml-truncated)")
 	flags.Float64SliceVar(&e.Premia, "premia", nil,
 		"the true `VALUES` of the constant and the premia (default: the paper's)")
 	flags.Float64Var(&e.Freedom, "t", 0,

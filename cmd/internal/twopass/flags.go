@@ -57,7 +57,7 @@ func (f *flags) registerOwn(cmd *cobra.Command) {
 	set := cmd.Flags()
 	set.StringArrayVar(&f.modelTexts, "model", nil, "comma-separated `NAMES` of factors; repeat for several models")
 	set.StringSliceVar(&f.methodNames, "method", []string{"ols"},
-		"`METHODS`, a fit each: ols, wls, gls, ml, ml-truncated, gmm1, gmm2")
+		"`METHODS`, a fit each: ols, wls, gls, ml, ml-truncated, gmm1, gmm2, tradable, joint, iterated, cue")
 	set.IntVar(&f.opts.Window, "window", 0, "use rolling betas from the `N` periods before each return, such as 60")
 	f.stocks.Register(cmd, "precision weights")
 	set.BoolVar(&f.opts.NoZeroBeta, "no-zero-beta", false,
@@ -78,7 +78,8 @@ func (f *flags) registerOwn(cmd *cobra.Command) {
 	set.StringVar(&f.series, "series", "", "write each period's regression to `FILE`, as CSV or .parquet")
 	set.StringVar(&f.exposures, "exposures", "",
 		"write each asset's betas and pricing error to `FILE`, as CSV or .parquet")
-	job.Complete(cmd, "method", "ols", "wls", "gls", "ml", "ml-truncated", "gmm1", "gmm2")
+	job.Complete(cmd, "method",
+		"ols", "wls", "gls", "ml", "ml-truncated", "gmm1", "gmm2", "tradable", "joint", "iterated", "cue")
 }
 
 // settle checks the flags, and turns them into options.

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/apm/apm/cmd/internal/cli/job"
+	"github.com/apm/apm/engine"
 	"github.com/apm/apm/engine/twopass"
 	"github.com/apm/apm/internal/cell"
 	"github.com/apm/apm/internal/list"
@@ -17,7 +18,7 @@ type errorKind struct{ key, title, meaning string }
 var errorKinds = []errorKind{
 	{twopass.FamaMacBeth, "Fama-MacBeth", "takes the betas as known"},
 	{twopass.Shanken, "Shanken", "allows for the error in the betas; t and p use it"},
-	{twopass.GMM, "GMM", "from GMM2's own weights, robust to heteroskedasticity; its t and p use it"},
+	{twopass.GMM, "GMM", "from GMM's own weights, robust to heteroskedasticity; its t and p use it"},
 	{twopass.Misspecified, "misspecified", "Shanken's, where the model need not price the assets"},
 	{twopass.NeweyWest, "Newey-West", "Shanken's, robust to heteroskedasticity and serial correlation"},
 }
@@ -56,6 +57,9 @@ func layOut(p *report.Page, d *report.Document) {
 	}
 	p.Section("Standard errors differ by what they assume")
 	p.Table(legend, 3)
+	if slices.ContainsFunc(all, func(f fit) bool { return f.Method == twopass.Tradable.String() }) {
+		p.Line("  Both errors of a tradable premium allow a wrong model. Its t and p use Newey-West's.")
+	}
 }
 
 func (f fit) layOutPremia(p *report.Page) {
@@ -69,10 +73,15 @@ func (f fit) layOutPremia(p *report.Page) {
 	p.Blank()
 	p.Table(f.premiaRows(), 2)
 	for _, test := range f.Tests {
-		if test.Name == twopass.TestFactorMeans {
+		if isOwn(test) {
 			p.Test(test)
 		}
 	}
+}
+
+// isOwn reports whether a test depends on the method.
+func isOwn(test engine.Test) bool {
+	return test.Name == twopass.TestFactorMeans || test.Name == twopass.TestJ
 }
 
 func (f fit) premiaRows() [][]string {
@@ -109,7 +118,7 @@ func (f fit) premiaRows() [][]string {
 func (f fit) layOutTests(p *report.Page) {
 	var rows [][]string
 	for _, test := range f.Tests {
-		if test.Name != twopass.TestFactorMeans {
+		if !isOwn(test) {
 			rows = append(rows, p.TestRow(test))
 		}
 	}

@@ -25,6 +25,8 @@ type Files struct {
 	Excess bool
 	// FactorsOptional is for estimates that may need no observed factor.
 	FactorsOptional bool
+	// ReturnsOptional is for those that may need only factors. The inputs then have no returns.
+	ReturnsOptional bool
 	// NeedsHistory says that returns from long before the sample are of use.
 	NeedsHistory bool
 }
@@ -67,6 +69,9 @@ type Inputs struct {
 
 // Check refuses flags that cannot be right, before any file is read.
 func (f *Files) Check() error {
+	if len(f.returns) == 0 && f.ReturnsOptional && len(f.Factors.Paths) > 0 {
+		return nil
+	}
 	if len(f.returns) != 1 && f.FactorsOptional {
 		return cli.Usagef("give --returns once")
 	}
@@ -96,11 +101,14 @@ func (f *Files) Load(ctx context.Context, run *Run, model ...[]string) (*Inputs,
 
 	// Factors go first: they are small, and their faults should not wait for the returns.
 	in, err := f.Factors.read(ctx, f.Reading, f.RiskFree, slices.Concat(model...))
-	if err == nil && !f.Reading.CommonDays {
+	if err == nil && (!f.Reading.CommonDays || len(f.returns) == 0) {
 		err = f.Factors.join(in)
 	}
 	if err != nil {
 		return nil, hint(err, f.Excess)
+	}
+	if len(f.returns) == 0 {
+		return in, nil
 	}
 	run.Meter.Stage("reading")
 	path := f.returns[0]
@@ -159,7 +167,7 @@ func (in *Inputs) Warn(warnings ...string) { in.warnings = append(in.warnings, w
 // Annotate records the inputs in a result.
 func (in *Inputs) Annotate(d *report.Document) {
 	d.Inputs = in.described
-	if len(d.Fits) > 0 {
+	if len(d.Fits) > 0 && in.Returns != nil {
 		d.SetCounts(in.Returns)
 	}
 	d.Warn(in.warnings...)

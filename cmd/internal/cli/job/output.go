@@ -2,6 +2,7 @@ package job
 
 import (
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -11,20 +12,27 @@ import (
 )
 
 // Output has the flags that say how and where to write a result.
-type Output struct{ Format, Path string }
+type Output struct {
+	Format, Path string
+	table        tableFlags
+}
 
 // Register adds them.
 func (o *Output) Register(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&o.Format, "format", "text", "output `FORMAT`: text, json, csv, latex or html")
+	cmd.Flags().StringVar(&o.Format, "format", "text", "output `FORMAT`: text, json, csv, latex, html or markdown")
 	cmd.Flags().StringVar(&o.Path, "out", "", "write the result to `FILE`, not to standard output")
-	Complete(cmd, "format", "text", "json", "csv", "latex", "html")
+	Complete(cmd, "format", "text", "json", "csv", "latex", "html", "markdown")
+	o.table.register(cmd)
 }
 
 // format also refuses a path that names another.
 func (o *Output) format() (report.Format, error) {
 	format, err := report.ParseFormat(o.Format)
 	if err != nil || format.String() != o.Format {
-		return 0, cli.Usagef("unknown --format %q: choose text, json, csv, latex or html", o.Format)
+		return 0, cli.Usagef("unknown --format %q: choose text, json, csv, latex, html or markdown", o.Format)
+	}
+	if _, err := o.table.options(format); err != nil {
+		return 0, err
 	}
 	return format, cli.CheckResultPath(o.Path)
 }
@@ -42,6 +50,11 @@ func (o *Output) Write(cmd *cobra.Command, d *report.Document) error {
 	format, err := o.format()
 	if err != nil {
 		return err
+	}
+	d.Table, _ = o.table.options(format) // which format has checked
+	if unused := d.UnusedLabels(); len(unused) > 0 {
+		keys := strings.Join(unused, ", ")
+		defer PrintWarnings(cmd, []string{"the table has no row or column for the labels of " + keys})
 	}
 	defer PrintWarnings(cmd, d.Warnings)
 	return cli.Write(o.Path, cmd.OutOrStdout(), func(w io.Writer) error { return d.Write(w, format) })

@@ -144,9 +144,12 @@ func stamp(cmd *cobra.Command, d *report.Document) {
 	d.Version = cli.Version()
 	d.Options = map[string]any{}
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if slices.Contains(incidental, flag.Name) || slices.Contains(tableFlagNames, flag.Name) {
+			return
+		}
 		if values, is := flag.Value.(pflag.SliceValue); is {
 			d.Options[flag.Name] = values.GetSlice()
-		} else if !slices.Contains(incidental, flag.Name) {
+		} else {
 			d.Options[flag.Name] = flag.Value.String()
 		}
 	})

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/apm/apm/cmd/internal/cli"
+	"github.com/apm/apm/internal/list"
 )
 
 // chooseShard reads --shard, or else the variables of a Slurm array. A count of zero means that the run is whole.
@@ -126,7 +127,8 @@ func writeScript(cmd *cobra.Command, shards int, run *Run) error {
 	if _, err := run.Output.format(); err != nil {
 		return err
 	}
-	words := arguments(cmd, "sbatch", "format", "out")
+	words := arguments(cmd, slices.Concat(tableFlagNames, []string{"sbatch", "format", "out"})...)
+	forTable := list.Without(arguments(cmd, "sbatch", "format", "out"), words)
 	if slices.ContainsFunc(words, func(word string) bool { return strings.HasSuffix(word, "=-") }) {
 		return cli.Usagef("a batch job has no standard input or output: name files")
 	}
@@ -135,9 +137,10 @@ func writeScript(cmd *cobra.Command, shards int, run *Run) error {
 			"see: scontrol show config\n", defaultMaxArray)
 	}
 	name := fmt.Sprintf("%s-of-%d", runName(cmd), shards)
-	extension := strings.NewReplacer("text", "txt", "latex", "tex").Replace(run.Output.Format)
+	extension := strings.NewReplacer("text", "txt", "latex", "tex", "markdown", "md").Replace(run.Output.Format)
 	out := cmp.Or(run.Output.Path, name+"."+extension)
-	merge := Quoted(program, "merge", "--format="+run.Output.Format, "--out="+out) + " " + name + "-*.shard"
+	merging := append([]string{program, "merge", "--format=" + run.Output.Format, "--out=" + out}, forTable...)
+	merge := Quoted(merging...) + " " + name + "-*.shard"
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), script, name, shards-1, max(run.Threads, 1),
 		Quoted(folder), Quoted(program), Quoted(merge), Quoted(words...), shards)
 	return err

@@ -43,6 +43,8 @@ func OnOwnData(ctx context.Context, s *suite.Setting) []measure.Group {
 	return []measure.Group{
 		{Name: "rolling betas", Cases: b.rolling},
 		{Name: "two-pass OLS on portfolios", Cases: b.portfolios},
+		{Name: "continuously updated GMM", Cases: b.cue},
+		{Name: "comparison of models", Cases: b.comparison},
 		{Name: "linearised ML", Cases: b.likelihood},
 		{Name: "term structure", Cases: b.termStructure},
 		{Name: "Monte Carlo replications", Cases: b.replications},

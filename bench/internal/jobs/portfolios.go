@@ -16,7 +16,7 @@ import (
 func (b builder) portfolios() []measure.Case {
 	const name = "TwoPass/N=400/T=480"
 	agreed := &suite.Agreement{Tolerance: tolerance}
-	made := sync.OnceValues(func() (market.Data, error) { return market.Portfolios(400, 480) })
+	made := sync.OnceValues(func() (market.Data, error) { return market.Portfolios(400, 480, 3) })
 	estimate := func(data market.Data, run engine.Options) error {
 		opts := twopass.Options{Excess: true, SkipTests: true, Engine: run}
 		fit, err := twopass.Estimate(b.ctx, data.Returns, data.Factors, opts)
@@ -57,7 +57,9 @@ func (b builder) likelihood() (cases []measure.Case) {
 		{"lml-logs", dapm.LML, true},
 	}
 	for _, assets := range []int{500, 5000} {
-		made := sync.OnceValues(func() (market.Data, error) { return market.Portfolios(b.AtMost(assets), periods+1) })
+		made := sync.OnceValues(func() (market.Data, error) {
+			return market.Portfolios(b.AtMost(assets), periods+1, 3)
+		})
 		for _, v := range variants {
 			estimate := func(data market.Data, run engine.Options) error {
 				states := data.Factors.Names()

@@ -32,9 +32,8 @@ func table(periods, cols int, at func(i int) float64) (*panel.Panel, error) {
 	return panel.FromMatrix(months, names, mat.NewDense(periods, cols, values))
 }
 
-// Portfolios returns the data of baseline/portfolios.py: a balanced panel with three factors.
-func Portfolios(assets, periods int) (data Data, err error) {
-	const factors = 3
+// Portfolios returns the data of baseline/portfolios.py: a balanced panel.
+func Portfolios(assets, periods, factors int) (data Data, err error) {
 	factor := func(i int) float64 { return 0.005 + 0.1*noise(0, i) }
 	data.Factors, err = table(periods, factors, factor)
 	if err != nil {
